@@ -1,0 +1,1 @@
+"""The ten classical presets, on work that they share."""

@@ -1,0 +1,44 @@
+"""Where torch computes, and in which precision."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+import torch
+
+from ecglens.core.errors import EcglensError
+
+Precision = Literal["auto", "float32", "bfloat16"]
+
+
+def pick_device() -> torch.device:
+    """`ECGLENS_DEVICE`, or else a CUDA GPU where there is one."""
+    name = os.environ.get("ECGLENS_DEVICE") or ("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        return torch.empty(0, device=name).device
+    except (RuntimeError, AssertionError) as error:
+        raise EcglensError(f"ECGLENS_DEVICE is {name!r}, which torch cannot use: {error}") from None
+
+
+def resolve(precision: Precision) -> Precision:
+    """`auto` is bfloat16 only where the hardware has it: emulated, it is many times slower than float32."""
+    if precision != "auto":
+        return precision
+    kind = pick_device().type
+    if kind == "cuda":
+        return "bfloat16" if torch.cuda.is_bf16_supported(including_emulation=False) else "float32"
+    return "bfloat16" if kind == "cpu" and torch.cpu._is_avx512_bf16_supported() else "float32"
+
+
+@contextmanager
+def repeatable(seed: int = 0) -> Iterator[None]:
+    """One thread and a fixed seed, with the caller's settings put back afterwards."""
+    n_threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]), torch.backends.cudnn.flags(enabled=True, deterministic=True):
+            torch.manual_seed(seed)
+            yield
+    finally:
+        torch.set_num_threads(n_threads)

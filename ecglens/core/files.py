@@ -1,0 +1,134 @@
+"""Atomic, repeatable writing of files, and reading that names what is damaged."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from ecglens.core.errors import EcglensError
+
+Arrays = dict[str, np.ndarray]
+
+# Record 100 and a class called "NA" are names, not a number and a gap.
+_TEXT_COLUMNS = ("protocol", "model", "database", "record", "patient", "lead", "label", "predicted", "rhythm")
+# A spreadsheet runs a cell that starts with one of these. The quote is escaped too, so that reading undoes it.
+_FORMULA = r"^(?=[=+\-@\t\r'])"
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        with suppress(OSError):
+            path.unlink()
+
+
+@contextmanager
+def staged(target: Path, *, folder: bool = False) -> Iterator[Path]:
+    """Yield a hidden path to write to. It takes the target's place only if the block ends well."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft, old = (target.with_name(f".{target.name}{kind}.partial") for kind in ("", ".old"))
+    _remove(draft)
+    try:
+        if folder:
+            draft.mkdir()
+        yield draft
+        if folder and target.is_dir():
+            _remove(old)
+            target.rename(old)
+        os.replace(draft, target)
+        _remove(old)
+    except OSError as error:
+        if error.errno and (error.filename is None or str(error.filename).startswith(str(draft))):
+            error.filename = str(target)
+        raise
+    finally:
+        _remove(draft)
+
+
+def write_json(path: Path, value: object) -> None:
+    path.write_text(json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8", newline="\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        value = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise EcglensError(f"{path} is damaged: {error}") from None
+    if not isinstance(value, dict):
+        raise EcglensError(f"{path} is damaged: it holds no JSON object")
+    return value
+
+
+def _retext(table: pd.DataFrame, pattern: str, new: str) -> pd.DataFrame:
+    changed = {}
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        values = pd.Series(table[name].dropna().unique(), dtype=object).astype(str)
+        if values.str.contains(pattern).any():
+            changed[name] = table[name].astype(str).str.replace(pattern, new, regex=True)
+    return table.assign(**changed)
+
+
+def write_table(path: Path, table: pd.DataFrame, decimals: int = 6) -> None:
+    """Write CSV in which no text can be taken for a formula."""
+    _retext(table, _FORMULA, "'").round(decimals).to_csv(path, index=False, lineterminator="\n")
+
+
+def read_table(source: Any) -> pd.DataFrame:
+    """Read what `write_table` wrote, from a path or a stream."""
+    try:
+        table = pd.read_csv(source, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
+    except ValueError as error:
+        raise EcglensError(f"{source} is damaged: {error}") from None
+    return _retext(table, "^'", "")
+
+
+def write_arrays(folder: Path, batches: Iterable[Mapping[str, np.ndarray]]) -> None:
+    """Stack batches of named arrays into `<name>.npy` files, holding one batch at a time."""
+    with ExitStack() as stack:
+        streams, headers = {}, {}
+        for batch in batches:
+            for name, rows in batch.items():
+                if name not in streams:
+                    streams[name] = stack.enter_context((folder / f"{name}.npy").open("wb"))
+                    headers[name] = {"descr": rows.dtype.str, "fortran_order": False, "shape": (0, *rows.shape[1:])}
+                    np.lib.format.write_array_header_1_0(streams[name], headers[name])
+                streams[name].write(np.ascontiguousarray(rows).tobytes())
+                headers[name]["shape"] = (headers[name]["shape"][0] + len(rows), *rows.shape[1:])  # type: ignore[operator]
+        for name, stream in streams.items():
+            stream.seek(0)  # NumPy pads a header so that the first axis can grow in place.
+            np.lib.format.write_array_header_1_0(stream, headers[name])
+
+
+def read_array(path: Path) -> np.ndarray:
+    """Map a `.npy` file into memory."""
+    try:
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except (ValueError, EOFError, SyntaxError) as error:
+        raise EcglensError(f"{path} is damaged, or is no plain NumPy array: {error}") from None
+    if not isinstance(array, np.ndarray):
+        raise EcglensError(f"{path} is an archive of arrays. Save the one that you mean with numpy.save")
+    return array
+
+
+def read_arrays(folder: Path) -> Arrays:
+    return {path.stem: read_array(path) for path in sorted(folder.glob("*.npy"))}
+
+
+def write_tensors(path: Path, tensors: Arrays) -> None:
+    path.write_bytes(safetensors.numpy.save({name: np.asarray(array, order="C") for name, array in tensors.items()}))
+
+
+def read_tensors(path: Path) -> Arrays:
+    try:
+        return safetensors.numpy.load(path.read_bytes())
+    except SafetensorError as error:
+        raise EcglensError(f"{path} is damaged: {error}") from None

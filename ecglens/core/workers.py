@@ -1,0 +1,105 @@
+"""Run independent tasks on this machine's cores or on a Dask cluster, and resume them after a fault.
+
+Every task gets one thread. Its result then has the same bytes whatever the number of workers.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from ecglens.core.errors import EcglensError
+from ecglens.core.files import Arrays, read_tensors, staged, write_tensors
+
+T = TypeVar("T")
+Tasks = Sequence[tuple[Any, ...]]
+
+_MOST_JOBS = 8  # by default: each worker holds its own copy of torch
+_CONNECT_S = 10
+
+
+def job_count() -> int:
+    text = os.environ.get("ECGLENS_JOBS", "")
+    if not text:
+        return min(joblib.cpu_count(), _MOST_JOBS)
+    if not text.isdecimal() or int(text) < 1:
+        raise EcglensError(f"ECGLENS_JOBS is {text!r}, but must be a whole number from 1")
+    return int(text)
+
+
+@contextmanager
+def _backend(n_tasks: int) -> Iterator[None]:
+    address = os.environ.get("ECGLENS_SCHEDULER")
+    if not address:
+        with joblib.parallel_config(backend="loky", n_jobs=max(1, min(job_count(), n_tasks))):
+            yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise EcglensError("ECGLENS_SCHEDULER is set, but Dask is missing: install the `cluster` extra") from None
+    try:
+        client = Client(address, timeout=_CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise EcglensError(f"no Dask scheduler answers at ECGLENS_SCHEDULER={address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=3 * _CONNECT_S)
+        except TimeoutError:
+            raise EcglensError(f"the Dask scheduler at {address} has no workers") from None
+        with joblib.parallel_config(backend="dask", n_jobs=-1):
+            yield
+
+
+class _Task:
+    """Hides a task's arrays from joblib, which would scatter them: scattered data dies with its Dask worker."""
+
+    def __init__(self, number: int, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.number, self.function, self.arguments = number, function, arguments
+
+    def __call__(self) -> tuple[int, Any]:
+        with threadpool_limits(1):
+            return self.number, self.function(*self.arguments)
+
+
+def _run(tasks: list[_Task], title: str, order: str, n_done: int = 0) -> Iterator[tuple[int, Any]]:
+    try:
+        with _backend(len(tasks)):
+            results = joblib.Parallel(return_as=order, batch_size=1)(joblib.delayed(task)() for task in tasks)
+            total = len(tasks) + n_done
+            yield from tqdm(results, title, total, initial=n_done, leave=False, disable=None if total > 1 else True)
+    except BrokenExecutor:
+        raise EcglensError(f"{title}: a worker was killed, most likely for memory. Try ECGLENS_JOBS=1") from None
+
+
+def run_tasks(function: Callable[..., T], tasks: Tasks, title: str) -> Iterator[T]:
+    """Yield `function(*task)` for each task, in order."""
+    for _, result in _run([_Task(n, function, task) for n, task in enumerate(tasks)], title, "generator"):
+        yield result
+
+
+def run_resumable(function: Callable[..., Arrays], tasks: Tasks, title: str, folder: Path) -> Iterator[Arrays]:
+    """As `run_tasks`, but keep each result in `folder`, and skip the tasks whose result is there."""
+    paths = [folder / f"{number}.safetensors" for number in range(len(tasks))]
+    waiting = [_Task(n, function, task) for n, task in enumerate(tasks) if not _is_whole(paths[n])]
+    n_done = len(tasks) - len(waiting)
+    if n_done:
+        print(f"{title}: resuming, {n_done} of {len(tasks)} tasks are done", flush=True)
+    for number, result in _run(waiting, title, "generator_unordered", n_done):
+        with staged(paths[number]) as draft:
+            write_tensors(draft, result)
+    return map(read_tensors, paths)
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        read_tensors(path)
+    except (EcglensError, FileNotFoundError):
+        return False
+    return True

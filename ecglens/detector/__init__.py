@@ -1,0 +1,1 @@
+"""The beat detector: a small network that marks R peaks in one lead."""

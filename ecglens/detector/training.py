@@ -1,0 +1,115 @@
+"""Train the detector, and the `detect` section."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from ecglens.core.device import pick_device, repeatable
+from ecglens.core.errors import EcglensError
+from ecglens.core.files import Arrays
+from ecglens.core.params import Count, Name, Natural, Section
+from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats, local_heights, scaled
+from ecglens.networks.holter import Detector
+from ecglens.networks.inputs import Batch
+from ecglens.networks.loop import FitParams, fit, pack_weights
+from ecglens.records.annotations import FIBRILLATION
+from ecglens.records.database import Entry, read_record
+from ecglens.scores.ec57 import compare_beats
+from ecglens.segments.views import View, clean_views, noisy_view, record_rng
+
+_PIECE = 8 * RATE_HZ
+_BUMP_S = 0.02  # the standard deviation of the bump that is learned at each beat
+_THRESHOLDS = np.linspace(0.1, 0.6, 11)
+
+
+class DetectParams(Section):
+    records: Annotated[list[str], Field(min_length=1)]
+    exclude: list[str] = []
+    test: Annotated[list[str], Field(min_length=1)]
+    leads: Annotated[list[str], Field(min_length=1)]
+    annotator: Name = "atr"
+    noisy_copies: Natural = 2
+    width: Count = 32
+    depth: Annotated[int, Field(ge=1, le=8)] = 6
+    fit: FitParams
+
+
+def _example(view: View) -> np.ndarray:
+    """3 × samples: the input, the target, and the weight, which is 0 where there are no beats to find."""
+    n = len(view.signal)
+    peaks = view.record.annotations.beats()[0] * view.ratio
+    samples = np.arange(n)
+    nearest = peaks[np.searchsorted((peaks[1:] + peaks[:-1]) / 2, samples)]
+    target = np.exp(-0.5 * ((samples - nearest) / (_BUMP_S * RATE_HZ)) ** 2)
+    blind = np.isin(view.record.annotations.rhythms, FIBRILLATION)
+    weight = ~blind[np.searchsorted(view.record.annotations.changes, samples / view.ratio, side="right") - 1]
+    if view.swamped is not None:
+        target[view.swamped] = 0
+    return np.stack([scaled(view.signal, local_heights(view.signal), 0, n), target, weight]).astype(np.float16)
+
+
+def examples_of(entry: Entry, params: DetectParams, seed: int) -> np.ndarray:
+    """Every lead of a record and its noisy copies, end to end."""
+    record = read_record(entry, params.leads, params.annotator, other_leads=True)
+    if not len(record.annotations.beats()[0]):
+        raise EcglensError(f"detect.records: {entry.database}/{entry.name} has no annotated beats")
+    rng = record_rng(record, seed)
+    noisy = [noisy_view(record, RATE_HZ, DENOISE, 0.02, rng) for _ in range(params.noisy_copies)]
+    return np.hstack([_example(view) for view in [*clean_views(record, RATE_HZ, DENOISE), *noisy]])
+
+
+def hold_out(entries: Sequence[Entry], share: float, seed: int) -> np.ndarray:
+    """The mask of the records whose patients choose the threshold."""
+    patients = sorted({entry.patient for entry in entries})
+    if len(patients) < 2 or not share:
+        raise EcglensError("detect needs 2 patients or more, and a `fit.validation` share to choose its threshold by")
+    held = np.random.default_rng(seed).permutation(patients)[: max(1, round(share * len(patients)))]
+    return np.isin([entry.patient for entry in entries], held)
+
+
+def _loss(logits: Tensor, targets: Tensor) -> Tensor:
+    return binary_cross_entropy_with_logits(logits, targets[:, 0], targets[:, 1])
+
+
+def _draw(examples: np.ndarray, n_pieces: int, rng: np.random.Generator) -> tuple[Batch, Tensor]:
+    starts = rng.integers(max(1, examples.shape[1] - _PIECE), size=n_pieces)
+    pieces = torch.from_numpy(np.stack([examples[:, at : at + _PIECE] for at in starts])).to(pick_device()).float()
+    return {"series": pieces[:, :1]}, pieces[:, 1:]
+
+
+def _choose_threshold(network: Detector, entries: Sequence[Entry], params: DetectParams) -> float:
+    """The one with the fewest missed and extra beats, smoothed over its neighbours."""
+    errors = np.zeros(len(_THRESHOLDS))
+    for entry in entries:
+        record = read_record(entry, params.leads, params.annotator)
+        view = next(clean_views(record, RATE_HZ, DENOISE))
+        peaks, confidence = detect_beats(network, view.signal, _THRESHOLDS[0])
+        for number, threshold in enumerate(_THRESHOLDS):
+            pairs = compare_beats(record.annotations, peaks[confidence >= threshold] / view.ratio, record.rate_hz)
+            errors[number] += pairs["error_ms"].isna().sum()
+    return round(float(_THRESHOLDS[np.convolve(np.pad(errors, 1, "edge"), [1, 2, 1], "valid").argmin()]), 2)
+
+
+def train_detector(train: np.ndarray, held: np.ndarray, held_entries: list[Entry], params: DetectParams, seed: int) -> Arrays:
+    """The `curves`, the `threshold`, and the packed weights."""
+    with repeatable(seed):
+        network = Detector(params.width, params.depth).to(pick_device())
+        rng = np.random.default_rng(seed)
+        probe, wanted = _draw(held, 256, rng)
+
+        def batches() -> Iterator[tuple[Batch, Tensor]]:
+            while True:
+                yield _draw(train, params.fit.batch, rng)
+
+        @torch.inference_mode()
+        def validation_loss() -> float:
+            return float(_loss(network(probe), wanted))
+
+        n_batches = params.fit.batches or max(1, train.shape[1] // (_PIECE * params.fit.batch))
+        curves = fit(network, batches(), n_batches, _loss, validation_loss, params.fit, "detect")
+    return {"curves": curves, "threshold": np.array([_choose_threshold(network, held_entries, params)]), **pack_weights(network)}

@@ -1,0 +1,1 @@
+"""Features of images from pretrained backbones, and their ranking by entropy."""

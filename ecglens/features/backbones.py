@@ -1,0 +1,101 @@
+"""Image backbones by name: `timm/<model>` or `torchvision/<model>`."""
+
+import logging
+import re
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, NamedTuple
+
+import torch
+from pydantic import AfterValidator
+from torch import Tensor, nn
+
+from ecglens.core.errors import EcglensError
+
+IMAGENET = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
+
+
+class Backbone(NamedTuple):
+    """A network from N × 3 × H × W to N × features, and the normalisation that its weights expect."""
+
+    network: nn.Module
+    mean: Sequence[float] = IMAGENET[0]
+    std: Sequence[float] = IMAGENET[1]
+
+
+def _from_timm(name: str, pretrained: bool) -> Backbone:
+    import timm
+
+    if not timm.is_model(name):
+        raise EcglensError(f"timm has no model {name!r}. See timm.list_models(pretrained=True)")
+    logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
+    network: Any = timm.create_model(name, pretrained=pretrained, num_classes=0)
+    return Backbone(network, network.pretrained_cfg["mean"], network.pretrained_cfg["std"])
+
+
+def _from_torchvision(name: str, pretrained: bool) -> Backbone:
+    from torchvision import models
+
+    if name not in models.list_models(models):
+        raise EcglensError(f"torchvision has no classifier {name!r}. See torchvision.models.list_models()")
+    weights = models.get_model_weights(name).DEFAULT
+    # These two rescale their input when pretrained. Say so always, or saved weights would meet another network.
+    options = {"init_weights": False, "transform_input": True} if name in ("inception_v3", "googlenet") else {}
+    network = models.get_model(name, weights=weights if pretrained else None, **options)
+    if options:
+        network.aux_logits = False
+        network.AuxLogits = network.aux1 = network.aux2 = None
+    # Without its last dense layer, AlexNet or VGG gives fc7, and the others their average pool.
+    last = [path for path, layer in network.named_modules() if isinstance(layer, nn.Linear)]
+    if not last:
+        raise EcglensError(f"torchvision's {name} has no dense layer to take features from")
+    network.set_submodule(last[-1], nn.Identity())
+    return Backbone(network, weights.transforms().mean, weights.transforms().std)
+
+
+SOURCES: dict[str, Callable[[str, bool], Backbone]] = {
+    "timm": _from_timm,
+    "torchvision": _from_torchvision,
+}
+
+
+def _check_name(name: str) -> str:
+    # No URL, repository or path: a saved model names its backbone, and must not be able to bring code.
+    if not re.fullmatch(r"\w+/\w[\w.-]*", name) or name.partition("/")[0] not in SOURCES:
+        raise ValueError(f"{name!r} must be {' or '.join(f'{source}/<model>' for source in SOURCES)}")
+    return name
+
+
+BackboneName = Annotated[str, AfterValidator(_check_name)]
+
+
+def load_backbone(name: str, pretrained: bool) -> Backbone:
+    source, _, model = name.partition("/")
+    try:
+        return SOURCES[source](model, pretrained)
+    except (EcglensError, MemoryError):
+        raise
+    except Exception as error:  # Hubs, HTTP clients and weight readers each raise their own kinds.
+        cause = " ".join(str(error).split())[:300]
+        raise EcglensError(f"the weights of {name} cannot be loaded: {cause}") from None
+
+
+class ImageInput(nn.Module):
+    """From 1 or 3 channels with values from 0 to 1, to what a backbone expects."""
+
+    mean: Tensor
+    std: Tensor
+
+    def __init__(self, n_channels: int, size: int, colours: str, mean: Sequence[float], std: Sequence[float]) -> None:
+        super().__init__()
+        if n_channels not in (1, 3):
+            raise ValueError(f"a backbone takes 1 or 3 encodings as channels, not {n_channels}")
+        self.size, self.jet = size, colours == "jet" and n_channels == 1
+        self.register_buffer("mean", torch.tensor(mean).view(1, 3, 1, 1))
+        self.register_buffer("std", torch.tensor(std).view(1, 3, 1, 1))
+
+    def forward(self, images: Tensor) -> Tensor:
+        if images.shape[-1] != self.size:
+            images = nn.functional.interpolate(images, self.size, mode="bilinear", antialias=images.shape[-1] > self.size)
+        if self.jet:  # MATLAB's map: red, green and blue peak at 3/4, 1/2 and 1/4
+            images = torch.cat([(1.5 - (4 * images - peak).abs()).clamp(0, 1) for peak in (3, 2, 1)], 1)
+        return ((images - self.mean) / self.std).contiguous(memory_format=torch.channels_last)

@@ -1,0 +1,125 @@
+"""Features from frozen backbones, and the `embed` section."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+from torch.nn.utils.fusion import fuse_conv_bn_eval
+
+from ecglens.core.device import Precision, pick_device, repeatable, resolve
+from ecglens.core.errors import EcglensError
+from ecglens.core.files import Arrays
+from ecglens.core.params import Name, Section
+from ecglens.core.resources import require
+from ecglens.core.workers import job_count, run_resumable
+from ecglens.features.backbones import BackboneName, ImageInput, load_backbone
+
+CHUNK = 256  # images in a task
+_BATCH_PIXELS = 8 * 224 * 224  # larger batches fall out of the CPU's cache
+
+
+class BackboneParams(Section):
+    model: BackboneName
+    size: Annotated[int, Field(ge=32)] = 224
+    pretrained: bool = True
+
+
+class EmbedParams(Section):
+    backbones: Annotated[dict[Name, BackboneParams], Field(min_length=1)]
+    colours: Literal["grey", "jet"] = "grey"
+    pooling: Literal["mean", "columns"] = "mean"
+    precision: Precision = "auto"
+
+
+def fold_batch_norm(network: nn.Module, probe: Tensor) -> None:
+    """Merge each batch norm into the convolution that feeds it, as seen on a pass of `probe`."""
+    made_by: dict[int, tuple[str, Tensor]] = {}
+    pairs = []
+
+    def watch(path: str, layer: nn.Module) -> Any:
+        def note(_: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
+            if type(layer) is nn.Conv2d:
+                made_by[id(output)] = path, output
+            elif id(inputs[0]) in made_by:
+                pairs.append((made_by[id(inputs[0])][0], path))
+
+        return layer.register_forward_hook(note)
+
+    hooks = [watch(path, layer) for path, layer in network.named_modules() if type(layer) in (nn.Conv2d, nn.BatchNorm2d)]
+    expected = network(probe)
+    for hook in hooks:
+        hook.remove()
+    originals = {path: network.get_submodule(path) for pair in pairs for path in pair}
+    for conv, norm in pairs:
+        network.set_submodule(conv, fuse_conv_bn_eval(originals[conv], originals[norm]))  # type: ignore[type-var,arg-type]
+        network.set_submodule(norm, nn.Identity())
+    # A convolution that also feeds something else cannot be folded. Such a network stays as it was.
+    if (network(probe) - expected).norm() > 1e-3 * expected.norm():
+        for path, layer in originals.items():
+            network.set_submodule(path, layer)
+
+
+class _Columns(nn.Module):
+    """The last feature map, averaged down each column: N × columns × features."""
+
+    def __init__(self, network: Any) -> None:
+        super().__init__()
+        if not hasattr(network, "forward_features") and not hasattr(network, "features"):
+            raise ValueError("`pooling: columns` needs a backbone that gives its feature map, as timm's do")
+        self.network = network
+
+    def forward(self, images: Tensor) -> Tensor:
+        maps: Tensor = getattr(self.network, "forward_features", getattr(self.network, "features", None))(images)
+        if maps.ndim != 4:
+            raise ValueError("`pooling: columns` needs a convolutional backbone")
+        return maps.float().mean(2).mT
+
+
+@lru_cache(maxsize=3)
+@torch.no_grad()
+def _frozen(backbone: BackboneParams, n_channels: int, colours: str, pooling: str, precision: str) -> tuple[nn.Module, nn.Module]:
+    with repeatable():
+        body = load_backbone(backbone.model, backbone.pretrained)
+        prepare = ImageInput(n_channels, backbone.size, colours, body.mean, body.std)
+        network = (_Columns(body.network) if pooling == "columns" else body.network).eval()
+        fold_batch_norm(network, prepare(torch.rand(1, n_channels, 32, 32)))
+    device = pick_device()
+    return prepare.to(device), network.to(device, getattr(torch, precision), memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+
+def embed(images: list[np.ndarray], backbone: BackboneParams, params: EmbedParams) -> Arrays:
+    """`features`, N × steps × width in float32, of images whose channels are given apart."""
+    precision = resolve(params.precision)
+    pixels = torch.from_numpy(np.concatenate(images, axis=1))
+    prepare, network = _frozen(backbone, pixels.shape[1], params.colours, params.pooling, precision)
+    with repeatable(), torch.inference_mode():
+        batches = pixels.split(max(1, _BATCH_PIXELS // backbone.size**2))
+        outputs = [network(prepare(batch.to(pick_device()).float()).to(getattr(torch, precision))) for batch in batches]
+    features = torch.cat(outputs).float().cpu().numpy()
+    return {"features": features.reshape(len(features), -1, features.shape[-1])}
+
+
+def embed_study(images: Arrays, params: EmbedParams, name: str, resume: Path) -> Iterator[Arrays]:
+    """Batches of features under their backbone's name. The encodings are channels, in the order of their names."""
+    channels = [images[key] for key in sorted(images)]
+    n_rows = len(channels[0])
+    keys, tasks, disk = [], [], 0
+    for key, backbone in sorted(params.backbones.items()):
+        title = f"{name}.backbones.{key}"
+        require(title, memory=job_count() * 2000 * max(_BATCH_PIXELS, backbone.size**2))
+        try:  # One image here finds a fault, and downloads the weights, before the workers start.
+            disk += 2 * n_rows * embed([c[:1] for c in channels], backbone, params)["features"].nbytes
+        except (EcglensError, ValueError, RuntimeError, AssertionError) as error:
+            raise EcglensError(f"{title}: {error}") from None
+        for start in range(0, n_rows, CHUNK):
+            keys.append(key)
+            tasks.append(([channel[start : start + CHUNK] for channel in channels], backbone, params))
+    require(name, disk=disk)
+    _frozen.cache_clear()
+    for key, result in zip(keys, run_resumable(embed, tasks, name, resume), strict=True):
+        yield {key: result["features"]}

@@ -1,0 +1,26 @@
+"""Encodings that other libraries compute. They are imported on use: pyts compiles for half a minute."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecglens.core.params import Count
+from ecglens.images.common import averaging_matrix, checked, resizing_matrix
+
+
+def recurrence(signals: ArrayLike, size: int) -> np.ndarray:
+    """pyts's recurrence plot of the signal averaged to `size` points: the distance between each two."""
+    rows = checked(signals, size, shrinks=True)
+    from pyts.image import RecurrencePlot
+
+    return np.asarray(RecurrencePlot().transform(rows @ averaging_matrix(rows.shape[1], size)), np.float32)
+
+
+def wavelet(signals: ArrayLike, size: int, *, name: str = "morl", n_scales: Count = 64) -> np.ndarray:
+    """A scalogram by one of PyWavelets' continuous wavelets, from 0.4 cycles a sample down to 2 a segment."""
+    import pywt
+
+    rows = checked(signals, size)
+    length = rows.shape[1]
+    scales = pywt.central_frequency(pywt.ContinuousWavelet(name)) / np.geomspace(0.4, 2 / length, n_scales)
+    magnitudes = np.abs(pywt.cwt(rows, scales, name, method="fft")[0]).transpose(1, 0, 2)
+    return np.asarray(resizing_matrix(n_scales, size).T @ magnitudes @ resizing_matrix(length, size), np.float32)

@@ -1,0 +1,1 @@
+"""Architectures, and the one loop that trains them all."""

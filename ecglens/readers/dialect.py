@@ -1,0 +1,43 @@
+"""The encoding and the cells of a text table, however it was saved."""
+
+import codecs
+import csv
+
+DELIMITERS = ("\t", ";", ",", "|", " ")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def encoding_of(head: bytes) -> str:
+    """By byte-order mark, by the zero bytes of UTF-16, by valid UTF-8, or else Windows-1252."""
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    for name, half in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if half.count(0) > 0.6 * len(half):
+            return name
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    return data.decode(encoding_of(data), errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The trimmed, unquoted cells of a line."""
+    if delimiter == " ":
+        line = " ".join(line.split())
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.replace("\u200b", "").strip() for cell in cells]

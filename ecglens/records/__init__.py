@@ -1,0 +1,1 @@
+"""Databases of annotated WFDB records: their catalogue, fetching, reading and simulation."""

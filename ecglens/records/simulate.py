@@ -1,0 +1,125 @@
+"""A seeded cohort of simulated patients, written as WFDB records. It exercises the pipeline, and is no real ECG."""
+
+from itertools import cycle
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import numpy as np
+import wfdb
+from pydantic import Field
+
+from ecglens.core.params import Natural, Section
+
+RATE_HZ = 250
+_SCENE_S = 13
+
+
+class SimulateParams(Section):
+    patients: Annotated[int, Field(ge=4, le=500)] = 16
+    minutes: Annotated[float, Field(ge=1, le=1440)] = 3
+    seed: Natural = 0
+
+
+# A wave is (time from the R peak in s, width in s, height in mV).
+_P, _T = (-0.17, 0.022, 0.14), (0.27, 0.05, 0.3)
+_QRS = (-0.028, 0.008, -0.12), (0, 0.011, 1.1), (0.028, 0.009, -0.25)
+_WAVES = {
+    "N": (_P, *_QRS, _T),
+    "A": ((-0.13, 0.016, -0.13), *_QRS, _T),
+    "L": (_P, (-0.02, 0.022, 0.7), (0.03, 0.024, 0.75), (0.3, 0.06, -0.3)),
+    "R": (_P, (0, 0.011, 0.8), (0.04, 0.016, -0.5), (0.08, 0.018, 0.35), _T),
+    "V": ((0, 0.034, 1.5), (0.08, 0.03, -0.45), (0.26, 0.065, -0.55)),
+    "F": ((-0.12, 0.022, 0.12), (0, 0.02, 1.2), (0.05, 0.018, -0.35), (0.27, 0.055, -0.12)),
+    "/": ((-0.05, 0.003, 1.2), (0, 0.035, -1.1), (0.28, 0.07, 0.45)),
+    "!": ((0, 0.05, 0.8), (0.11, 0.05, -0.7)),
+}
+_EARLY = {"A": 0.65, "V": 0.62, "F": 0.92}
+
+
+class _Scene(NamedTuple):
+    rhythm: str
+    beats: str
+    interval_s: float | None = None  # None: the patient's own, with early ectopic beats
+    extra_wave: tuple[float, float, float] | None = None
+
+
+_SCENES = (
+    _Scene("N", "NNANNNV"),
+    _Scene("VT", "V", 0.34),
+    _Scene("N", "L"),
+    _Scene("AFIB", "N", 0.65),
+    _Scene("B", "NV"),
+    _Scene("N", "NNFNA"),
+    _Scene("VF", ""),
+    _Scene("N", "R"),
+    _Scene("SVTA", "A", 0.38),
+    _Scene("T", "NNV"),
+    _Scene("P", "/", 0.85),
+    _Scene("VFL", "!", 0.22),
+    _Scene("AFL", "N", 0.45, (-0.32, 0.035, -0.2)),
+    _Scene("PREX", "N", None, (-0.045, 0.022, 0.45)),
+    _Scene("IVR", "V", 1.3),
+    _Scene("BII", "N", 1.6, (0.6, 0.022, 0.14)),
+)
+_SINUS = _Scene("N", "N")
+
+
+class Simulation(NamedTuple):
+    """`signals` is samples × 2 leads, in mV. A mark is a sample, a symbol and a note."""
+
+    signals: np.ndarray
+    marks: list[tuple[int, str, str]]
+
+
+def _oscillation(times: np.ndarray, hertz: float, rng: np.random.Generator) -> np.ndarray:
+    waves = np.sin(2 * np.pi * (hertz * rng.uniform(0.75, 1.25, 4) * times[:, None] + rng.random(4)))
+    return np.asarray(waves.mean(axis=1))
+
+
+def simulate_patient(kind: str, seconds: float, seed: int, number: int = 0) -> Simulation:
+    """`arr` goes through the arrhythmias, `nsr` stays in sinus rhythm, and `chf` has a fast, small, wide one."""
+    rng = np.random.default_rng([seed, number])
+    times = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
+    weak = kind == "chf"
+    usual_s, width = rng.uniform(0.7, 1) * (0.75 if weak else 1), rng.uniform(0.85, 1.15) * (1.5 if weak else 1)
+    gains = rng.uniform(0.7, 1.3, (6, 2)) * [0.6 if weak else 1, rng.choice([-0.6, 0.6])]
+    signals = np.zeros((len(times), 2))
+    marks: list[tuple[int, str, str]] = []
+    at = 0.0
+    for turn in range(int(np.ceil(seconds / _SCENE_S))):
+        scene = _SCENES[(5 * number + 3 * turn // 4) % len(_SCENES)] if kind == "arr" and turn % 4 else _SINUS
+        span = slice(turn * _SCENE_S * RATE_HZ, (turn + 1) * _SCENE_S * RATE_HZ)
+        marks.append((span.start, "+", f"({scene.rhythm}"))
+        if scene.rhythm in ("VF", "AFIB"):
+            height, hertz = (0.9, 5) if scene.rhythm == "VF" else (0.1, 7)
+            signals[span] += height * _oscillation(times[span], hertz, rng)[:, None] * gains[0]
+        at, last = max(at, times[span.start] - 0.1), "N"
+        for symbol in cycle(scene.beats):
+            interval = scene.interval_s or usual_s * _EARLY.get(symbol, 1.38 if last == "V" else 1)
+            interval *= np.exp(rng.normal(0, 0.22 if scene.rhythm == "AFIB" else 0.02))
+            if at + interval >= times[span][-1]:
+                break
+            at, last = max(at + interval, times[span.start] + 0.01), symbol
+            near = slice(max(0, int((at - 0.5) * RATE_HZ)), int((at + 0.8) * RATE_HZ))
+            waves = [*_WAVES[symbol][scene.rhythm == "AFIB" :], *([scene.extra_wave] if scene.extra_wave else [])]
+            for (delay_s, width_s, height), gain in zip(waves, gains, strict=False):
+                bump = np.exp(-0.5 * ((times[near] - at - delay_s) / (width_s * width)) ** 2)
+                signals[near] += height * bump[:, None] * gain
+            marks.append((round(at * RATE_HZ), symbol, ""))
+    signals += 0.15 * _oscillation(times, 0.25, rng)[:, None] + rng.normal(0, rng.uniform(0.008, 0.025), signals.shape)
+    return Simulation(signals, marks)
+
+
+def write_record(folder: Path, name: str, simulation: Simulation) -> None:
+    options = {"fmt": ["16"] * 2, "adc_gain": [1000.0] * 2, "baseline": [0, 0], "comments": ["simulated, not a real ECG"]}
+    wfdb.wrsamp(name, RATE_HZ, ["mV"] * 2, ["MLII", "V1"], simulation.signals, write_dir=str(folder), **options)
+    samples, symbols, notes = zip(*simulation.marks, strict=True)
+    wfdb.wrann(name, "atr", np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder))
+
+
+def write_cohort(params: SimulateParams, folder: Path) -> None:
+    """Records `arr<n>`, `chf<n>` and `nsr<n>`, in the ratio 2:1:1."""
+    for number in range(params.patients):
+        kind = ("arr", "chf", "arr", "nsr")[number % 4]
+        index = number // 2 if kind == "arr" else 1000 + number
+        write_record(folder, f"{kind}{number:02}", simulate_patient(kind, 60 * params.minutes, params.seed, index))

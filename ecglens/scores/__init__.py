@@ -1,0 +1,1 @@
+"""Scores, their intervals, and the matching of beats and episodes."""

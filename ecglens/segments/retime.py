@@ -1,0 +1,98 @@
+"""Set a patient's own beats to new, synthetic rhythms, for training only.
+
+Few training patients have atrial fibrillation or frequent atrial ectopy, so a network learns to know those
+patients by their QRS shape. Once every shape comes with every rhythm, it has to learn the rhythm.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ecglens.records.annotations import interpret
+from ecglens.records.database import Record
+from ecglens.segments.noise import Rng, coloured, log_uniform
+from ecglens.segments.signal import bandpass, fill_gaps
+
+_P_S, _QRS_S, _T_S = 0.3, 0.08, 0.5  # a beat's parts start this long before its R peak, and end this long after
+
+# A new beat: its symbol, the interval before it in s, and the gain and the delay in s of its P wave.
+Beat = tuple[str, float, float, float]
+
+
+def _fibrillation(n_beats: int, usual_s: float, v_chance: float, rng: Rng) -> Iterator[Beat]:
+    mean_s, spread = rng.uniform(0.5, 1.2) * usual_s - 0.2, rng.uniform(0.15, 0.45)
+    for _ in range(n_beats):
+        interval = 0.22 + max(mean_s, 0.15) * np.exp(spread * rng.standard_normal())
+        yield ("V", 0.8 * interval, 0, 0) if rng.random() < v_chance else ("N", interval, 0, 0)
+
+
+def _sinus(n_beats: int, usual_s: float, v_chance: float, rng: Rng) -> Iterator[Beat]:
+    """Sinus rhythm that sways with the breath, with atrial and ventricular ectopy: single, in turns or in runs."""
+    cycles = np.arange(n_beats) / rng.uniform(3, 8)
+    drift = rng.uniform(0, 0.07) * coloured(n_beats, 1, rng, 0.002, 0.04)
+    intervals = usual_s * np.exp(drift + log_uniform(rng, 0.005, 0.1) * np.sin(2 * np.pi * cycles))
+    starts = {"A": log_uniform(rng, 0.005, 2) * (rng.random() < 0.75), "V": v_chance}
+    goes_on = {"A": rng.uniform(0, 0.85) * (rng.random() < 0.5), "V": rng.uniform(0, 0.7) * (rng.random() < 0.3)}
+    coupling = {"A": rng.uniform(0.48, 0.88), "V": rng.uniform(0.5, 0.9)}
+    p_wave = rng.uniform(-1, 1.2), rng.uniform(-0.03, 0.05)
+    pause, jitter = rng.uniform(1, 1.3), rng.uniform(0.01, 0.08)
+    last = "N"
+    for interval in intervals:
+        if last == "N":
+            kind = next((kind for kind, chance in starts.items() if rng.random() < chance), "N")
+        else:
+            kind = last if rng.random() < goes_on[last] else "N"
+        if kind == "N":
+            yield "N", interval * {"N": 1, "A": pause, "V": 2 - coupling["V"]}[last], 1, 0
+        else:
+            early = min(coupling[kind] * np.exp(jitter * rng.standard_normal()), 0.9)
+            yield kind, max(interval * early, 0.27), *(p_wave if kind == "A" else (0, 0))
+        last = kind
+
+
+def _rise(times_s: np.ndarray, middle_s: float, width_s: float) -> np.ndarray:
+    return np.asarray(np.clip((times_s - middle_s) / width_s + 0.5, 0, 1))
+
+
+def retime(record: Record, rng: Rng) -> Record:
+    """The record in new rhythms, or as it is if it has too little steady sinus rhythm to take beats from."""
+    rate, n_samples = record.rate_hz, record.signals.shape[1]
+    peaks, symbols = record.annotations.beats()
+    gaps = np.diff(peaks) / rate
+    before, after = np.append(0, gaps)[: len(peaks)], np.append(gaps, 0)[: len(peaks)]
+    whole = (peaks > rate) & (peaks < n_samples - rate) & (after > 0.52)
+    steady = np.flatnonzero(whole & np.isin(symbols, ["N", "L", "R"]) & (np.abs(before - after) < 0.07 * after))
+    ventricular = np.flatnonzero(whole & (symbols == "V"))
+    if len(steady) < max(30, 0.35 * len(peaks)):
+        return record
+    source = np.array([bandpass(fill_gaps(lead).astype(np.float64), rate) for lead in record.signals])
+    offsets = np.arange(-round(_P_S * rate), round(_T_S * rate))
+    times = offsets / rate
+    p_part = _rise(times, 0.03 - _P_S, 0.06) * (1 - _rise(times, -_QRS_S, 0.03))
+    level_at = np.abs(times + _QRS_S) < 0.015
+    signals = np.zeros((len(source), n_samples + round(rate)))
+    marks: list[tuple[int, str]] = []
+    at = round(rate)
+    height = np.ptp(source[:, peaks[steady[len(steady) // 2]] + offsets], axis=1, keepdims=True)
+    while at < n_samples - rate:
+        rhythm = _fibrillation if rng.random() < 0.3 else _sinus
+        usual_s = float(np.clip(np.median(after[steady]) * log_uniform(rng, 0.5, 1.6), 0.37, 1.8))
+        v_chance = log_uniform(rng, 0.003, 0.4) * (len(ventricular) > 0)
+        begin = at
+        for kind, interval_s, p_gain, p_delay_s in rhythm(rng.integers(150, 700), usual_s, v_chance, rng):
+            at += round(interval_s * rate)
+            if at >= n_samples - rate:
+                break
+            donor = rng.choice(ventricular) if kind == "V" else steady[len(marks) % len(steady)]
+            beat = source[:, peaks[donor] + offsets]
+            beat = beat - (np.median(beat, axis=1) if kind == "V" else beat[:, level_at].mean(axis=1))[:, None]
+            onset = _rise(times, -0.12, 0.06) if kind == "V" else _rise(times, -_QRS_S, 0.03)
+            signals[:, at + offsets] += beat * onset * (1 - _rise(times, min(_T_S - 0.05, after[donor] - 0.25), 0.1))
+            signals[:, at + offsets + round(p_delay_s * rate)] += p_gain * beat * p_part
+            marks.append((at, symbols[donor] if kind == "N" else kind))
+        waves = (4, 8, 0.025) if rhythm is _fibrillation else (0.5, 30, 0.008)
+        for lead, size in zip(signals[:, begin:at], height, strict=True):
+            lead += rng.uniform(0.1, 1) * waves[2] * size * coloured(len(lead), rate, rng, *waves[:2])
+    annotations = interpret(np.array([mark[0] for mark in marks]), [mark[1] for mark in marks], [""] * len(marks))
+    return replace(record, signals=signals[:, :n_samples], annotations=annotations)

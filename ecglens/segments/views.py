@@ -1,0 +1,39 @@
+"""The views of a record: its chosen lead, which is scored, and further ones that only train."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecglens.records.database import Record
+from ecglens.segments.noise import Rng, corrupt, mix_leads
+from ecglens.segments.signal import DENOISERS, fill_gaps, prepare, rate_ratio, resample
+
+
+@dataclass(frozen=True)
+class View:
+    record: Record
+    lead: str
+    signal: np.ndarray
+    ratio: float  # samples of `signal` per sample of the record
+    swamped: np.ndarray | None = None  # in a noisy copy: the samples that hold no readable ECG
+
+
+def record_rng(record: Record, seed: int) -> Rng:
+    """A generator of the record's own, so that adding a record changes no other."""
+    return np.random.default_rng([seed, zlib.crc32(f"{record.entry.database}/{record.entry.name}".encode())])
+
+
+def clean_views(record: Record, rate_hz: int, denoise: str) -> Iterator[View]:
+    ratio = rate_ratio(record.rate_hz, rate_hz)
+    for lead, signal in zip(record.leads, record.signals, strict=True):
+        yield View(record, lead, prepare(signal, ratio, rate_hz, denoise), float(ratio))
+
+
+def noisy_view(record: Record, rate_hz: int, denoise: str, swamp: float, rng: Rng) -> View:
+    """A blend of the leads, played up to an eighth faster or slower, with noise."""
+    blend = mix_leads(np.array([fill_gaps(signal) for signal in record.signals], np.float64), rng)
+    ratio = rate_ratio(record.rate_hz, rate_hz * rng.integers(28, 37) / 32)
+    noisy, swamped = corrupt(resample(blend, ratio), rate_hz, rng, swamp)
+    return View(record, "noisy copy", DENOISERS[denoise](noisy, rate_hz).astype(np.float32), float(ratio), swamped)

@@ -1,0 +1,90 @@
+"""What the stages share: where a study's files lie, and how a stage starts and resumes."""
+
+import hashlib
+import json
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib.metadata import distributions
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ecglens.core.errors import clear_exit
+from ecglens.core.files import Arrays, read_arrays, read_json, read_table, write_json
+from ecglens.core.params import check_name
+
+RAW = Path("data/raw")
+_RESUME = Path(".resume")
+
+
+def run(main: Callable[..., None]) -> None:
+    with clear_exit():
+        try:
+            names = [check_name(name) for name in sys.argv[1:]]
+        except ValueError as error:
+            raise SystemExit(f"error: {error}") from None
+        main(*names)
+
+
+def mark(simulated: bool) -> dict[str, str]:
+    """The column that every table of scores gets when its data is not real."""
+    return {"data": "SIMULATED"} if simulated else {}
+
+
+def data(kind: str, study: str) -> Path:
+    return Path("data", kind, study)
+
+
+def arrays_of(kind: str, study: str) -> Arrays:
+    return read_arrays(data(kind, study) / "arrays")
+
+
+def segment_table(study: str) -> pd.DataFrame:
+    return read_table(data("segments", study) / "segments.csv")
+
+
+def split_table(study: str) -> pd.DataFrame:
+    return read_table(data("splits", study) / "folds.csv").astype(int)
+
+
+def read_recipe(kind: str, study: str) -> dict[str, Any]:
+    """The parameters that made a folder's arrays from a raw signal. A saved model takes them along."""
+    return read_json(data(kind, study) / "recipe.json")
+
+
+def start_folder(folder: Path, recipe: dict[str, Any] | None = None) -> Path:
+    """Make the folder for a stage's arrays, and leave the recipe beside it."""
+    if recipe is not None:
+        write_json(folder / "recipe.json", recipe)
+    (folder / "arrays").mkdir()
+    return folder / "arrays"
+
+
+def _fingerprint(inputs: Sequence[Path], settings: object) -> str:
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
+    digest.update(repr(sorted({(d.name, d.version) for d in distributions()})).encode())
+    code = [path for package in ("ecglens", "stages") for path in Path(package).rglob("*.py")]
+    for path in sorted([*code, *(path for folder in inputs for path in folder.rglob("*") if path.is_file())]):
+        with path.open("rb") as stream:
+            digest.update(path.as_posix().encode() + hashlib.file_digest(stream, "sha1").digest())
+    return digest.hexdigest()[:32]
+
+
+@contextmanager
+def resumable(stage: str, inputs: Sequence[Path], settings: object) -> Iterator[Path]:
+    """A folder for finished tasks that outlives a fault.
+
+    Its name is a hash of the inputs, parameters, code and library versions, so what it holds is never stale.
+    """
+    home = _RESUME / stage
+    folder = home / _fingerprint(inputs, settings)
+    for other in home.glob("*"):
+        if other != folder:
+            shutil.rmtree(other)
+    yield folder
+    shutil.rmtree(home, ignore_errors=True)
+    with suppress(OSError):
+        _RESUME.rmdir()

@@ -1,0 +1,23 @@
+"""Rank the fused features by entropy, inside each training fold."""
+
+import numpy as np
+
+from ecglens.core.files import staged, write_arrays, write_json
+from ecglens.core.params import load_params
+from ecglens.features.entropy import SelectParams, count_of, fuse, rank_columns
+from ecglens.splits import list_fits
+from stages import common
+
+
+def main(study: str) -> None:
+    params = load_params(f"select.{study}", SelectParams)
+    fused = fuse(common.arrays_of("features", study))
+    n_kept = count_of(params.keep, fused.shape[1], f"select.{study}.keep")
+    rankings = [rank_columns(fused[fold.train], params.bins) for fold in list_fits(common.split_table(study))]
+    with staged(common.data("selections", study), folder=True) as out:
+        write_arrays(common.start_folder(out), [{"rankings": np.stack(rankings)}])
+        write_json(out / "kept.json", {"columns": n_kept})
+
+
+if __name__ == "__main__":
+    common.run(main)

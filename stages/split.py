@@ -1,0 +1,18 @@
+"""Give each segment its test fold, under each protocol."""
+
+from ecglens.core.files import staged, write_table
+from ecglens.core.params import load_params, load_seed
+from ecglens.splits import SplitParams, split_segments
+from stages import common
+
+
+def main(study: str) -> None:
+    name = f"split.{study}"
+    params = load_params(name, SplitParams)
+    splits = split_segments(common.segment_table(study), params, load_seed(), name)
+    with staged(common.data("splits", study), folder=True) as out:
+        write_table(out / "folds.csv", splits)
+
+
+if __name__ == "__main__":
+    common.run(main)
