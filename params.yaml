@@ -159,6 +159,26 @@ classify:
                   weighted_knn, subspace_discriminant, subspace_knn]
     sweep: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
 
+train:
+  beats17:
+    reads: images
+    fit: {epochs: 30, batch: 32, learning_rate: 0.003, weight_decay: 0.05, label_smoothing: 0.1, augment: {tilt_raster: 0.1, shift_raster: 0.01}}
+    models:
+      cnn_2d: {network: raster_cnn, inputs: [raster], options: {filters: 48}}
+  aami5:
+    reads: features
+    fit: {epochs: 15, learning_rate: 0.002}
+    models:
+      resnet18: {network: feature_lstm, inputs: [resnet18]}
+      resnet50: {network: feature_lstm, inputs: [resnet50]}
+
+evaluate:
+  ventricular: {headline: selected/cubic_svm, positive: VT/VF}
+  beats17: {headline: cnn_2d}
+  aami5: {headline: resnet50}
+
+ship: [detector, holter_beats, holter_vtvf]
+
 detect:
   records: [mitdb/DS1, svdb]
   exclude: [mitdb/201]

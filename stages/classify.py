@@ -38,7 +38,9 @@ def main(study: str) -> None:
             resume,
         )
         rows = [
-            prediction_rows(table.iloc[fold.test], fold.protocol, fold.fold, key, merge_classes(scores[key], classes, {}))
+            prediction_rows(
+                table.iloc[fold.test], fold.protocol, fold.fold, key, merge_classes(scores[key], classes, {})
+            )
             for fold, scores in tested
             for key in sorted(scores)
         ]

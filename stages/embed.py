@@ -16,7 +16,9 @@ def main(study: str) -> None:
         common.resumable(name, [common.data("images", study)], settings) as resume,
         staged(common.data("features", study), folder=True) as out,
     ):
-        write_arrays(common.start_folder(out, recipe), embed_study(common.arrays_of("images", study), params, name, resume))
+        write_arrays(
+            common.start_folder(out, recipe), embed_study(common.arrays_of("images", study), params, name, resume)
+        )
 
 
 if __name__ == "__main__":

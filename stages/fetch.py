@@ -18,7 +18,9 @@ def main(database: str) -> None:
             write_cohort(load_params(name, SimulateParams), out)
         else:
             params = load_params(name, FetchParams)
-            fetch_database(Source(os.environ.get("PHYSIONET_MIRROR") or PHYSIONET, default_cache()), database, params, out)
+            fetch_database(
+                Source(os.environ.get("PHYSIONET_MIRROR") or PHYSIONET, default_cache()), database, params, out
+            )
 
 
 if __name__ == "__main__":

@@ -35,7 +35,9 @@ def main(study: str) -> None:
         staged(Path("plots", study, "learning.csv")) as learning,
     ):
         rows, curves = [], []
-        for key, fold, result in train_study(arrays, Rows.of(table, classes, params.longest_run), folds, params, headline, seed, name, resume):
+        for key, fold, result in train_study(
+            arrays, Rows.of(table, classes, params.longest_run), folds, params, headline, seed, name, resume
+        ):
             if len(fold.test):
                 scores = merge_classes(result["scores"], classes, params.report_as)
                 rows.append(prediction_rows(table.iloc[fold.test], fold.protocol, fold.fold, key, scores))

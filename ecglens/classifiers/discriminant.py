@@ -18,7 +18,10 @@ def _fit_on(training: Training, learners: np.ndarray) -> Arrays:
         factor = linalg.cho_factor(covariance.T, overwrite_a=True, check_finite=False)
         own[columns] = linalg.cho_solve(factor, training.class_means[:, columns].T, check_finite=False)
     priors = np.bincount(training.y) / len(training.y)
-    return {"weights": weights, "intercepts": np.log(priors) - np.einsum("lfc,cf->lc", weights, training.class_means) / 2}
+    return {
+        "weights": weights,
+        "intercepts": np.log(priors) - np.einsum("lfc,cf->lc", weights, training.class_means) / 2,
+    }
 
 
 def fit_discriminant(training: Training) -> Arrays:

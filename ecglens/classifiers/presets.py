@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ecglens.classifiers.discriminant import fit_discriminant, fit_subspace_discriminant, score_linear
-from ecglens.classifiers.neighbours import fit_nothing, fit_subspace_knn, score_cubic, score_euclidean, score_subspace_knn
+from ecglens.classifiers.neighbours import (
+    fit_nothing,
+    fit_subspace_knn,
+    score_cubic,
+    score_euclidean,
+    score_subspace_knn,
+)
 from ecglens.classifiers.shared import Query, Training, standardiser
 from ecglens.classifiers.svm import fit_svm, score_svm
 from ecglens.core.files import Arrays

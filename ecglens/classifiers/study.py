@@ -66,13 +66,25 @@ def classify_study(
         raise EcglensError(f"a backbone cannot be called {reserved[0]!r}, which names a feature set")
     n_rows, n_columns = len(targets), rankings.shape[1]
     sweep = sorted({count_of(amount, n_columns, f"{name}.sweep") for amount in params.sweep})
-    models = [f"{key}/{kind}" for key in (*sorted(features), "fused", "selected") for kind in dict.fromkeys(params.classifiers)]
+    models = [
+        f"{key}/{kind}"
+        for key in (*sorted(features), "fused", "selected")
+        for kind in dict.fromkeys(params.classifiers)
+    ]
     if headline not in models:
         raise EcglensError(f"the headline {headline!r} is not one of the models of {name}: {', '.join(models)}")
     models += [f"top_{count}/{headline.partition('/')[2]}" for count in sweep]
     require(name, memory=min(job_count(), len(folds)) * (13 * n_rows**2 + 12 * n_columns**2 + 24 * n_rows * n_columns))
     tasks = [
-        (features, targets, n_classes, fold, _feature_sets(features, ranking, n_kept, sweep), [headline] if fold.protocol == FINAL else models, seed)
+        (
+            features,
+            targets,
+            n_classes,
+            fold,
+            _feature_sets(features, ranking, n_kept, sweep),
+            [headline] if fold.protocol == FINAL else models,
+            seed,
+        )
         for fold, ranking in zip(folds, rankings, strict=True)
     ]
     return zip(folds, run_resumable(classify_fold, tasks, name, resume), strict=True)

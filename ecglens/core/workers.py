@@ -53,6 +53,8 @@ def _backend(n_tasks: int) -> Iterator[None]:
             client.wait_for_workers(1, timeout=3 * _CONNECT_S)
         except TimeoutError:
             raise EcglensError(f"the Dask scheduler at {address} has no workers") from None
+        if max(client.nthreads().values(), default=1) > 1:  # Tasks in one process would share torch's seed.
+            raise EcglensError(f"the Dask workers at {address} must have one thread each: start them with --nthreads 1")
         with joblib.parallel_config(backend="dask", n_jobs=-1):
             yield
 
@@ -78,9 +80,10 @@ def _run(tasks: list[_Task], title: str, order: str, n_done: int = 0) -> Iterato
         raise EcglensError(f"{title}: a worker was killed, most likely for memory. Try ECGLENS_JOBS=1") from None
 
 
-def run_tasks(function: Callable[..., T], tasks: Tasks, title: str) -> Iterator[T]:
-    """Yield `function(*task)` for each task, in order."""
-    for _, result in _run([_Task(n, function, task) for n, task in enumerate(tasks)], title, "generator"):
+def run_tasks(function: Callable[..., T], tasks: Tasks, title: str, *, here: bool = False) -> Iterator[T]:
+    """Yield `function(*task)` for each task, in order. Work that is quicker than starting workers stays `here`."""
+    jobs = [_Task(n, function, task) for n, task in enumerate(tasks)]
+    for _, result in (job() for job in jobs) if here else _run(jobs, title, "generator"):
         yield result
 
 

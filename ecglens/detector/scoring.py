@@ -18,8 +18,12 @@ def match_record(network: Detector, threshold: float, record: Record) -> pd.Data
         "ecglens": (detect_beats(network, view.signal, threshold)[0] / view.ratio).round(),
         "sleepecg": sleepecg.detect_heartbeats(fill_gaps(record.signals[0]).astype(float), record.rate_hz),
     }
-    tables = [compare_beats(record.annotations, peaks, record.rate_hz).assign(detector=key) for key, peaks in found.items()]
-    return pd.concat(tables).assign(database=record.entry.database, record=record.entry.name, patient=record.entry.patient)
+    tables = [
+        compare_beats(record.annotations, peaks, record.rate_hz).assign(detector=key) for key, peaks in found.items()
+    ]
+    return pd.concat(tables).assign(
+        database=record.entry.database, record=record.entry.name, patient=record.entry.patient
+    )
 
 
 def tally(pairs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -27,10 +31,16 @@ def tally(pairs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     extra = pairs["label"] == EXTRA
     missed = pairs["error_ms"].isna() & ~extra
     counts = pairs[by].assign(
-        beats=~extra, missed=missed, extra=extra, v_beats=pairs["label"] == "V", v_missed=missed & (pairs["label"] == "V")
+        beats=~extra,
+        missed=missed,
+        extra=extra,
+        v_beats=pairs["label"] == "V",
+        v_missed=missed & (pairs["label"] == "V"),
     )
     errors = pairs[by].assign(error=pairs["error_ms"].abs()).groupby(by)["error"]
-    return counts.groupby(by).sum().assign(mean_error_ms=errors.mean(), p95_error_ms=errors.quantile(0.95)).reset_index()
+    return (
+        counts.groupby(by).sum().assign(mean_error_ms=errors.mean(), p95_error_ms=errors.quantile(0.95)).reset_index()
+    )
 
 
 def error_intervals(pairs: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Train the detector, and the `detect` section."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -18,7 +19,7 @@ from ecglens.networks.holter import Detector
 from ecglens.networks.inputs import Batch
 from ecglens.networks.loop import FitParams, fit, pack_weights
 from ecglens.records.annotations import FIBRILLATION
-from ecglens.records.database import Entry, read_record
+from ecglens.records.database import Entry, find_records, read_record
 from ecglens.scores.ec57 import compare_beats
 from ecglens.segments.views import View, clean_views, noisy_view, record_rng
 
@@ -63,13 +64,16 @@ def examples_of(entry: Entry, params: DetectParams, seed: int) -> np.ndarray:
     return np.hstack([_example(view) for view in [*clean_views(record, RATE_HZ, DENOISE), *noisy]])
 
 
-def hold_out(entries: Sequence[Entry], share: float, seed: int) -> np.ndarray:
-    """The mask of the records whose patients choose the threshold."""
+def part_records(root: Path, params: DetectParams, seed: int) -> tuple[list[Entry], list[Entry]]:
+    """The records to train on, and those of the patients who choose the threshold."""
+    entries, share = find_records(root, params.records, params.exclude), params.fit.validation
     patients = sorted({entry.patient for entry in entries})
+    if shared := [entry.patient for entry in find_records(root, params.test) if entry.patient in patients]:
+        raise EcglensError(f"detect.test: patient {shared[0]} is in `records` too. Add that record to `exclude`")
     if len(patients) < 2 or not share:
         raise EcglensError("detect needs 2 patients or more, and a `fit.validation` share to choose its threshold by")
     held = np.random.default_rng(seed).permutation(patients)[: max(1, round(share * len(patients)))]
-    return np.isin([entry.patient for entry in entries], held)
+    return [e for e in entries if e.patient not in held], [e for e in entries if e.patient in held]
 
 
 def _loss(logits: Tensor, targets: Tensor) -> Tensor:
@@ -95,7 +99,9 @@ def _choose_threshold(network: Detector, entries: Sequence[Entry], params: Detec
     return round(float(_THRESHOLDS[np.convolve(np.pad(errors, 1, "edge"), [1, 2, 1], "valid").argmin()]), 2)
 
 
-def train_detector(train: np.ndarray, held: np.ndarray, held_entries: list[Entry], params: DetectParams, seed: int) -> Arrays:
+def train_detector(
+    train: np.ndarray, held: np.ndarray, held_entries: list[Entry], params: DetectParams, seed: int
+) -> Arrays:
     """The `curves`, the `threshold`, and the packed weights."""
     with repeatable(seed):
         network = Detector(params.width, params.depth).to(pick_device())
@@ -112,4 +118,8 @@ def train_detector(train: np.ndarray, held: np.ndarray, held_entries: list[Entry
 
         n_batches = params.fit.batches or max(1, train.shape[1] // (_PIECE * params.fit.batch))
         curves = fit(network, batches(), n_batches, _loss, validation_loss, params.fit, "detect")
-    return {"curves": curves, "threshold": np.array([_choose_threshold(network, held_entries, params)]), **pack_weights(network)}
+    return {
+        "curves": curves,
+        "threshold": np.array([_choose_threshold(network, held_entries, params)]),
+        **pack_weights(network),
+    }

@@ -95,7 +95,9 @@ class ImageInput(nn.Module):
 
     def forward(self, images: Tensor) -> Tensor:
         if images.shape[-1] != self.size:
-            images = nn.functional.interpolate(images, self.size, mode="bilinear", antialias=images.shape[-1] > self.size)
+            images = nn.functional.interpolate(
+                images, self.size, mode="bilinear", antialias=images.shape[-1] > self.size
+            )
         if self.jet:  # MATLAB's map: red, green and blue peak at 3/4, 1/2 and 1/4
             images = torch.cat([(1.5 - (4 * images - peak).abs()).clamp(0, 1) for peak in (3, 2, 1)], 1)
         return ((images - self.mean) / self.std).contiguous(memory_format=torch.channels_last)

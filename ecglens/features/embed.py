@@ -50,7 +50,9 @@ def fold_batch_norm(network: nn.Module, probe: Tensor) -> None:
 
         return layer.register_forward_hook(note)
 
-    hooks = [watch(path, layer) for path, layer in network.named_modules() if type(layer) in (nn.Conv2d, nn.BatchNorm2d)]
+    hooks = [
+        watch(path, layer) for path, layer in network.named_modules() if type(layer) in (nn.Conv2d, nn.BatchNorm2d)
+    ]
     expected = network(probe)
     for hook in hooks:
         hook.remove()
@@ -82,7 +84,9 @@ class _Columns(nn.Module):
 
 @lru_cache(maxsize=3)
 @torch.no_grad()
-def _frozen(backbone: BackboneParams, n_channels: int, colours: str, pooling: str, precision: str) -> tuple[nn.Module, nn.Module]:
+def _frozen(
+    backbone: BackboneParams, n_channels: int, colours: str, pooling: str, precision: str
+) -> tuple[nn.Module, nn.Module]:
     with repeatable():
         body = load_backbone(backbone.model, backbone.pretrained)
         prepare = ImageInput(n_channels, backbone.size, colours, body.mean, body.std)

@@ -54,7 +54,9 @@ def encode(signals: np.ndarray, params: EncodeParams, name: str = "encode") -> A
         try:
             pixels = function(np.asarray(signals[:, 0], np.float32), params.size, **options).reshape(len(signals), -1)
         except ValueError as error:
-            raise EcglensError(f"{name}.size is {params.size}, and {key} cannot encode these segments: {error}") from None
+            raise EcglensError(
+                f"{name}.size is {params.size}, and {key} cannot encode these segments: {error}"
+            ) from None
         pixels = unit_range(pixels) if limits is None else (pixels - limits[0]) / (limits[1] - limits[0])
         images[key] = pixels.reshape(-1, 1, params.size, params.size).astype(np.float16)
     return images
@@ -66,4 +68,4 @@ def encode_study(signals: np.ndarray, params: EncodeParams, name: str) -> Iterat
     require(name, memory=40 * n_pixels, disk=2 * len(signals) * len(params.encodings) * n_pixels)
     step = max(1, _BATCH_VALUES // max(n_pixels, 8 * signals.shape[-1]))
     tasks = [(signals[start : start + step], params, name) for start in range(0, len(signals), step)]
-    return run_tasks(encode, tasks, name) if len(tasks) > _FEW_BATCHES else (encode(*task) for task in tasks)
+    return run_tasks(encode, tasks, name, here=len(tasks) <= _FEW_BATCHES)

@@ -49,7 +49,9 @@ def _plan(length: int, size: int, voices: int) -> list[tuple[np.ndarray, int, np
         np.add.at(to_columns, left, columns * (1 - places + left)[:, None])
         np.add.at(to_columns, (left + 1) % n_points, columns * (places - left)[:, None])
         group = filters[sizes == n_points, : needed[sizes == n_points].max()] * (n_points / n_fft)
-        plan.append((np.where(group > 1e-12, group, 0).astype(np.float32), int(n_points), to_columns.astype(np.float32)))
+        plan.append(
+            (np.where(group > 1e-12, group, 0).astype(np.float32), int(n_points), to_columns.astype(np.float32))
+        )
     return plan
 
 

@@ -88,7 +88,9 @@ class Detector(nn.Module):
         super().__init__()
         self.margin = self.STRIDE * (2**depth + 4)  # samples either side that an output depends on
         stem = strided([1, math.ceil(width / 2), width], [9, 5], [2, 2])
-        self.layers = nn.Sequential(*stem, Dilated(width, depth), *block(width, width, (1, 1)), nn.Conv2d(width, self.STRIDE, 1))
+        self.layers = nn.Sequential(
+            *stem, Dilated(width, depth), *block(width, width, (1, 1)), nn.Conv2d(width, self.STRIDE, 1)
+        )
 
     def forward(self, batch: Batch) -> Tensor:
         return self.layers(batch["series"].unsqueeze(2)).squeeze(2).mT.flatten(1)  # type: ignore[no-any-return]

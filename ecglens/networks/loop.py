@@ -89,7 +89,9 @@ def unpack_weights(result: Arrays) -> Arrays:
 
 def curve_table(curves: np.ndarray, protocol: str, model: str) -> pd.DataFrame:
     """What `fit` returned, with a row per point."""
-    points = pd.DataFrame(curves, columns=CURVES).assign(protocol=protocol, model=model, epoch=range(1, len(curves) + 1))
+    points = pd.DataFrame(curves, columns=CURVES).assign(
+        protocol=protocol, model=model, epoch=range(1, len(curves) + 1)
+    )
     return points.melt(["protocol", "model", "epoch"], var_name="rows", value_name="loss").dropna()
 
 
@@ -109,7 +111,9 @@ def fit(
 ) -> np.ndarray:
     """Train on `n_batches` an epoch, and return epochs × `CURVES`. The caller seeds torch and picks the device."""
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    optimiser = OPTIMISERS[params.optimiser](network.parameters(), lr=params.learning_rate, weight_decay=params.weight_decay)
+    optimiser = OPTIMISERS[params.optimiser](
+        network.parameters(), lr=params.learning_rate, weight_decay=params.weight_decay
+    )
     halved = resolve(params.precision) == "bfloat16"
     curves = np.full((params.epochs, len(CURVES)), np.nan)
     best = None
@@ -126,7 +130,9 @@ def fit(
                 loss = loss_of(outputs.float(), targets)
                 total += loss.item()
                 if not math.isfinite(total):
-                    raise EcglensError(f"{title}: the loss turned NaN or infinite in epoch {epoch + 1}. Lower learning_rate")
+                    raise EcglensError(
+                        f"{title}: the loss turned NaN or infinite in epoch {epoch + 1}. Lower learning_rate"
+                    )
                 optimiser.zero_grad()
                 loss.backward()  # type: ignore[no-untyped-call]
                 optimiser.step()

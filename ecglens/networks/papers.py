@@ -36,7 +36,13 @@ def _dense(n_in: int, n_hidden: int, dropout: float, n_classes: int) -> list[nn.
 
 
 def raster_cnn(
-    shapes: Shapes, n_classes: int, *, axes: Literal[1, 2] = 2, filters: Count = 96, dense: Count = 200, dropout: Share = 0.5
+    shapes: Shapes,
+    n_classes: int,
+    *,
+    axes: Literal[1, 2] = 2,
+    filters: Count = 96,
+    dense: Count = 200,
+    dropout: Share = 0.5,
 ) -> nn.Module:
     """de Santana et al. 2021: seven blocks with kernels of 2, on the raster or on its samples in a row."""
     channels, height, width = need(shapes, "images")
@@ -44,7 +50,9 @@ def raster_cnn(
         raise ValueError(f"seven blocks need images of 8 pixels or more, and these have {height}")
     kernel, n_pixels = ((2, 2), (height - 7) * (width - 7)) if axes == 2 else ((1, 2), height * width - 7)
     blocks = [layer for n_in in [channels] + [filters] * 6 for layer in block(n_in, filters, kernel)]
-    return Stack(nn.Identity() if axes == 2 else _Unraster(), *blocks, *_dense(filters * n_pixels, dense, dropout, n_classes))
+    return Stack(
+        nn.Identity() if axes == 2 else _Unraster(), *blocks, *_dense(filters * n_pixels, dense, dropout, n_classes)
+    )
 
 
 def raster_rnn(
@@ -60,10 +68,14 @@ def feature_lstm(shapes: Shapes, n_classes: int, *, units: Count = 128, dropout:
     """Poudel et al.: an LSTM on frozen features. Its steps are the columns of the feature map, which are time."""
     n_steps, n_in = need(shapes, "series")
     scale = [nn.Flatten(), nn.BatchNorm1d(n_steps * n_in, affine=False), nn.Unflatten(1, (n_steps, n_in))]
-    return Stack(*scale, nn.Dropout(dropout), _LastState("lstm", n_in, units), nn.Dropout(dropout), nn.Linear(units, n_classes))
+    return Stack(
+        *scale, nn.Dropout(dropout), _LastState("lstm", n_in, units), nn.Dropout(dropout), nn.Linear(units, n_classes)
+    )
 
 
-def deep_cnn(shapes: Shapes, n_classes: int, *, filters: Count = 64, dense: Count = 512, dropout: Share = 0.3) -> nn.Module:
+def deep_cnn(
+    shapes: Shapes, n_classes: int, *, filters: Count = 64, dense: Count = 512, dropout: Share = 0.3
+) -> nn.Module:
     """Jat et al. 2024: 13 convolutions, five poolings and two dense layers. `filters` is the first layer's."""
     n_in, height, width = need(shapes, "images")
     if height < 32:

@@ -27,7 +27,9 @@ def anchor_weights(targets: np.ndarray, patients: np.ndarray, balance: float) ->
 def loss_weights(targets: np.ndarray, patients: np.ndarray, cap: float) -> np.ndarray:
     """Weigh rows down so that no patient counts for more than the share `cap` of a class."""
     class_sizes = np.bincount(targets + 1)[targets + 1]
-    return np.where(targets >= 0, np.minimum(1, cap * class_sizes / _cell_sizes(targets, patients)), 0).astype(np.float32)
+    return np.where(targets >= 0, np.minimum(1, cap * class_sizes / _cell_sizes(targets, patients)), 0).astype(
+        np.float32
+    )
 
 
 def batches_per_epoch(n_rows: int, params: FitParams) -> int:
@@ -48,5 +50,7 @@ def draw_batches(
             anchors = np.resize(rng.permutation(np.flatnonzero(chances)), (n_batches, params.batch))
         stream = np.searchsorted(bounds, anchors, side="right") - 1
         first, last = bounds[stream], bounds[stream + 1] - 1
-        starts = np.maximum(np.minimum(anchors - rng.integers(params.run, size=anchors.shape), last + 1 - params.run), first)
+        starts = np.maximum(
+            np.minimum(anchors - rng.integers(params.run, size=anchors.shape), last + 1 - params.run), first
+        )
         yield from np.minimum(starts[..., None] + np.arange(params.run), last[..., None])

@@ -72,7 +72,7 @@ def train_fold(
 
         targets, patients = rows.targets[train], rows.patients[train]
         weights = loss_weights(targets, patients, params.patient_cap)
-        wanted = (np.eye(rows.n_classes) * (1 - params.label_smoothing) + params.label_smoothing / rows.n_classes)
+        wanted = np.eye(rows.n_classes) * (1 - params.label_smoothing) + params.label_smoothing / rows.n_classes
 
         def batches() -> Iterator[tuple[Batch, Tensor]]:
             for drawn in draw_batches(targets, patients, rows.streams[train], params, rng):
@@ -85,7 +85,11 @@ def train_fold(
             return float(-np.log(chances[rows.targets[held] >= 0] + 1e-9).mean())
 
         n_batches = batches_per_epoch(len(train), params)
-        result = {"curves": fit(network, batches(), n_batches, _cross_entropy, validation_loss if len(held) else None, params, title)}
+        result = {
+            "curves": fit(
+                network, batches(), n_batches, _cross_entropy, validation_loss if len(held) else None, params, title
+            )
+        }
         if len(fold.test):
             result["scores"] = predict(network, arrays, fold.test, rows.streams[fold.test])
     return result | (pack_weights(network) if keep else {})
@@ -107,7 +111,9 @@ def _measure(model: NetworkParams, arrays: Arrays, params: FitParams, name: str)
         with torch.device("meta"), torch.no_grad():
             network = model.build(shapes, 2, blank=True).eval()
             for layer in network.modules():
-                layer.register_forward_hook(lambda _, __, out: n_values.append(out.numel() if torch.is_tensor(out) else 0))
+                layer.register_forward_hook(
+                    lambda _, __, out: n_values.append(out.numel() if torch.is_tensor(out) else 0)
+                )
             lead = (1,) if reach_of(network) is None else (1, 1)
             network({kind: torch.zeros(*lead, *shape) for kind, shape in shapes.items()})
     except (ValueError, RuntimeError) as error:

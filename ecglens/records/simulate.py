@@ -111,7 +111,12 @@ def simulate_patient(kind: str, seconds: float, seed: int, number: int = 0) -> S
 
 
 def write_record(folder: Path, name: str, simulation: Simulation) -> None:
-    options = {"fmt": ["16"] * 2, "adc_gain": [1000.0] * 2, "baseline": [0, 0], "comments": ["simulated, not a real ECG"]}
+    options = {
+        "fmt": ["16"] * 2,
+        "adc_gain": [1000.0] * 2,
+        "baseline": [0, 0],
+        "comments": ["simulated, not a real ECG"],
+    }
     wfdb.wrsamp(name, RATE_HZ, ["mV"] * 2, ["MLII", "V1"], simulation.signals, write_dir=str(folder), **options)
     samples, symbols, notes = zip(*simulation.marks, strict=True)
     wfdb.wrann(name, "atr", np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder))

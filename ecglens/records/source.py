@@ -53,7 +53,9 @@ class Source:
     def _download(self, name: str, n_bytes: int | None) -> bytes:
         headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes=0-{n_bytes - 1}"} if n_bytes else {})
         try:
-            with self.session.get(f"{self.location}/{name}", headers=headers, timeout=self.timeout_s, stream=True) as reply:
+            with self.session.get(
+                f"{self.location}/{name}", headers=headers, timeout=self.timeout_s, stream=True
+            ) as reply:
                 status = f"HTTP {reply.status_code}"
                 if reply.status_code in (404, 410):
                     raise NotFoundError(f"{self.shown}/{name} does not exist ({status})")
@@ -80,7 +82,9 @@ class Source:
         with (folder / name).open("rb") as stream:
             return stream.read(n_bytes)
 
-    def read(self, name: str, n_bytes: int | None = None, fault_of: Callable[[bytes], str | None] | None = None) -> bytes:
+    def read(
+        self, name: str, n_bytes: int | None = None, fault_of: Callable[[bytes], str | None] | None = None
+    ) -> bytes:
         """A file or its first `n_bytes`, tried again with growing pauses until `fault_of` finds nothing."""
         n_tries = 1 if self.folder else self.tries
         for number in range(n_tries):
@@ -92,7 +96,9 @@ class Source:
             except _RetryError as error:
                 fault = str(error)
         tries = f" after {n_tries} tries" if n_tries > 1 else ""
-        raise EcglensError(f"cannot fetch {self.shown}/{name}{tries}: {fault}. Check the source, or set PHYSIONET_MIRROR")
+        raise EcglensError(
+            f"cannot fetch {self.shown}/{name}{tries}: {fault}. Check the source, or set PHYSIONET_MIRROR"
+        )
 
     def _recall(self, digest: str) -> bytes | None:
         path = self.cache / digest

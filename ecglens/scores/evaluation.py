@@ -32,7 +32,9 @@ class Evaluation:
         self.params = params
         self.classes = [column.removeprefix("score_") for column in predictions if column.startswith("score_")]
         if params.headline not in set(predictions["model"]):
-            raise EcglensError(f"{name}.headline: {params.headline!r} is not one of {', '.join(predictions['model'].unique())}")
+            raise EcglensError(
+                f"{name}.headline: {params.headline!r} is not one of {', '.join(predictions['model'].unique())}"
+            )
         if params.positive not in (self.classes if len(self.classes) == 2 else [None]):
             raise EcglensError(
                 f"{name}.positive must name the abnormal class where there are two, and be left out where there are "
@@ -52,7 +54,11 @@ class Evaluation:
 
     def models(self) -> pd.DataFrame:
         rows = [
-            {"protocol": protocol, "model": model, **metrics.score_with_intervals(self._by_patient(counts), self.positive)}
+            {
+                "protocol": protocol,
+                "model": model,
+                **metrics.score_with_intervals(self._by_patient(counts), self.positive),
+            }
             for (protocol, model), counts in self.counts.groupby(["protocol", "model"])
         ]
         table = pd.DataFrame(rows)
@@ -62,7 +68,9 @@ class Evaluation:
     def contract(self, models: pd.DataFrame) -> dict[str, dict[str, float]]:
         own = models[models["model"] == self.params.headline].set_index("protocol")
         listed = [protocol for protocol in ("random", "patient") if protocol in own.index]
-        return {protocol: {key: round(float(own.loc[protocol, key]), 6) for key in CONTRACT_KEYS} for protocol in listed}
+        return {
+            protocol: {key: round(float(own.loc[protocol, key]), 6) for key in CONTRACT_KEYS} for protocol in listed
+        }
 
     def _class_rows(self, counts: pd.DataFrame) -> pd.DataFrame:
         by_patient = self._by_patient(counts)
@@ -70,7 +78,10 @@ class Evaluation:
         table.insert(1, "patients", (by_patient.sum(axis=2)[:, :-1] > 0).sum(axis=0))
         drawn = metrics.class_scores(metrics.resample(by_patient))
         for key in ("sensitivity", "precision", "f1"):
-            ends = [metrics.interval(v[n > 0] if n.any() else v) for v, n in zip(drawn[key].T, drawn["segments"].T, strict=True)]
+            ends = [
+                metrics.interval(v[n > 0] if n.any() else v)
+                for v, n in zip(drawn[key].T, drawn["segments"].T, strict=True)
+            ]
             table[[f"{key}_low", f"{key}_high"]] = ends
         return table.astype({"segments": int})
 
@@ -96,7 +107,11 @@ class Evaluation:
             row = {"protocol": protocol, "database": database, "record": record, "segments": int(support.sum())}
             row["accuracy"] = hits[:-1].sum() / support.sum()
             for k, label in enumerate(self.classes):
-                row |= {f"{label}_true": int(hits[k]), f"{label}_missed": int(support[k] - hits[k]), f"{label}_false": int(called[k] - hits[k])}
+                row |= {
+                    f"{label}_true": int(hits[k]),
+                    f"{label}_missed": int(support[k] - hits[k]),
+                    f"{label}_false": int(called[k] - hits[k]),
+                }
             rows.append(row)
         return pd.DataFrame(rows)
 
@@ -108,7 +123,8 @@ class Evaluation:
         """The share called rightly, for each class within each group of rhythms."""
         group_of = {rhythm: group for group, rhythms in self.params.rhythms.items() for rhythm in rhythms}
         rows = self.headline.assign(
-            rhythm=self.headline["rhythm"].map(group_of).fillna("other"), right=self.headline["label"] == self.headline["predicted"]
+            rhythm=self.headline["rhythm"].map(group_of).fillna("other"),
+            right=self.headline["label"] == self.headline["predicted"],
         )
         table = []
         for (protocol, label, rhythm), group in rows.groupby(["protocol", "label", "rhythm"]):
@@ -116,12 +132,19 @@ class Evaluation:
             drawn = metrics.resample(tallies)
             low, high = metrics.interval(drawn[:, 0] / drawn[:, 1])
             table.append([protocol, label, rhythm, len(tallies), len(group), group["right"].mean(), low, high])
-        return pd.DataFrame(table, columns=["protocol", "label", "rhythm", "patients", "segments", "right", "right_low", "right_high"])
+        return pd.DataFrame(
+            table, columns=["protocol", "label", "rhythm", "patients", "segments", "right", "right_low", "right_high"]
+        )
 
     def tables(self, window_s: float) -> dict[str, pd.DataFrame]:
         """By file name."""
         models = self.models()
-        tables = {"models": models, "classes": self.per_class(), "records": self.per_record(), "patients": self.per_patient()}
+        tables = {
+            "models": models,
+            "classes": self.per_class(),
+            "records": self.per_record(),
+            "patients": self.per_patient(),
+        }
         kept = models["model"].str.extract(r"^top_(\d+)/", expand=False).dropna().astype(int)
         if len(kept):
             sweep = models.loc[kept.index].assign(features=kept).sort_values(["protocol", "features"])
@@ -135,7 +158,12 @@ class Evaluation:
     def confusion(self) -> pd.DataFrame:
         """Every cell, with its share of its true class."""
         counts = self.headline.groupby(["protocol", "label"])["predicted"].value_counts().unstack(fill_value=0)
-        cells = counts.reindex(columns=pd.Index(self.classes, name="predicted"), fill_value=0).stack().rename("count").reset_index()
+        cells = (
+            counts.reindex(columns=pd.Index(self.classes, name="predicted"), fill_value=0)
+            .stack()
+            .rename("count")
+            .reset_index()
+        )
         return cells.assign(share=cells["count"] / cells.groupby(["protocol", "label"])["count"].transform("sum"))
 
     def roc(self) -> pd.DataFrame:
@@ -149,7 +177,9 @@ class Evaluation:
                 if 0 < truth.sum() < len(truth)
             ]
             sensitivity = np.mean(rates, axis=0) if rates else np.nan
-            curves.append(pd.DataFrame({"protocol": protocol, "false_positive_rate": _FALSE_RATES, "sensitivity": sensitivity}))
+            curves.append(
+                pd.DataFrame({"protocol": protocol, "false_positive_rate": _FALSE_RATES, "sensitivity": sensitivity})
+            )
         return pd.concat(curves)
 
     def description(self) -> dict[str, Any]:
@@ -157,10 +187,17 @@ class Evaluation:
         tested = {}
         for protocol in self.protocols:
             rows = self.headline[self.headline["protocol"] == protocol]
-            keys = rows[["database", "record", "patient", "sample", "label"]].sort_values(["database", "record", "sample", "label"])
+            keys = rows[["database", "record", "patient", "sample", "label"]].sort_values(
+                ["database", "record", "sample", "label"]
+            )
             tested[protocol] = {
                 "segments": len(rows),
                 "patients": rows["patient"].nunique(),
                 "sha256": hashlib.sha256(keys.to_csv(index=False, lineterminator="\n").encode()).hexdigest(),
             }
-        return {"headline": self.params.headline, "classes": self.classes, "positive": self.params.positive, "tested": tested}
+        return {
+            "headline": self.params.headline,
+            "classes": self.classes,
+            "positive": self.params.positive,
+            "tested": tested,
+        }

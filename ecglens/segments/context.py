@@ -12,6 +12,7 @@ from ecglens.segments.signal import gather
 
 BLOCK = 256
 REACH = 2 * BLOCK
+_MEMORY = REACH - 16
 _TINY = 1e-30
 
 
@@ -39,15 +40,33 @@ def _recurrence(before: np.ndarray, after: np.ndarray) -> list[np.ndarray]:
     return [*own, *(_neighbours(values, 32).mean(axis=1) for values in own)]
 
 
+def _since_step(intervals: np.ndarray) -> np.ndarray:
+    """How far the intervals dropped at once, up to `_MEMORY` beats ago, without having recovered since.
+
+    A paroxysmal tachycardia starts and stops within a beat, and a sinus tachycardia over many.
+    """
+    smooth = np.pad(ndimage.median_filter(intervals, 5, mode="nearest"), (_MEMORY + 3, 1), "edge")
+    earlier = smooth[:-4]
+    drop = earlier - smooth[4:]
+    deepest, slowest = np.zeros(len(intervals)), np.full(len(intervals), -np.inf)
+    for start in range(_MEMORY, -1, -1):
+        ago = slice(start, start + len(intervals))
+        slowest = np.maximum(slowest, smooth[3:][ago])
+        deepest = np.maximum(deepest, np.minimum(drop[ago], earlier[ago] - slowest))
+    return deepest
+
+
 def rhythm_features(peaks: np.ndarray, rate_hz: float) -> np.ndarray:
-    """N × 18: RR intervals against the local rhythm, and how irregular that rhythm is."""
+    """N × 21: RR intervals against the local rhythm, how irregular that rhythm is, and how it began and ends."""
     before, after = _log_intervals(peaks, rate_hz)
     change = np.diff(before, prepend=before[0])
     near, far, slow = _running(before, 4), _running(before, 40), _running(before, 12, 80)
     unrest = [_running(np.abs(change), 16, percentile) + 0.01 for percentile in (25, 60)]
     ratios = [before - near, after - near, before - far, after - far, before - slow, change, after - before]
+    onset, offset = _since_step(before), _since_step(before[::-1])[::-1]
     return np.column_stack(
         [
+            *(4 * step for step in (onset, offset, np.minimum(onset, offset))),
             *(np.arcsinh(8 * ratio) for ratio in ratios),
             *(np.arcsinh(ratio / unrest[0]) / 2 for ratio in (before - near, change)),
             *(np.log(value) + 3 for value in unrest),
@@ -145,7 +164,9 @@ def describe_windows(signal: np.ndarray, starts: np.ndarray, length: int) -> Arr
     windows /= np.maximum(spread, floor)[:, None]
     squares = windows**2
     windows *= np.where((squares * windows).sum(axis=1, keepdims=True) < 0, -1, 1)
-    levels = [value / _running(value, reach, level) for value in (spread, span) for reach, level in ((BLOCK, 75), (15, 50))]
+    levels = [
+        value / _running(value, reach, level) for value in (spread, span) for reach, level in ((BLOCK, 75), (15, 50))
+    ]
     shape = [
         (squares**2).mean(axis=1) / 3,
         3 * np.diff(windows, axis=1).std(axis=1),

@@ -116,7 +116,9 @@ def mistake_beats(peaks: np.ndarray, rate_hz: float, rng: Rng) -> tuple[np.ndarr
     Also returns the index of each in `peaks`, or -1 for an extra one.
     """
     kept = np.flatnonzero(rng.random(len(peaks)) > 0.004)
-    jittered = peaks[kept] + rng.normal(0, rng.uniform(0.002, 0.01) * rate_hz, len(kept)) + rng.normal(0, 0.008 * rate_hz)
+    jittered = (
+        peaks[kept] + rng.normal(0, rng.uniform(0.002, 0.01) * rate_hz, len(kept)) + rng.normal(0, 0.008 * rate_hz)
+    )
     gaps = np.diff(peaks)
     hosts = np.flatnonzero((rng.random(len(gaps)) < 0.004) & (gaps > 0.45 * rate_hz))
     extra = peaks[hosts] + rng.uniform(0.2 * rate_hz, gaps[hosts] - 0.2 * rate_hz)

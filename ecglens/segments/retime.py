@@ -20,23 +20,27 @@ _P_S, _QRS_S, _T_S = 0.3, 0.08, 0.5  # a beat's parts start this long before its
 Beat = tuple[str, float, float, float]
 
 
-def _fibrillation(n_beats: int, usual_s: float, v_chance: float, rng: Rng) -> Iterator[Beat]:
-    mean_s, spread = rng.uniform(0.5, 1.2) * usual_s - 0.2, rng.uniform(0.15, 0.45)
-    for _ in range(n_beats):
+def _fibrillation(usual_s: np.ndarray, v_chance: float, rng: Rng) -> Iterator[Beat]:
+    speed, spread = rng.uniform(0.5, 1.2), rng.uniform(0.15, 0.45)
+    for mean_s in speed * usual_s - 0.2:
         interval = 0.22 + max(mean_s, 0.15) * np.exp(spread * rng.standard_normal())
         yield ("V", 0.8 * interval, 0, 0) if rng.random() < v_chance else ("N", interval, 0, 0)
 
 
-def _sinus(n_beats: int, usual_s: float, v_chance: float, rng: Rng) -> Iterator[Beat]:
+def _sinus(usual_s: np.ndarray, v_chance: float, rng: Rng) -> Iterator[Beat]:
     """Sinus rhythm that sways with the breath, with atrial and ventricular ectopy: single, in turns or in runs."""
+    n_beats = len(usual_s)
     cycles = np.arange(n_beats) / rng.uniform(3, 8)
     drift = rng.uniform(0, 0.07) * coloured(n_beats, 1, rng, 0.002, 0.04)
     intervals = usual_s * np.exp(drift + log_uniform(rng, 0.005, 0.1) * np.sin(2 * np.pi * cycles))
     starts = {"A": log_uniform(rng, 0.005, 2) * (rng.random() < 0.75), "V": v_chance}
     goes_on = {"A": rng.uniform(0, 0.85) * (rng.random() < 0.5), "V": rng.uniform(0, 0.7) * (rng.random() < 0.3)}
-    coupling = {"A": rng.uniform(0.48, 0.88), "V": rng.uniform(0.5, 0.9)}
+    coupling = {"A": rng.uniform(0.48, 0.91), "V": rng.uniform(0.5, 0.9)}
     p_wave = rng.uniform(-1, 1.2), rng.uniform(-0.03, 0.05)
     pause, jitter = rng.uniform(1, 1.3), rng.uniform(0.01, 0.08)
+    if rng.random() < 0.15:  # paroxysms of supraventricular tachycardia
+        starts["A"], goes_on["A"] = log_uniform(rng, 0.004, 0.03), 1 - log_uniform(rng, 0.01, 0.15)
+        coupling["A"], jitter = rng.uniform(0.4, 0.72), rng.uniform(0.005, 0.04)
     last = "N"
     for interval in intervals:
         if last == "N":
@@ -73,14 +77,15 @@ def retime(record: Record, rng: Rng) -> Record:
     level_at = np.abs(times + _QRS_S) < 0.015
     signals = np.zeros((len(source), n_samples + round(rate)))
     marks: list[tuple[int, str]] = []
-    at = round(rate)
+    at, usual_s = round(rate), float(np.median(after[steady]))
     height = np.ptp(source[:, peaks[steady[len(steady) // 2]] + offsets], axis=1, keepdims=True)
     while at < n_samples - rate:
         rhythm = _fibrillation if rng.random() < 0.3 else _sinus
-        usual_s = float(np.clip(np.median(after[steady]) * log_uniform(rng, 0.5, 1.6), 0.37, 1.8))
+        last_s, usual_s = usual_s, float(np.clip(np.median(after[steady]) * log_uniform(rng, 0.5, 1.6), 0.37, 1.8))
+        eased_s = np.interp(np.arange(rng.integers(150, 700)), [0, rng.uniform(15, 120)], [last_s, usual_s])
         v_chance = log_uniform(rng, 0.003, 0.4) * (len(ventricular) > 0)
         begin = at
-        for kind, interval_s, p_gain, p_delay_s in rhythm(rng.integers(150, 700), usual_s, v_chance, rng):
+        for kind, interval_s, p_gain, p_delay_s in rhythm(eased_s, v_chance, rng):
             at += round(interval_s * rate)
             if at >= n_samples - rate:
                 break

@@ -20,6 +20,7 @@ from ecglens.segments.signal import gather, rate_ratio
 from ecglens.segments.views import View, clean_views, noisy_view, record_rng
 
 COLUMNS = ["database", "record", "patient", "lead", "view", "sample", "label", "rhythm"]
+_FEW_ROWS = 20_000  # up to which starting workers costs more than it saves
 _SWAMPED_SHARE = {"windows": 0.12, "beats": 0.01}
 
 
@@ -95,7 +96,9 @@ def _noisy_rows(view: View, params: SegmentParams, rng: np.random.Generator) -> 
     return table[~view.swamped.take(peaks, mode="clip")]  # as in `analyze`, an unreadable stretch leaves a gap
 
 
-def _cut_record(entry: Entry, rows: pd.DataFrame, params: SegmentParams, seed: int) -> list[tuple[pd.DataFrame, Arrays]]:
+def _cut_record(
+    entry: Entry, rows: pd.DataFrame, params: SegmentParams, seed: int
+) -> list[tuple[pd.DataFrame, Arrays]]:
     record = read_record(entry, params.leads, params.annotator, params.other_leads)
     rng = record_rng(record, seed)
     sources = [record] * params.noisy_copies + [retime(record, rng) for _ in range(params.retimed_copies)]
@@ -103,7 +106,9 @@ def _cut_record(entry: Entry, rows: pd.DataFrame, params: SegmentParams, seed: i
     pieces = []
     for number, view in enumerate([*clean_views(record, params.rate, params.denoise), *noisy]):
         table = rows if view.swamped is None else _noisy_rows(view, params, rng)
-        table = table.assign(database=entry.database, record=entry.name, patient=entry.patient, lead=view.lead, view=number)
+        table = table.assign(
+            database=entry.database, record=entry.name, patient=entry.patient, lead=view.lead, view=number
+        )
         if len(table):
             pieces.append((table[COLUMNS], cut_segments(view.signal, table["position"].to_numpy(), params)))
     return pieces
@@ -115,6 +120,5 @@ def cut_study(
     """The rows and arrays of each view of each record, in the order of time."""
     kept = dict(list(plan[plan["dropped"] == ""].groupby(["database", "record"])))
     tasks = [(e, kept[e.database, e.name], params, seed) for e in entries if (e.database, e.name) in kept]
-    # Plain cutting is quicker than starting workers.
-    for pieces in run_tasks(_cut_record, tasks, "cutting") if params.context else (_cut_record(*t) for t in tasks):
+    for pieces in run_tasks(_cut_record, tasks, "cutting", here=not params.context or len(plan) < _FEW_ROWS):
         yield from pieces

@@ -1,0 +1,1 @@
+"""One recording in, beats and episodes out."""

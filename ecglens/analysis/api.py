@@ -1,0 +1,39 @@
+"""`ecglens.analyze`."""
+
+import os
+import warnings
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecglens.analysis.choosing import choose_lead
+from ecglens.analysis.labelling import Analysis, holds_ecg, label_lead
+from ecglens.analysis.models import load_models
+from ecglens.core.errors import EcglensError
+from ecglens.core.workers import job_count
+from ecglens.readers.arrays import leads_of
+from ecglens.readers.leads import Recording, candidates
+
+
+def analyze(signal: ArrayLike, rate: float, *, model: str | os.PathLike[str] | None = None) -> Analysis:
+    """Label a raw ECG, and return the DataFrames `(beats, episodes)`.
+
+    `signal` is one lead, or a matrix whose longer side is time, of which the best lead is taken. It may have any
+    unit and polarity, and NaN where samples are missing. `rate` is in Hz. `model` is the folder of a saved model
+    to use in place of the shipped one that does its job. Bad input raises `EcglensError`.
+    """
+    if not isinstance(rate, Real):
+        raise EcglensError(f"the rate must be a number of Hz, but is {rate!r}")
+    try:
+        values = np.ma.filled(signal.astype(float), np.nan) if np.ma.isMaskedArray(signal) else np.asarray(signal)  # type: ignore[union-attr]
+        values = values.astype(float) if values.dtype == object else values
+    except (ValueError, TypeError) as error:
+        raise EcglensError(f"the signal is no array of numbers: {error}") from None
+    leads = candidates(Recording(leads_of("signal", lambda: values)), None, float(rate))
+    models = load_models([Path(model)] if model else [])
+    analysis = label_lead(choose_lead(leads, models), models, job_count())
+    if not holds_ecg(analysis):
+        warnings.warn("no ECG was found in this signal", stacklevel=2)
+    return analysis

@@ -1,0 +1,79 @@
+"""Score an analysis against a record's annotations, by EC57."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ecglens.analysis.choosing import choose_lead
+from ecglens.analysis.labelling import UNREADABLE, VTVF, Analysis, label_lead
+from ecglens.analysis.models import Models
+from ecglens.analysis.preparing import prepare_lead
+from ecglens.core.params import Name, Natural, Section
+from ecglens.readers.leads import Lead, candidates
+from ecglens.readers.opening import open_recording
+from ecglens.records.annotations import Annotations, read_annotations
+from ecglens.records.database import Entry
+from ecglens.scores.ec57 import LEARNING_S, compare_beats, count_beats, with_scores
+from ecglens.scores.metrics import interval, resample
+
+_VTVF_RHYTHMS = ("VT", "VF", "VFL")
+
+
+class Ec57Params(Section):
+    records: Annotated[list[str], Field(min_length=1)]
+    annotator: Name = "atr"
+    skip_s: Natural = LEARNING_S
+
+
+def count_against(analysis: Analysis, reference: Annotations, rate_hz: float, skip_s: float = LEARNING_S) -> dict[str, Any]:
+    """EC57's counts of beats, the VT/VF episodes that touch none in the reference, and the time that was not read."""
+    beats, episodes = analysis
+    pairs = compare_beats(reference, beats["sample"].to_numpy(), rate_hz, beats["label"].to_numpy(str), skip_s)
+    alarms = episodes.loc[episodes["label"] == VTVF, ["start_s", "end_s"]].to_numpy() * rate_hz
+    touched = np.searchsorted(reference.changes, alarms, side="right") - 1
+    unreadable = episodes[episodes["label"] == UNREADABLE]
+    return count_beats(pairs) | {
+        "false_episodes": sum(not np.isin(reference.rhythms[first : last + 1], _VTVF_RHYTHMS).any() for first, last in touched),
+        "unreadable_s": round(float((unreadable["end_s"] - unreadable["start_s"]).sum()), 3),
+    }
+
+
+def score_against(analysis: Analysis, reference: Annotations, rate_hz: float, duration_s: float) -> dict[str, Any]:
+    """For `summary.json`. A record too short to spare EC57's first five minutes is scored whole."""
+    skip_s = LEARNING_S if duration_s >= 2 * LEARNING_S else 0
+    (row,) = with_scores(pd.DataFrame([count_against(analysis, reference, rate_hz, skip_s)])).round(6).to_dict("records")
+    return {"scored_from_s": skip_s} | {str(key): None if pd.isna(value) else value for key, value in row.items()}
+
+
+def _at_annotated_beats(lead: Lead, reference: Annotations, models: Models) -> pd.DataFrame:
+    prepared, samples = prepare_lead(lead, models.beats.cut.rate, models.beats.cut.denoise), reference.beats()[0]
+    scores = models.beats.scores(prepared.signal, np.round(samples * prepared.ratio).astype(np.int64))
+    return pd.DataFrame({"sample": samples, "label": scores.idxmax(axis=1)})
+
+
+def count_record(entry: Entry, models: Models, params: Ec57Params, n_threads: int) -> list[dict[str, Any]]:
+    """The counts of `analyze`, and those of the same model and lead when it is told where the beats are."""
+    with open_recording(entry.path) as recording:
+        lead = choose_lead(candidates(recording, None, None), models)
+        reference = read_annotations(entry.path, params.annotator, lead.rate_hz)
+        detected = label_lead(lead, models, n_threads)
+        annotated = Analysis(_at_annotated_beats(lead, reference, models), detected.episodes[:0])
+    head = {"database": entry.database, "record": entry.name, "patient": entry.patient, "lead": lead.name}
+    return [
+        {"beats": beats, **head, **count_against(analysis, reference, lead.rate_hz, params.skip_s)}
+        for beats, analysis in (("detected", detected), ("annotated", annotated))
+    ]
+
+
+def pooled(records: pd.DataFrame) -> pd.DataFrame:
+    """From a row of counts per record: EC57's gross scores, their interval over patients, and the mean of the records."""
+    counts = records.groupby("patient").sum(numeric_only=True)
+    gross = with_scores(counts.sum().to_frame().T)
+    names = gross.columns.difference(counts.columns, sort=False)
+    drawn = with_scores(pd.DataFrame(resample(counts.to_numpy(float)), columns=counts.columns))[names]
+    ends = pd.DataFrame({name: interval(drawn[name].dropna().to_numpy()) if drawn[name].notna().any() else [np.nan] * 2 for name in names})
+    table = pd.concat([gross, ends, with_scores(records)[names].mean().to_frame().T], ignore_index=True)
+    table.insert(0, "statistic", ["gross", "gross_low", "gross_high", "mean_of_records"])
+    return table

@@ -1,0 +1,1 @@
+"""The report of the pipeline, as HTML and as Markdown."""

@@ -1,0 +1,61 @@
+"""`ecglens init` and `ecglens demo`."""
+
+import shutil
+from pathlib import Path
+
+from ecglens.core.errors import EcglensError
+from ecglens.core.params import parse_yaml
+from ecglens.project.presets import PACKAGE, TEMPLATE, apply_preset, find_preset
+from ecglens.project.tools import commit_all, dvc, git
+
+_FILES = ("dvc.yaml", "params.yaml", "requirements.txt", ".dvcignore", ".gitignore", ".gitattributes")
+
+
+def _lay_out(folder: Path, preset: str | None) -> None:
+    """The project gets its own copy of the code, so that its commits fix everything that made its results."""
+    skipped = shutil.ignore_patterns("__pycache__", "_template", "weights", ".*.partial")
+    shutil.copytree(PACKAGE, folder / "ecglens", ignore=skipped, copy_function=shutil.copyfile)
+    for name in ("stages", "presets"):
+        shutil.copytree(TEMPLATE / name, folder / name, ignore=skipped, copy_function=shutil.copyfile)
+    for name in _FILES:
+        shutil.copyfile(TEMPLATE / name if (TEMPLATE / name).exists() else TEMPLATE / name[1:], folder / name)
+    if preset:
+        apply_preset(folder, preset)
+    if not parse_yaml((folder / "params.yaml").read_bytes(), "params.yaml").get("ship") and (PACKAGE / "weights").is_dir():
+        shutil.copytree(PACKAGE / "weights", folder / "ecglens" / "weights", copy_function=shutil.copyfile)
+    git(folder, "init", "--quiet", "--initial-branch=main")
+    dvc(folder, "init", "--quiet")
+    dvc(folder, "config", "core.analytics", "false")
+    commit_all(folder, "Start an ecglens project")
+
+
+def init_project(folder: Path, preset: str | None) -> None:
+    if preset:
+        find_preset(folder, preset)
+    existed = folder.exists()
+    if existed and (not folder.is_dir() or any(folder.iterdir())):
+        raise EcglensError(f"{folder} exists and is not an empty folder. Choose another")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        _lay_out(folder, preset)
+    except BaseException:
+        for path in folder.iterdir():
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        if not existed:
+            folder.rmdir()
+        raise
+
+
+def _is_demo(folder: Path) -> bool:
+    path = folder / "params.yaml"
+    return path.is_file() and (folder / ".dvc").is_dir() and list(parse_yaml(path.read_bytes(), str(path)).get("fetch", ())) == ["simulated"]
+
+
+def run_demo(folder: Path) -> None:
+    """An earlier demo in the folder is carried on. Only its first run is committed, as a baseline to compare with."""
+    if not _is_demo(folder):
+        init_project(folder, "demo")
+    dvc(folder, "repro")
+    if not git(folder, "ls-files", "dvc.lock"):
+        commit_all(folder, "Run the demo on simulated patients")
+    dvc(folder, "metrics", "show", "--precision", "3")

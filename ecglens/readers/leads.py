@@ -1,0 +1,125 @@
+"""What every reader gives: leads that are read a piece at a time, and the limits that they are held to."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ecglens.core.errors import EcglensError
+
+LOWEST_HZ, HIGHEST_HZ = 100, 2000
+SHORTEST_S, LONGEST_DAYS = 5, 31
+LARGEST_BYTES = 64 * 2**30
+MOST_LEADS = 256
+
+_OTHER_SIGNALS = re.compile(
+    r"(?<![a-z])(resp|breath|thor|abdo|flow|snor|sp ?o2|sa ?o2|pleth|ppg|pulse|abp|art|pap|cvp|co2|bp|press|temp|"
+    r"eeg|emg|eog|eda|gsr|acc|gyr|mark|event|status|trig|annot|label|batt|hr(?![a-z])|heart ?rate|rr(?![a-z]))"
+)
+
+
+@dataclass(frozen=True)
+class Lead:
+    """`read(start, stop)` gives float64 samples, with NaN where one is missing."""
+
+    name: str
+    n_samples: int
+    read: Callable[[int, int], np.ndarray]
+    rate_hz: float = 0  # 0 where the file does not say
+    unit: str = ""
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.rate_hz
+
+
+@dataclass
+class Recording:
+    """`notes` say what the reader assumed or left out."""
+
+    leads: list[Lead]
+    notes: list[str] = field(default_factory=list)
+
+
+def array_lead(name: str, values: np.ndarray, rate_hz: float = 0, unit: str = "") -> Lead:
+    return Lead(name, len(values), lambda start, stop: np.array(values[start:stop], np.float64), rate_hz, unit)
+
+
+def with_gaps(lead: Lead, first_rows: np.ndarray, first_samples: np.ndarray) -> Lead:
+    """Spread a lead's stored rows over time. The run from `first_rows[k]` begins at sample `first_samples[k]`."""
+    lengths = np.diff(first_rows, append=lead.n_samples)
+    ends = first_samples + lengths
+
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = np.full(stop - start, np.nan)
+        for run in range(np.searchsorted(ends, start, side="right"), np.searchsorted(first_samples, stop)):
+            low, high = max(start, first_samples[run]), min(stop, ends[run])
+            shift = first_rows[run] - first_samples[run]
+            samples[low - start : high - start] = lead.read(int(low + shift), int(high + shift))
+        return samples
+
+    return replace(lead, n_samples=int(ends[-1]), read=read)
+
+
+def check_rate(rate_hz: float) -> None:
+    if not 0.995 * LOWEST_HZ <= rate_hz <= 1.005 * HIGHEST_HZ:
+        raise EcglensError(f"the rate is {rate_hz:g} Hz, and ecglens reads {LOWEST_HZ} to {HIGHEST_HZ:,} Hz")
+
+
+def check_lead(lead: Lead) -> None:
+    if not lead.rate_hz:
+        raise EcglensError("the file does not say its sampling rate. Give it with --rate")
+    check_rate(lead.rate_hz)
+    if lead.duration_s < SHORTEST_S:
+        raise EcglensError(f"the recording lasts {lead.duration_s:.3g} s, and ecglens needs at least {SHORTEST_S} s")
+    if lead.duration_s > LONGEST_DAYS * 86400:
+        raise EcglensError(
+            f"the recording spans {lead.duration_s / 86400:,.1f} days, and the limit is {LONGEST_DAYS}. Split it"
+        )
+
+
+def _named(leads: list[Lead], wanted: str) -> list[Lead]:
+    for matches in (
+        [lead for lead in leads if lead.name == wanted],
+        [lead for lead in leads if lead.name.casefold() == wanted.strip().casefold()],
+        [lead for lead in leads if re.sub(r"\s*[(\[].*", "", lead.name).casefold() == wanted.strip().casefold()],
+        [lead for number, lead in enumerate(leads, 1) if str(number) == wanted],
+    ):
+        if matches:
+            return matches
+    raise EcglensError(f"there is no lead {wanted!r}, only {', '.join(lead.name for lead in leads)}")
+
+
+def candidates(recording: Recording, wanted: str | None, rate_hz: float | None) -> list[Lead]:
+    """The leads that may be the ECG and lie within the limits. A given rate overrules the file's, with a note."""
+    leads = recording.leads
+    if wanted is not None:
+        leads = _named(leads, wanted)
+    else:
+        for kept in (
+            [lead for lead in leads if re.search("e[ck]g", lead.name, re.I) or not is_other_signal(lead.name)],
+            [lead for lead in leads if not is_other_signal(lead.name)],
+        ):
+            leads = kept or leads
+    if rate_hz is not None:
+        check_rate(rate_hz)
+        fastest = max(lead.rate_hz for lead in leads)
+        if fastest and not math.isclose(fastest, rate_hz, rel_tol=0.005):
+            recording.notes.append(f"The file says {fastest:g} Hz, but {rate_hz:g} Hz was given, and is used.")
+        leads = [replace(lead, rate_hz=rate_hz) for lead in leads if lead.rate_hz in (0, fastest)]
+    usable, faults = [], []
+    for lead in leads:
+        try:
+            check_lead(lead)
+            usable.append(lead)
+        except EcglensError as error:
+            faults.append(error)
+    if not usable:
+        raise faults[0]
+    return usable
+
+
+def is_other_signal(name: str) -> bool:
+    return bool(_OTHER_SIGNALS.search(name.casefold()))

@@ -1,0 +1,31 @@
+"""Score the beat detector on its test records, beside sleepecg's."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ecglens.core.files import staged, write_table
+from ecglens.core.params import load_params
+from ecglens.core.saved import load_model
+from ecglens.detector.scoring import error_intervals, match_record, tally
+from ecglens.detector.training import DetectParams
+from ecglens.networks.holter import Detector
+from ecglens.networks.loop import set_weights
+from ecglens.records.database import find_records, read_record
+from stages import common
+
+
+def main() -> None:
+    params, (_, card, weights) = load_params("detect", DetectParams), load_model(Path("models/detector"))
+    network, mark = set_weights(Detector(card["width"], card["depth"]), weights), common.mark(card["simulated"])
+    records = (read_record(entry, params.leads, params.annotator) for entry in find_records(common.RAW, params.test))
+    pairs = pd.concat(match_record(network, card["threshold"], record) for record in records)
+    summary = tally(pairs, ["detector"]).join(error_intervals(pairs), on="detector").assign(**mark)
+    with staged(Path("metrics/detector"), folder=True) as folder:
+        write_table(folder / "summary.csv", summary)
+        write_table(folder / "records.csv", tally(pairs, ["detector", "database", "record"]).assign(**mark))
+    print(summary.round(1).to_string(index=False))
+
+
+if __name__ == "__main__":
+    common.run(main)

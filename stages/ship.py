@@ -1,0 +1,20 @@
+"""Copy a model into the package, where `ecglens analyze` finds it."""
+
+from pathlib import Path
+
+from ecglens.core.errors import EcglensError
+from ecglens.core.files import staged
+from ecglens.core.saved import load_model, save_model
+from stages import common
+
+
+def main(name: str) -> None:
+    model = load_model(Path("models", name))
+    if model.card["simulated"]:
+        raise EcglensError(f"models/{name} was trained on simulated data, and is not for real recordings. Empty `ship`")
+    with staged(Path("ecglens/weights", name), folder=True) as out:
+        save_model(out, model.card, model.weights)
+
+
+if __name__ == "__main__":
+    common.run(main)
