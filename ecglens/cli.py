@@ -44,7 +44,9 @@ def _scores(reference: dict[str, Any]) -> str:
     def percent(key: str) -> str:
         return "-" if reference[key] is None else f"{reference[key]:.1%}"
 
-    parts = (f"{name} {percent(f'{name}_sensitivity')} / {percent(f'{name}_precision')}" for name in ("qrs", "N", "S", "V"))
+    parts = (
+        f"{name} {percent(f'{name}_sensitivity')} / {percent(f'{name}_precision')}" for name in ("qrs", "N", "S", "V")
+    )
     return f"  EC57 sensitivity / precision: {', '.join(parts)}"
 
 
@@ -55,7 +57,14 @@ def _scores(reference: dict[str, Any]) -> str:
 @click.option("--rate", type=float, metavar="HZ", help="The sampling rate, for a file that does not say it.")
 @click.option("--model", multiple=True, type=_PATH, metavar="FOLDER", help="A saved model, in place of a shipped one.")
 @click.option("--reference", metavar="EXTENSION", help="Score against these WFDB annotations, such as atr.")
-def analyze(files: tuple[Path, ...], out: Path, lead: str | None, rate: float | None, model: tuple[Path, ...], reference: str | None) -> None:
+def analyze(
+    files: tuple[Path, ...],
+    out: Path,
+    lead: str | None,
+    rate: float | None,
+    model: tuple[Path, ...],
+    reference: str | None,
+) -> None:
     """Label the beats and VT/VF episodes of recordings.
 
     Reads WFDB, EDF, BDF, MATLAB, NumPy and text files. The exit code is 1 if any of them fails.
@@ -63,7 +72,9 @@ def analyze(files: tuple[Path, ...], out: Path, lead: str | None, rate: float | 
     from ecglens.analysis.batch import Options, analyze_files
 
     n_failed = 0
-    for path, folder, summary, fault in analyze_files(files, out, Options(lead, rate, [m.absolute() for m in model], reference)):
+    for path, folder, summary, fault in analyze_files(
+        files, out, Options(lead, rate, [m.absolute() for m in model], reference)
+    ):
         if fault:
             n_failed += 1
             _say(f"error: {path}: {fault}", err=True)

@@ -122,7 +122,7 @@ def split_segments(table: pd.DataFrame, params: SplitParams, seed: int, name: st
     if unseen.all():
         raise EcglensError(f"{name}: `test` and `unseen` leave no patient to train on")
     scored = (table["view"] == 0).to_numpy()
-    splits = {}
+    splits: dict[str, np.ndarray] = {}
     for protocol in sorted(set(params.protocols), key=PROTOCOLS.index):
         if protocol == "patient" and params.test:
             splits[protocol] = np.where(tested, 0, ALWAYS_TRAIN)

@@ -20,11 +20,16 @@ def main() -> None:
     trained, held = part_records(common.RAW, params, seed)
     card = {"kind": "detector", "study": "detector", "simulated": any(e.database == SIMULATED for e in trained + held)}
     with (
-        common.resumable("detect", [common.RAW], [params.model_dump(), seed, resolve("auto"), pick_device().type]) as resume,
+        common.resumable(
+            "detect", [common.RAW], [params.model_dump(), seed, resolve("auto"), pick_device().type]
+        ) as resume,
         staged(Path("models/detector"), folder=True) as saved,
         staged(Path("plots/detector/learning.csv")) as learning,
     ):
-        examples = [np.hstack(list(run_tasks(examples_of, [(e, params, seed) for e in part], "detect"))) for part in (trained, held)]
+        examples = [
+            np.hstack(list(run_tasks(examples_of, [(e, params, seed) for e in part], "detect")))
+            for part in (trained, held)
+        ]
         (result,) = run_resumable(train_detector, [(*examples, held, params, seed)], "detect", resume)
         shape = {"width": params.width, "depth": params.depth, "threshold": float(result["threshold"][0])}
         save_model(saved, card | {"classes": ["beat"]} | shape, unpack_weights(result))

@@ -17,8 +17,12 @@ from stages import common
 def main() -> None:
     params = load_params("ec57", Ec57Params)
     models = load_models([Path("models", name) for name in ("detector", "holter_beats", "holter_vtvf")])
-    rows = pd.DataFrame([row for e in find_records(common.RAW, params.records) for row in count_record(e, models, params, job_count())])
-    summary = pd.concat({beats: pooled(own) for beats, own in rows.groupby("beats", sort=False)}, names=["beats"]).reset_index(0)
+    rows = pd.DataFrame(
+        [row for e in find_records(common.RAW, params.records) for row in count_record(e, models, params, job_count())]
+    )
+    summary = pd.concat(
+        {beats: pooled(own) for beats, own in rows.groupby("beats", sort=False)}, names=["beats"]
+    ).reset_index(0)
     mark = common.mark(any(model.simulated for model in models.parts.values()))
     with staged(Path("metrics/ec57"), folder=True) as folder:
         write_table(folder / "records.csv", with_scores(rows).assign(**mark))

@@ -10,8 +10,14 @@ from stages import common
 
 
 def main() -> None:
-    document = build_document(list(look_up("evaluate")), load_params("report", ReportParams), Path("metrics"), Path("plots"))
-    with staged(Path("report/index.html")) as page, staged(Path("docs/results.md")) as text, staged(Path("report/source.json")) as source:
+    document = build_document(
+        list(look_up("evaluate")), load_params("report", ReportParams), Path("metrics"), Path("plots")
+    )
+    with (
+        staged(Path("report/index.html")) as page,
+        staged(Path("docs/results.md")) as text,
+        staged(Path("report/source.json")) as source,
+    ):
         page.write_text(render("results/page.html", document=document), "utf-8", newline="\n")
         text.write_text(render("results/page.md", document=document), "utf-8", newline="\n")
         write_json(source, {"data": "SIMULATED" if document.simulated else "real"})  # a column of `dvc metrics show`

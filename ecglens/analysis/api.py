@@ -27,7 +27,7 @@ def analyze(signal: ArrayLike, rate: float, *, model: str | os.PathLike[str] | N
     if not isinstance(rate, Real):
         raise EcglensError(f"the rate must be a number of Hz, but is {rate!r}")
     try:
-        values = np.ma.filled(signal.astype(float), np.nan) if np.ma.isMaskedArray(signal) else np.asarray(signal)  # type: ignore[union-attr]
+        values = np.ma.filled(signal.astype(float), np.nan) if np.ma.isMaskedArray(signal) else np.asarray(signal)
         values = values.astype(float) if values.dtype == object else values
     except (ValueError, TypeError) as error:
         raise EcglensError(f"the signal is no array of numbers: {error}") from None

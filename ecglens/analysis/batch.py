@@ -117,5 +117,8 @@ def analyze_files(paths: Sequence[Path], out: Path, options: Options) -> Iterato
     load_models(options.models)  # A bad model is one error, and not one for each file.
     plan = plan_folders(paths, out)
     spread = bool(os.environ.get("ECGLENS_SCHEDULER")) or (len(plan) > 1 and sum(map(_size, paths)) > _WORTH_WORKERS)
-    tasks = [(path, Path.cwd(), folder, source, options, 1 if spread else job_count()) for source, (path, folder) in plan.items()]
+    tasks = [
+        (path, Path.cwd(), folder, source, options, 1 if spread else job_count())
+        for source, (path, folder) in plan.items()
+    ]
     return run_tasks(_attempt, tasks, "analyze", here=not spread)

@@ -36,7 +36,9 @@ class _Windows(NamedTuple):
 
     def mean(self, column: str, stretches: np.ndarray) -> np.ndarray:
         totals = np.append(0, np.cumsum(self.scores[column].to_numpy() * np.diff(self.edges)))
-        return np.asarray(np.diff(np.interp(stretches, self.edges, totals), axis=1)[:, 0] / np.diff(stretches, axis=1)[:, 0])
+        return np.asarray(
+            np.diff(np.interp(stretches, self.edges, totals), axis=1)[:, 0] / np.diff(stretches, axis=1)[:, 0]
+        )
 
 
 def _score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads: int) -> _Windows:
@@ -69,10 +71,19 @@ def _findings(windows: _Windows, unreadable: np.ndarray) -> dict[str, np.ndarray
 
 def _episode_rows(label: str, stretches: np.ndarray, confidence: np.ndarray, rate_hz: float) -> pd.DataFrame:
     start_s, end_s = stretches.T / rate_hz
-    return pd.DataFrame({"start_s": start_s, "end_s": end_s, "label": pd.Series([label] * len(start_s), dtype=str), "confidence": confidence})
+    return pd.DataFrame(
+        {
+            "start_s": start_s,
+            "end_s": end_s,
+            "label": pd.Series([label] * len(start_s), dtype=str),
+            "confidence": confidence,
+        }
+    )
 
 
-def label_lead(lead: Lead, models: Models, n_threads: int = 1, advance: Callable[[float], None] = lambda share: None) -> Analysis:
+def label_lead(
+    lead: Lead, models: Models, n_threads: int = 1, advance: Callable[[float], None] = lambda share: None
+) -> Analysis:
     """`advance` is told each share of the work as it is done."""
     ready = {(RATE_HZ, DENOISE): prepare_lead(lead, RATE_HZ, DENOISE, lambda share: advance(0.2 * share))}
     base = ready[RATE_HZ, DENOISE]
@@ -100,15 +111,33 @@ def label_lead(lead: Lead, models: Models, n_threads: int = 1, advance: Callable
         counted = readable = np.zeros(len(samples), bool)
 
     own = prepared_for(models.beats)
-    scores = models.beats.scores(own.signal, np.round(peaks[readable] * own.ratio / base.ratio).astype(np.int64), n_threads)
+    scores = models.beats.scores(
+        own.signal, np.round(peaks[readable] * own.ratio / base.ratio).astype(np.int64), n_threads
+    )
     labels = np.full(len(samples), UNKNOWN, object)
-    labels[readable], sureness[readable] = scores.columns[scores.to_numpy().argmax(axis=1)], scores.to_numpy().max(axis=1)
-    beats = pd.DataFrame({"sample": samples, "time_s": samples / lead.rate_hz, "label": pd.Series(labels, dtype=str), "confidence": sureness})
+    labels[readable], sureness[readable] = (
+        scores.columns[scores.to_numpy().argmax(axis=1)],
+        scores.to_numpy().max(axis=1),
+    )
+    beats = pd.DataFrame(
+        {
+            "sample": samples,
+            "time_s": samples / lead.rate_hz,
+            "label": pd.Series(labels, dtype=str),
+            "confidence": sureness,
+        }
+    )
     advance(0.25)
 
     broken = np.diff(spans.covered(spans.merge(base.faults), unreadable.ravel()))[::2] / np.diff(unreadable)[:, 0]
-    episodes = [_episode_rows(UNREADABLE, unreadable, np.maximum(np.maximum(quality.mean(NOISE, unreadable), broken), 0.5), lead.rate_hz)]
-    episodes += [_episode_rows(label, found, windows.mean(label, found), lead.rate_hz) for label, found in findings.items()]
+    episodes = [
+        _episode_rows(
+            UNREADABLE, unreadable, np.maximum(np.maximum(quality.mean(NOISE, unreadable), broken), 0.5), lead.rate_hz
+        )
+    ]
+    episodes += [
+        _episode_rows(label, found, windows.mean(label, found), lead.rate_hz) for label, found in findings.items()
+    ]
     tables = beats[counted], pd.concat(episodes).sort_values("start_s", kind="stable")
     return Analysis(*(table.round(4).reset_index(drop=True) for table in tables))
 

@@ -41,4 +41,7 @@ def annotation_bytes(analysis: Analysis, rate_hz: float) -> bytes:
         marks.append((sample, label, "") if label in ("N", "S", "V", "F", "Q") else (sample, "Q", label))
     marks.sort(key=lambda mark: mark[0])
     before = [0, *(mark[0] for mark in marks)]
-    return b"".join(_mark(at - last, symbol, note) for (at, symbol, note), last in zip(marks, before, strict=False)) + b"\0\0"
+    return (
+        b"".join(_mark(at - last, symbol, note) for (at, symbol, note), last in zip(marks, before, strict=False))
+        + b"\0\0"
+    )

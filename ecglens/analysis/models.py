@@ -75,7 +75,9 @@ class Labeller(Model):
         if name not in CLASSIFIERS:
             raise EcglensError(f"this ecglens has no classifier {name!r}")
         self.inputs = list(self.saved.card["embed"]["backbones"])
-        return lambda arrays: apply_classifiers(fitted, fuse(arrays)[:, fitted["columns"]], [name], len(self.classes))[name]
+        return lambda arrays: apply_classifiers(fitted, fuse(arrays)[:, fitted["columns"]], [name], len(self.classes))[
+            name
+        ]
 
     def _network(self) -> Callable[[Arrays], np.ndarray]:
         params = validate(NetworkParams, self.saved.card["network"], "network")
@@ -100,7 +102,11 @@ class Labeller(Model):
 
                 params = validate(EmbedParams, self.saved.card["embed"], "embed")
                 channels = [images[key] for key in sorted(images)]
-                arrays |= {key: embed(channels, params.backbones[key], params)["features"] for key in wanted if key in params.backbones}
+                arrays |= {
+                    key: embed(channels, params.backbones[key], params)["features"]
+                    for key in wanted
+                    if key in params.backbones
+                }
         return {key: arrays[key] for key in wanted}
 
     def scores(self, signal: np.ndarray, positions: np.ndarray, n_threads: int = 1) -> pd.DataFrame:
@@ -112,7 +118,11 @@ class Labeller(Model):
             return self.score(self._arrays(signal, positions[low : start + step + self.margin]))[start - low :][:step]
 
         n_threads = 1 if "embed" in self.saved.card else n_threads  # A backbone is prepared once, by one thread.
-        with _naming(self.saved), repeatable(), ThreadPoolExecutor(n_threads, initializer=torch.set_num_threads, initargs=(1,)) as pool:
+        with (
+            _naming(self.saved),
+            repeatable(),
+            ThreadPoolExecutor(n_threads, initializer=torch.set_num_threads, initargs=(1,)) as pool,
+        ):
             parts = [np.empty((0, len(self.classes))), *pool.map(chunk, range(0, len(positions), step))]
         return pd.DataFrame(np.concatenate(parts), columns=self.classes)
 
@@ -154,9 +164,15 @@ def load_models(folders: Sequence[Path] = ()) -> Models:
     def pick(job: str, shipped: str) -> BeatFinder | Labeller:
         return own.get(job) or _open_shipped(SHIPPED / shipped)
 
-    detector, beats, windows = pick("detector", "detector"), pick("beats", "holter_beats"), pick("windows", "holter_vtvf")
+    detector, beats, windows = (
+        pick("detector", "detector"),
+        pick("beats", "holter_beats"),
+        pick("windows", "holter_vtvf"),
+    )
     assert isinstance(detector, BeatFinder) and isinstance(beats, Labeller) and isinstance(windows, Labeller)
     quality = windows if "noise" in windows.classes else _open_shipped(SHIPPED / "holter_vtvf")
     assert isinstance(quality, Labeller)
-    leads = [lead for model in own.values() if isinstance(model, Labeller) and not model.cut.context for lead in model.leads]
+    leads = [
+        lead for model in own.values() if isinstance(model, Labeller) and not model.cut.context for lead in model.leads
+    ]
     return Models(detector, beats, windows, quality, leads)

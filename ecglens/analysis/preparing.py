@@ -22,7 +22,9 @@ class Prepared:
     faults: np.ndarray
 
 
-def prepare_lead(lead: Lead, rate_hz: int, denoise: str, advance: Callable[[float], None] = lambda share: None) -> Prepared:
+def prepare_lead(
+    lead: Lead, rate_hz: int, denoise: str, advance: Callable[[float], None] = lambda share: None
+) -> Prepared:
     ratio = rate_ratio(lead.rate_hz, rate_hz)
     up, down = ratio.numerator, ratio.denominator
     # Chunks start on multiples of `down`, where a new sample falls on an old one.

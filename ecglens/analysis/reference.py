@@ -27,7 +27,9 @@ class Ec57Params(Section):
     skip_s: Natural = LEARNING_S
 
 
-def count_against(analysis: Analysis, reference: Annotations, rate_hz: float, skip_s: float = LEARNING_S) -> dict[str, Any]:
+def count_against(
+    analysis: Analysis, reference: Annotations, rate_hz: float, skip_s: float = LEARNING_S
+) -> dict[str, Any]:
     """EC57's counts of beats, the VT/VF episodes that touch none in the reference, and the time that was not read."""
     beats, episodes = analysis
     pairs = compare_beats(reference, beats["sample"].to_numpy(), rate_hz, beats["label"].to_numpy(str), skip_s)
@@ -35,7 +37,9 @@ def count_against(analysis: Analysis, reference: Annotations, rate_hz: float, sk
     touched = np.searchsorted(reference.changes, alarms, side="right") - 1
     unreadable = episodes[episodes["label"] == UNREADABLE]
     return count_beats(pairs) | {
-        "false_episodes": sum(not np.isin(reference.rhythms[first : last + 1], _VTVF_RHYTHMS).any() for first, last in touched),
+        "false_episodes": sum(
+            not np.isin(reference.rhythms[first : last + 1], _VTVF_RHYTHMS).any() for first, last in touched
+        ),
         "unreadable_s": round(float((unreadable["end_s"] - unreadable["start_s"]).sum()), 3),
     }
 
@@ -43,7 +47,9 @@ def count_against(analysis: Analysis, reference: Annotations, rate_hz: float, sk
 def score_against(analysis: Analysis, reference: Annotations, rate_hz: float, duration_s: float) -> dict[str, Any]:
     """For `summary.json`. A record too short to spare EC57's first five minutes is scored whole."""
     skip_s = LEARNING_S if duration_s >= 2 * LEARNING_S else 0
-    (row,) = with_scores(pd.DataFrame([count_against(analysis, reference, rate_hz, skip_s)])).round(6).to_dict("records")
+    (row,) = (
+        with_scores(pd.DataFrame([count_against(analysis, reference, rate_hz, skip_s)])).round(6).to_dict("records")
+    )
     return {"scored_from_s": skip_s} | {str(key): None if pd.isna(value) else value for key, value in row.items()}
 
 
@@ -68,12 +74,17 @@ def count_record(entry: Entry, models: Models, params: Ec57Params, n_threads: in
 
 
 def pooled(records: pd.DataFrame) -> pd.DataFrame:
-    """From a row of counts per record: EC57's gross scores, their interval over patients, and the mean of the records."""
+    """From counts per record: EC57's gross scores, their interval over patients, and the mean of the records."""
     counts = records.groupby("patient").sum(numeric_only=True)
     gross = with_scores(counts.sum().to_frame().T)
     names = gross.columns.difference(counts.columns, sort=False)
     drawn = with_scores(pd.DataFrame(resample(counts.to_numpy(float)), columns=counts.columns))[names]
-    ends = pd.DataFrame({name: interval(drawn[name].dropna().to_numpy()) if drawn[name].notna().any() else [np.nan] * 2 for name in names})
+    ends = pd.DataFrame(
+        {
+            name: interval(drawn[name].dropna().to_numpy()) if drawn[name].notna().any() else [np.nan] * 2
+            for name in names
+        }
+    )
     table = pd.concat([gross, ends, with_scores(records)[names].mean().to_frame().T], ignore_index=True)
     table.insert(0, "statistic", ["gross", "gross_low", "gross_high", "mean_of_records"])
     return table

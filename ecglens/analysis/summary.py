@@ -57,14 +57,27 @@ def summarise(analysis: Analysis, lead: Lead, models: Models) -> dict[str, Any]:
         "rate_hz": lead.rate_hz,
         "counts": counts,
         "burden": {label: round(count / n_read, 6) for label, count in counts.items() if label != UNKNOWN},
-        "heart_rate_bpm": {"mean": _figure(60 / intervals.mean(), 1), "min": _figure(rates.min(), 1), "max": _figure(rates.max(), 1)},
+        "heart_rate_bpm": {
+            "mean": _figure(60 / intervals.mean(), 1),
+            "min": _figure(rates.min(), 1),
+            "max": _figure(rates.max(), 1),
+        },
         "pauses": {"count": int((intervals >= PAUSE_S).sum()), "longest_rr_s": _figure(intervals.max(), 3)},
         "runs": {
-            label: {"single": int((n == 1).sum()), "pairs": int((n == 2).sum()), "runs": int((n > 2).sum()), "longest": int(n.max(initial=0))}
+            label: {
+                "single": int((n == 1).sum()),
+                "pairs": int((n == 2).sum()),
+                "runs": int((n > 2).sum()),
+                "longest": int(n.max(initial=0)),
+            }
             for label, n in runs.items()
         },
         "episodes": {
-            label: {"count": int(lengths_s.size().get(label, 0)), "total_s": round(total, 3), "share": round(total / lead.duration_s, 6)}
+            label: {
+                "count": int(lengths_s.size().get(label, 0)),
+                "total_s": round(total, 3),
+                "share": round(total / lead.duration_s, 6),
+            }
             for label, total in totals_s.items()
         },
         "model_version": {job: model.version for job, model in models.parts.items()},

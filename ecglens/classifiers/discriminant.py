@@ -33,5 +33,5 @@ def fit_subspace_discriminant(training: Training) -> Arrays:
 
 
 def score_linear(fitted: Arrays, query: Query) -> np.ndarray:
-    """The mean softmax of linear learners: `weights` is learners × features × classes, `intercepts` learners × classes."""
+    """The mean softmax of linear learners: `weights` is learners × features × classes."""
     return np.asarray(softmax(query.x @ fitted["weights"] + fitted["intercepts"][:, None], axis=2).mean(axis=0))

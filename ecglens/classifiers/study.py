@@ -36,7 +36,7 @@ def classify_fold(
 ) -> Arrays:
     """The scores of each model, named `<feature set>/<classifier>`. The final fit gives its fitted arrays."""
     rows = fold.train[targets[fold.train] >= 0]
-    fused, results = fuse(features), {}
+    fused, results = fuse(features), Arrays()
     train, test = fused[rows], fused[fold.test]
     for key in dict.fromkeys(model.partition("/")[0] for model in models):
         names = [model.partition("/")[2] for model in models if model.startswith(f"{key}/")]

@@ -1,7 +1,6 @@
 """Atomic, repeatable writing of files, and reading that names what is damaged."""
 
 import json
-import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -44,7 +43,7 @@ def staged(target: Path, *, folder: bool = False) -> Iterator[Path]:
         if folder and target.is_dir():
             _remove(old)
             target.rename(old)
-        os.replace(draft, target)
+        draft.replace(target)
         _remove(old)
     except OSError as error:
         if error.errno and (error.filename is None or str(error.filename).startswith(str(draft))):
@@ -94,7 +93,8 @@ def read_table(source: Any) -> pd.DataFrame:
 def write_arrays(folder: Path, batches: Iterable[Mapping[str, np.ndarray]]) -> None:
     """Stack batches of named arrays into `<name>.npy` files, holding one batch at a time."""
     with ExitStack() as stack:
-        streams, headers = {}, {}
+        streams = {}
+        headers: dict[str, dict[str, Any]] = {}
         for batch in batches:
             for name, rows in batch.items():
                 if name not in streams:
@@ -102,7 +102,7 @@ def write_arrays(folder: Path, batches: Iterable[Mapping[str, np.ndarray]]) -> N
                     headers[name] = {"descr": rows.dtype.str, "fortran_order": False, "shape": (0, *rows.shape[1:])}
                     np.lib.format.write_array_header_1_0(streams[name], headers[name])
                 streams[name].write(np.ascontiguousarray(rows).tobytes())
-                headers[name]["shape"] = (headers[name]["shape"][0] + len(rows), *rows.shape[1:])  # type: ignore[operator]
+                headers[name]["shape"] = (headers[name]["shape"][0] + len(rows), *rows.shape[1:])
         for name, stream in streams.items():
             stream.seek(0)  # NumPy pads a header so that the first axis can grow in place.
             np.lib.format.write_array_header_1_0(stream, headers[name])

@@ -76,7 +76,7 @@ class _Columns(nn.Module):
         self.network = network
 
     def forward(self, images: Tensor) -> Tensor:
-        maps: Tensor = getattr(self.network, "forward_features", getattr(self.network, "features", None))(images)
+        maps: Tensor = (getattr(self.network, "forward_features", None) or self.network.features)(images)
         if maps.ndim != 4:
             raise ValueError("`pooling: columns` needs a convolutional backbone")
         return maps.float().mean(2).mT

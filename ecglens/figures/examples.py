@@ -13,7 +13,9 @@ from ecglens.core.files import Arrays
 _MOST_COLUMNS = 9
 
 
-def draw_examples(table: pd.DataFrame, signals: np.ndarray, images: Arrays, classes: list[str], title: str, path: Path) -> None:
+def draw_examples(
+    table: pd.DataFrame, signals: np.ndarray, images: Arrays, classes: list[str], title: str, path: Path
+) -> None:
     """Each class shows its middle row, so that nobody picks a flattering one."""
     scored = table[(table["view"] == 0) & table["label"].isin(classes)]
     rows = {label: group.index[len(group) // 2] for label, group in scored.groupby("label")}

@@ -60,7 +60,7 @@ class _Contextual(nn.Module):
         """From runs × segments × ... to runs × segments × classes."""
         runs = next(iter(batch.values())).shape[:2]
         codes = torch.cat([encoder(batch[kind].flatten(0, 1)) for kind, encoder in self.encoders.items()], 1)
-        return self.across(codes.unflatten(0, runs).mT.unsqueeze(2)).squeeze(2).mT  # type: ignore[no-any-return]
+        return self.across(codes.unflatten(0, runs).mT.unsqueeze(2)).squeeze(2).mT
 
 
 def contextual(
@@ -93,4 +93,4 @@ class Detector(nn.Module):
         )
 
     def forward(self, batch: Batch) -> Tensor:
-        return self.layers(batch["series"].unsqueeze(2)).squeeze(2).mT.flatten(1)  # type: ignore[no-any-return]
+        return self.layers(batch["series"].unsqueeze(2)).squeeze(2).mT.flatten(1)

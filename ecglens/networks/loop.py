@@ -74,7 +74,7 @@ def weights_of(network: nn.Module) -> Arrays:
 
 def set_weights(network: N, weights: Arrays) -> N:
     network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
-    network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network.to(memory_format=torch.channels_last)
     return network.eval()
 
 
@@ -110,7 +110,7 @@ def fit(
     title: str,
 ) -> np.ndarray:
     """Train on `n_batches` an epoch, and return epochs × `CURVES`. The caller seeds torch and picks the device."""
-    network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network.to(memory_format=torch.channels_last)
     optimiser = OPTIMISERS[params.optimiser](
         network.parameters(), lr=params.learning_rate, weight_decay=params.weight_decay
     )
@@ -134,7 +134,7 @@ def fit(
                         f"{title}: the loss turned NaN or infinite in epoch {epoch + 1}. Lower learning_rate"
                     )
                 optimiser.zero_grad()
-                loss.backward()  # type: ignore[no-untyped-call]
+                loss.backward()
                 optimiser.step()
                 bar.update()
             network.eval()

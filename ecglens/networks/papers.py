@@ -28,7 +28,7 @@ class _LastState(nn.Module):
 
     def forward(self, steps: Tensor) -> Tensor:
         with torch.autocast(steps.device.type, enabled=False):  # Not every CPU has these cells in bfloat16.
-            return self.cell(steps.float())[0][:, -1]  # type: ignore[no-any-return]
+            return self.cell(steps.float())[0][:, -1]
 
 
 def _dense(n_in: int, n_hidden: int, dropout: float, n_classes: int) -> list[nn.Module]:

@@ -34,7 +34,7 @@ class Rows:
 
     @classmethod
     def of(cls, table: pd.DataFrame, classes: list[str], longest_run: dict[str, int]) -> "Rows":
-        """Rows past a class's `longest_run` in a row are not learned: with the run's onset out of sight, they mislead."""
+        """Rows past a class's `longest_run` are not learned: with the run's onset out of sight, they mislead."""
         streams = table.groupby(["database", "record", "view"], sort=False).ngroup().to_numpy()
         targets = pd.Index(classes).get_indexer(pd.Index(table["label"]))
         runs = np.cumsum((np.diff(targets, prepend=-2) != 0) | (np.diff(streams, prepend=-1) != 0))

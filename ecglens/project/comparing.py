@@ -50,7 +50,9 @@ class _Revision:
         self.root, self.name, self.commit = root, name or "the work tree", None
         if name is not None:
             try:
-                self.commit = git(root, "rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}").decode().strip()
+                self.commit = (
+                    git(root, "rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}").decode().strip()
+                )
             except EcglensError:
                 raise EcglensError(f"{name!r} is no revision of this git repository") from None
         if (text := self.read("params.yaml")) is None:
@@ -78,7 +80,11 @@ class _Revision:
     def lags(self, study: str) -> bool:
         """Whether the study's parameters were changed after its last run."""
         now = dict(_flat(self.params))
-        ran = [stage.get("params", {}).get("params.yaml", {}) for name, stage in self.locked.items() if name.endswith(f"@{study}")]
+        ran = [
+            stage.get("params", {}).get("params.yaml", {})
+            for name, stage in self.locked.items()
+            if name.endswith(f"@{study}")
+        ]
         return any(
             dict(_flat({key: value})) != {name: v for name, v in now.items() if f"{name}.".startswith(f"{key}.")}
             for params in ran
@@ -103,7 +109,9 @@ def _changes(protocol: str, sides: list[tuple[dict[str, Any], pd.DataFrame]], pa
     for (about, _), counts in zip(sides, tables, strict=True):
         classes = about["classes"]
         by_patient = np.zeros((len(patients), len(classes) + 1, len(classes) + 1))
-        by_patient[np.isin(patients, counts["patient"].to_numpy(str))] = metrics.confusion_by(counts, "patient", classes)
+        by_patient[np.isin(patients, counts["patient"].to_numpy(str))] = metrics.confusion_by(
+            counts, "patient", classes
+        )
         positive = None if about["positive"] is None else classes.index(about["positive"])
         pooled.append(metrics.summarise(by_patient.sum(axis=0), positive))
         drawn.append(metrics.summarise(metrics.resample(by_patient), positive))
@@ -130,7 +138,9 @@ def _compare_study(section: Section, old: _Revision, new: _Revision) -> bool:
             paired = before[protocol]["sha256"] == after[protocol]["sha256"]
             if not paired:
                 sizes = " and ".join(f"{side[protocol]['segments']:,}" for side in (before, after))
-                section.notes.append(f"{protocol}: the test sets differ ({sizes} segments), so the scores are not paired.")
+                section.notes.append(
+                    f"{protocol}: the test sets differ ({sizes} segments), so the scores are not paired."
+                )
             changes = list(_changes(protocol, sides, paired))
             if not paired or any(change.old != change.new or change.low or change.high for change in changes):
                 section.changes += changes
@@ -144,13 +154,24 @@ def compare_revisions(old_name: str, new_name: str | None, folder: Path = Path()
         top = Path(git(folder, "rev-parse", "--show-toplevel").decode().removesuffix("\n"))
     except EcglensError:
         raise EcglensError(f"{folder.absolute()} is not within a git repository") from None
-    root = next((path for path in (folder.resolve(), *folder.resolve().parents) if (path / "params.yaml").is_file() or path == top), top)
+    root = next(
+        (
+            path
+            for path in (folder.resolve(), *folder.resolve().parents)
+            if (path / "params.yaml").is_file() or path == top
+        ),
+        top,
+    )
     old, new = _Revision(root, old_name), _Revision(root, new_name)
     before, after = (dict(_flat(side.params)) for side in (old, new))
     changed = [(key, before.get(key), after.get(key)) for key in before | after if before.get(key) != after.get(key)]
     studies = list({**old.params.get("evaluate", {}), **new.params.get("evaluate", {})})
     sections = {name: Section(name, []) for name in ["shared parameters", *studies]}
     for change in changed:
-        sections[next((part for part in change[0].split(".")[1:2] if part in studies), "shared parameters")].parameters.append(change)
+        sections[
+            next((part for part in change[0].split(".")[1:2] if part in studies), "shared parameters")
+        ].parameters.append(change)
     simulated = [_compare_study(sections[study], old, new) for study in studies]
-    return Comparison(old.name, new.name, any(simulated), [s for s in sections.values() if s.parameters or s.title in studies])
+    return Comparison(
+        old.name, new.name, any(simulated), [s for s in sections.values() if s.parameters or s.title in studies]
+    )

@@ -19,13 +19,21 @@ def _cells(change: Change) -> list[str]:
     cells = [protocol, measure, f"{100 * old:.2f}", f"{100 * new:.2f}", f"{100 * (new - old):+.2f}"]
     if low is None or high is None:
         return [*cells, "", "not paired"]
-    return [*cells, f"{100 * low:+.2f} to {100 * high:+.2f}", "better" if low > 0 else "worse" if high < 0 else "within noise"]
+    return [
+        *cells,
+        f"{100 * low:+.2f} to {100 * high:+.2f}",
+        "better" if low > 0 else "worse" if high < 0 else "within noise",
+    ]
 
 
 def as_text(comparison: Comparison) -> str:
     lines = [f"From {comparison.old} to {comparison.new}", *[_SIMULATED] * comparison.simulated]
     for section in comparison.sections:
-        lines += ["", section.title, *(f"  {key}: {_value(old)} -> {_value(new)}" for key, old, new in section.parameters)]
+        lines += [
+            "",
+            section.title,
+            *(f"  {key}: {_value(old)} -> {_value(new)}" for key, old, new in section.parameters),
+        ]
         lines += [f"  {note}" for note in section.notes]
         if section.changes:
             rows = [_HEADS, *map(_cells, section.changes)]
@@ -42,12 +50,19 @@ def _plain(text: str) -> str:
 
 
 def as_markdown(comparison: Comparison) -> str:
-    blocks = [f"## From {_plain(comparison.old)} to {_plain(comparison.new)}", *[f"**{_SIMULATED}**"] * comparison.simulated]
+    blocks = [
+        f"## From {_plain(comparison.old)} to {_plain(comparison.new)}",
+        *[f"**{_SIMULATED}**"] * comparison.simulated,
+    ]
     for section in comparison.sections:
         blocks.append(f"### {_plain(section.title)}")
         items = [f"{key}: {_value(old)} → {_value(new)}" for key, old, new in section.parameters] + section.notes
         blocks += ["\n".join(f"- {_plain(item)}" for item in items)] * bool(items)
         if section.changes:
-            rows = [_HEADS, ["---"] * 2 + ["--:"] * 4 + ["---"], *([_plain(cell) for cell in _cells(c)] for c in section.changes)]
+            rows = [
+                _HEADS,
+                ["---"] * 2 + ["--:"] * 4 + ["---"],
+                *([_plain(cell) for cell in _cells(c)] for c in section.changes),
+            ]
             blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
     return "\n\n".join([*blocks, _METHOD])

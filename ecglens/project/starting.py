@@ -21,7 +21,10 @@ def _lay_out(folder: Path, preset: str | None) -> None:
         shutil.copyfile(TEMPLATE / name if (TEMPLATE / name).exists() else TEMPLATE / name[1:], folder / name)
     if preset:
         apply_preset(folder, preset)
-    if not parse_yaml((folder / "params.yaml").read_bytes(), "params.yaml").get("ship") and (PACKAGE / "weights").is_dir():
+    if (
+        not parse_yaml((folder / "params.yaml").read_bytes(), "params.yaml").get("ship")
+        and (PACKAGE / "weights").is_dir()
+    ):
         shutil.copytree(PACKAGE / "weights", folder / "ecglens" / "weights", copy_function=shutil.copyfile)
     git(folder, "init", "--quiet", "--initial-branch=main")
     dvc(folder, "init", "--quiet")
@@ -48,7 +51,11 @@ def init_project(folder: Path, preset: str | None) -> None:
 
 def _is_demo(folder: Path) -> bool:
     path = folder / "params.yaml"
-    return path.is_file() and (folder / ".dvc").is_dir() and list(parse_yaml(path.read_bytes(), str(path)).get("fetch", ())) == ["simulated"]
+    return (
+        path.is_file()
+        and (folder / ".dvc").is_dir()
+        and list(parse_yaml(path.read_bytes(), str(path)).get("fetch", ())) == ["simulated"]
+    )
 
 
 def run_demo(folder: Path) -> None:

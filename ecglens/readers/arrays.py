@@ -33,7 +33,9 @@ def leads_of(name: str, load: Callable[[], Any]) -> list[Lead]:
         Lead(
             f"{name} {number + 1}" if n_leads > 1 else name,
             shape[sides[0]],
-            partial(_read, load, [None if axis == sides[0] else number * (shape[axis] > 1) for axis in range(len(shape))]),
+            partial(
+                _read, load, [None if axis == sides[0] else number * (shape[axis] > 1) for axis in range(len(shape))]
+            ),
         )
         for number in range(n_leads)
     ]
@@ -45,7 +47,12 @@ def read_npy(path: Path, given_hz: float | None) -> Recording:
 
     dtype = read_array(path).dtype
     if dtype.names:
-        columns = [lead for name in dtype.names if dtype[name].base.kind in "fiu" for lead in leads_of(name, partial(field, name))]
+        columns = [
+            lead
+            for name in dtype.names
+            if dtype[name].base.kind in "fiu"
+            for lead in leads_of(name, partial(field, name))
+        ]
     else:
         columns = leads_of("signal", partial(read_array, path))
     return timed(columns, 0, given_hz)
@@ -82,14 +89,21 @@ def read_mat(path: Path, given_hz: float | None, stack: ExitStack) -> Recording:
     rates = {
         float(rate)
         for name, value in numeric
-        if value.size <= MOST_LEADS and re.fullmatch(rf"(?:.*\.)?(?:ecg_?)?(?:{RATE_NAME}|rate|freq\w*)(?:_?(?:hz|ecg))?", name, re.I)
+        if value.size <= MOST_LEADS
+        and re.fullmatch(rf"(?:.*\.)?(?:ecg_?)?(?:{RATE_NAME}|rate|freq\w*)(?:_?(?:hz|ecg))?", name, re.I)
         for rate in np.ravel(value[()])
     }
-    signals = [(name, value) for name, value in numeric if value.size >= SHORTEST_S * LOWEST_HZ and sum(n > MOST_LEADS for n in value.shape) == 1 and value.ndim < 3]
+    signals = [
+        (name, value)
+        for name, value in numeric
+        if value.size >= SHORTEST_S * LOWEST_HZ and sum(n > MOST_LEADS for n in value.shape) == 1 and value.ndim < 3
+    ]
     if not signals:
         raise EcglensError(f"it has no vector or matrix of {SHORTEST_S * LOWEST_HZ} samples or more")
     columns = [lead for name, value in signals for lead in leads_of(name, partial(lambda same: same, value))]
     # Shorter variables are lists of beats or slower signals, which the one rate does not describe.
     named = [lead for lead in columns if re.search("e[ck]g", lead.name, re.I)]
     length = max(lead.n_samples for lead in named or columns)
-    return timed([lead for lead in columns if lead.n_samples == length], rates.pop() if len(rates) == 1 else 0, given_hz)
+    return timed(
+        [lead for lead in columns if lead.n_samples == length], rates.pop() if len(rates) == 1 else 0, given_hz
+    )

@@ -29,7 +29,11 @@ def kind_of(cell: str) -> str:
         return "number"
     rest = _CLOCK.sub("", tidy, count=1)
     is_clock = rest != tidy and re.fullmatch(r"[\W\d]*(?:(?:[a-z]{3,9}|[tz])(?![a-z])[\W\d]*){0,3}", rest)
-    return "clock" if is_clock and not re.search(r"\d[,;|\t]|[,;|\t]\d|^[,;|]|\d\.\d+(?![\d.])\s*$", _DATE.sub("", rest)) else "text"
+    return (
+        "clock"
+        if is_clock and not re.search(r"\d[,;|\t]|[,;|\t]\d|^[,;|]|\d\.\d+(?![\d.])\s*$", _DATE.sub("", rest))
+        else "text"
+    )
 
 
 def decimal_mark(cells: Sequence[str]) -> str:

@@ -29,12 +29,18 @@ class _Data(NamedTuple):
         step, parts = _RECORDS_BYTES // self.record_bytes + 1, []
         for at in range(first, stop, step):
             shape = min(step, stop - at), self.record_bytes
-            parts.append(np.array(np.memmap(self.path, np.uint8, "r", self.offset + at * self.record_bytes, shape)[:, place]))
+            parts.append(
+                np.array(np.memmap(self.path, np.uint8, "r", self.offset + at * self.record_bytes, shape)[:, place])
+            )
         return np.concatenate(parts)
 
 
 def is_edf(head: bytes) -> bool:
-    return head.startswith((b"0       ", b"\xffBIOSEMI")) and bool(re.fullmatch(rb"\s*\d+\s*", head[252:256])) and b"\n" not in head[:256]
+    return (
+        head.startswith((b"0       ", b"\xffBIOSEMI"))
+        and bool(re.fullmatch(rb"\s*\d+\s*", head[252:256]))
+        and b"\n" not in head[:256]
+    )
 
 
 def _number(text: str, what: str) -> float:
@@ -58,7 +64,10 @@ def _read(data: _Data, place: slice, gain: float, shift: float, start: int, stop
 
 def _onsets(data: _Data, n_records: int, place: slice) -> np.ndarray:
     """Each record of a discontinuous file starts its annotations with its own time."""
-    stamps = [re.match(rb"[+-]\d+\.?\d*", row.tobytes()) for row in data.columns(0, n_records, slice(place.start, min(place.stop, place.start + 32)))]
+    stamps = [
+        re.match(rb"[+-]\d+\.?\d*", row.tobytes())
+        for row in data.columns(0, n_records, slice(place.start, min(place.stop, place.start + 32)))
+    ]
     if not all(stamps):
         raise EcglensError(f"it is discontinuous, but its record {stamps.index(None) + 1} has no time")
     return np.array([float(stamp[0]) for stamp in stamps if stamp])
@@ -76,7 +85,10 @@ def read_edf(path: Path) -> Recording:
         fields[name] = [header[at + n * width :][:width].decode("latin-1").strip(" \0") for n in range(n_signals)]
         at += width * n_signals
     counts = [int(_number(count, "a count of samples")) for count in fields["count"]]
-    record_s, promised = _number(fixed[244:252], "the duration of a record"), int(_number(fixed[236:244], "the number of records"))
+    record_s, promised = (
+        _number(fixed[244:252], "the duration of a record"),
+        int(_number(fixed[236:244], "the number of records")),
+    )
     if record_s <= 0 or min(counts) < 1:
         raise EcglensError("it holds no sampled signal")
     width = 3 if fixed.startswith("\xff") else 2
@@ -93,10 +105,14 @@ def read_edf(path: Path) -> Recording:
             if fixed[195:197] == "+D" and onsets is None:
                 onsets = _onsets(data, n_records, place)
             continue
-        low, high, bottom, top = (_number(fields[key][n], f"a range of {label!r}") for key in ("low", "high", "bottom", "top"))
+        low, high, bottom, top = (
+            _number(fields[key][n], f"a range of {label!r}") for key in ("low", "high", "bottom", "top")
+        )
         gain = (high - low) / (top - bottom) if top != bottom and high != low else 1
         read = partial(_read, data, place, gain, low - gain * bottom)
-        leads.append(Lead(label or f"signal {n + 1}", n_records * counts[n], read, counts[n] / record_s, fields["unit"][n]))
+        leads.append(
+            Lead(label or f"signal {n + 1}", n_records * counts[n], read, counts[n] / record_s, fields["unit"][n])
+        )
     if not leads:
         raise EcglensError("it holds annotations, but no signal")
     if onsets is None:
@@ -106,5 +122,8 @@ def read_edf(path: Path) -> Recording:
     firsts = np.flatnonzero(np.diff(onsets, prepend=-np.inf) > 1.001 * record_s)
     starts_s = onsets[firsts] - onsets[0]
     return Recording(
-        [with_gaps(lead, firsts * (lead.n_samples // n_records), (starts_s * lead.rate_hz).round().astype(np.int64)) for lead in leads]
+        [
+            with_gaps(lead, firsts * (lead.n_samples // n_records), (starts_s * lead.rate_hz).round().astype(np.int64))
+            for lead in leads
+        ]
     )

@@ -55,7 +55,9 @@ def _comma_is_decimal(sample: list[str], lines: list[str]) -> bool:
         return False
     if any(part[1] == "-0" or re.match(r"0\d", part[2]) for part in parts) or len(parts) < 0.9 * len(sample):
         return True
-    heads = [line for line in lines[:_MOST_PREAMBLE] if re.search(r"[^\W\deE]", line) and not _METADATA_KEY.fullmatch(line)]
+    heads = [
+        line for line in lines[:_MOST_PREAMBLE] if re.search(r"[^\W\deE]", line) and not _METADATA_KEY.fullmatch(line)
+    ]
     if heads:
         return len(split_line(heads[-1], ",")) != 2
     firsts = [int(part[1]) for part in parts]
@@ -74,9 +76,13 @@ def _delimiter(sample: list[str], lines: list[str]) -> str:
         if sum(len(row) > 1 for row in rows) < 0.5 * len(rows):
             continue
         kinds = [[kind_of(cell) for cell in row] for row in rows]
-        if delimiter == " " and sum(bool(re.search(r",\s|\s,|[;|]", line.strip())) for line in sample) > 0.5 * len(rows):
+        if delimiter == " " and sum(bool(re.search(r",\s|\s,|[;|]", line.strip())) for line in sample) > 0.5 * len(
+            rows
+        ):
             continue
-        if delimiter == " " and any("text" in row and "," in line for row, line in zip(kinds[-5:], sample[-5:], strict=True)):
+        if delimiter == " " and any(
+            "text" in row and "," in line for row, line in zip(kinds[-5:], sample[-5:], strict=True)
+        ):
             continue
         if sum("number" in row for row in kinds) > 0.3 * len(rows):
             return ONE_COLUMN if delimiter == "," and _comma_is_decimal(sample, lines) else delimiter
@@ -101,7 +107,9 @@ def _header(preamble: list[str], delimiter: str, n_cells: int, row_names: bool) 
     names, units = [""] * n_cells, [""] * n_cells
     for line in [line for line in preamble if re.search(r"\w", line)][:-3:-1]:
         cells = _titles(line, delimiter, n_cells)
-        if cells is None or (n_cells <= 2 and _METADATA_KEY.fullmatch(cells[0]) and (n_cells == 2 or re.search(r"[\d,:]", line))):
+        if cells is None or (
+            n_cells <= 2 and _METADATA_KEY.fullmatch(cells[0]) and (n_cells == 2 or re.search(r"[\d,:]", line))
+        ):
             break
         if row_names and len(cells_of(line, delimiter)) == n_cells - 1:
             cells = ["", *cells[:-1]]
@@ -114,7 +122,14 @@ def _header(preamble: list[str], delimiter: str, n_cells: int, row_names: bool) 
 
 def _unit_in(name: str, preamble: list[str]) -> str:
     stated = [line for line in preamble if re.match(r"\W*(units?|einheit)\b", line, re.I)]
-    return next((found[0] for text in (name, *stated) if (found := re.search(r"(?<![A-Za-z])[mµμu][Vv]\b|(?<=[(\[])V\b", text))), "")
+    return next(
+        (
+            found[0]
+            for text in (name, *stated)
+            if (found := re.search(r"(?<![A-Za-z])[mµμu][Vv]\b|(?<=[(\[])V\b", text))
+        ),
+        "",
+    )
 
 
 def find_layout(lines: list[str]) -> Layout:
@@ -137,11 +152,20 @@ def find_layout(lines: list[str]) -> Layout:
         cells = cells_of(line, delimiter)
         found = [kind_of(cell) for cell in cells + [""] * n_cells]
         numbered = [cell for cell in cells if cell] == [str(n) for n in range(sum(map(bool, cells)))]
-        if is_blank(line) or is_comment(line) or any(cells[n_cells:]) or (numbered and (n_cells > 2 or (n_cells == 2 and not cells[0]))):
+        if (
+            is_blank(line)
+            or is_comment(line)
+            or any(cells[n_cells:])
+            or (numbered and (n_cells > 2 or (n_cells == 2 and not cells[0])))
+        ):
             return False  # the last: pandas titles unnamed columns 0, 1, 2
-        return all(found[number] in (kind, "missing") for number, kind in kinds.items()) and (len(cells) > max(kinds) or "number" in found)
+        return all(found[number] in (kind, "missing") for number, kind in kinds.items()) and (
+            len(cells) > max(kinds) or "number" in found
+        )
 
-    places = [number for number, line in enumerate(lines[: 2 * _MOST_PREAMBLE]) if not is_blank(line) and not is_comment(line)]
+    places = [
+        number for number, line in enumerate(lines[: 2 * _MOST_PREAMBLE]) if not is_blank(line) and not is_comment(line)
+    ]
     fits = [is_data(lines[number]) for number in places]
     start = next((number for at, number in enumerate(places) if all(fits[at : at + 5])), None)
     if start is None:
@@ -150,7 +174,13 @@ def find_layout(lines: list[str]) -> Layout:
     row_names = [row[:1] for row in first_rows[:3]] == [["1"], ["2"], ["3"]] and all(rows[-1])
     names, units = _header(lines[:start], delimiter, n_cells, row_names)
     columns = [
-        Column(n, names[n], units[n] or _unit_in(names[n], lines[:start]), kind, decimal_mark([row[n] for row in first_rows + rows if n < len(row)]))
+        Column(
+            n,
+            names[n],
+            units[n] or _unit_in(names[n], lines[:start]),
+            kind,
+            decimal_mark([row[n] for row in first_rows + rows if n < len(row)]),
+        )
         for n, kind in kinds.items()
     ]
     return Layout(delimiter, n_cells, lines[:start], columns)

@@ -51,7 +51,11 @@ def _read_wfdb(record: Path) -> Recording:
         if not header.sig_len:  # wfdb cannot read part of a record whose header gives no length
             leads.append(array_lead(name, read_samples(record, channels=[channel]).p_signal[:, 0], header.fs, unit))
             continue
-        read = partial(_read_oversampled, record, channel, per_frame) if per_frame > 1 else partial(_read_piece, record, channel)
+        read = (
+            partial(_read_oversampled, record, channel, per_frame)
+            if per_frame > 1
+            else partial(_read_piece, record, channel)
+        )
         leads.append(Lead(name, header.sig_len * per_frame, read, float(header.fs * per_frame), unit))
     return Recording(leads)
 
@@ -62,7 +66,9 @@ def _read(path: Path, given_hz: float | None, stack: ExitStack) -> Recording:
     if not path.is_file():
         raise EcglensError("it is a folder. Name the files in it" if path.is_dir() else "there is no such file")
     if path.stat().st_size > LARGEST_BYTES:
-        raise EcglensError(f"it has {path.stat().st_size / 2**30:,.0f} GB, and the limit is {LARGEST_BYTES // 2**30} GB")
+        raise EcglensError(
+            f"it has {path.stat().st_size / 2**30:,.0f} GB, and the limit is {LARGEST_BYTES // 2**30} GB"
+        )
     with path.open("rb") as stream:
         head, suffix = stream.read(256), path.suffix.lower()
     if suffix in (".edf", ".bdf") or is_edf(head):

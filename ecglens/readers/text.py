@@ -24,7 +24,12 @@ from ecglens.readers.timing import is_time_name, rate_in
 
 _BLOCK_CHARS = 2**23
 _LONGEST_ROW = 2**27  # characters, where the samples lie along a row
-_NOT_TEXT = {b"PK\3\4": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
+_NOT_TEXT = {
+    b"PK\3\4": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"\x1f\x8b": "compressed",
+    b"%PDF": "a PDF",
+}
 
 
 def _open(path: Path) -> IO[str]:
@@ -65,8 +70,12 @@ def _turned(lines: list[str]) -> list[str]:
         rows.append(cells_of(line, delimiter))
         if len(rows) > MOST_LEADS:
             raise EcglensError(f"it has over {MOST_LEADS} rows and columns, so it is not one recording")
-    return preamble + [";".join(f'"{cell}"' if ";" in cell else cell for cell in cells) + ";" * (len(rows) == 1) if any(cells) else '""'
-                       for cells in zip_longest(*rows, fillvalue="")]
+    return preamble + [
+        ";".join(f'"{cell}"' if ";" in cell else cell for cell in cells) + ";" * (len(rows) == 1)
+        if any(cells)
+        else '""'
+        for cells in zip_longest(*rows, fillvalue="")
+    ]
 
 
 class _Parser:
@@ -101,7 +110,9 @@ class _Parser:
                 raise ValueError("not plain")
             if cells.dtype.kind == "f" and column.mark == "," and layout.delimiter == ",":
                 raise ValueError("a point that parts thousands")
-            found[column.number] = cells.fillna("").to_numpy(object) if column.kind == "clock" else cells.to_numpy(np.float64)
+            found[column.number] = (
+                cells.fillna("").to_numpy(object) if column.kind == "clock" else cells.to_numpy(np.float64)
+            )
         return found
 
     def _slowly(self, lines: list[str], block: list[str]) -> dict[int, np.ndarray]:
@@ -123,13 +134,17 @@ class _Parser:
             found[column.number] = np.array([to_number(cell, column.mark) for cell in cells])
             texts = [at for at in np.flatnonzero(np.isnan(found[column.number])) if kind_of(cells[at]) != "missing"]
             if texts and not self.n_texts:
-                self.first_text = f"{cells[texts[0]][:30]!r} in line {self.n_lines + block.index(lines[texts[0]]) + 1:,}"
+                self.first_text = (
+                    f"{cells[texts[0]][:30]!r} in line {self.n_lines + block.index(lines[texts[0]]) + 1:,}"
+                )
             self.n_texts += len(texts)
         return found
 
     def _is_footer(self, line: str) -> bool:
         cells = cells_of(line, self.layout.delimiter)
-        return any(kind_of(cells[column.number]) == "text" for column in self.layout.columns if column.number < len(cells))
+        return any(
+            kind_of(cells[column.number]) == "text" for column in self.layout.columns if column.number < len(cells)
+        )
 
     def parse(self, block: list[str], last: bool) -> list[np.ndarray]:
         lines = [line for line in block if line[-1:].isdigit() or not is_blank(line)]
@@ -144,7 +159,10 @@ class _Parser:
             found = self._quickly(lines)
         found = found or self._slowly(lines, block)
         self.n_lines += len(block)
-        return [self.clocks[n].seconds(cells.tolist()) if n in self.clocks and lines else cells for n, cells in found.items()]
+        return [
+            self.clocks[n].seconds(cells.tolist()) if n in self.clocks and lines else cells
+            for n, cells in found.items()
+        ]
 
     def notes(self) -> list[str]:
         skipped = [f"Empty, comment and repeated title rows among the samples were skipped: {self.n_skipped:,}."]
@@ -163,11 +181,13 @@ def read_text(path: Path, given_hz: float | None, stack: ExitStack) -> Recording
         head = next(blocks, [])
         if any(_is_wide(line) and not is_comment(line) for line in head[:500]):
             if path.stat().st_size > 2 * _LONGEST_ROW:
-                raise EcglensError(f"it has over {_LONGEST_ROW // 2**19} MB along its rows. Save it with a row per sample")
+                raise EcglensError(
+                    f"it has over {_LONGEST_ROW // 2**19} MB along its rows. Save it with a row per sample"
+                )
             head = _turned([*head, *chain.from_iterable(blocks)])
         layout = find_layout(head)
         parser = _Parser(layout)
-        spools = [stack.enter_context(tempfile.TemporaryFile()) for _ in layout.columns]
+        spools = [stack.enter_context(tempfile.TemporaryFile()) for _ in layout.columns]  # noqa: SIM115
         block: list[str] | None = head[len(layout.preamble) :]
         while block is not None:
             following = next(blocks, None)
@@ -179,7 +199,14 @@ def read_text(path: Path, given_hz: float | None, stack: ExitStack) -> Recording
         name = column.name or ("signal" if layout.delimiter == ONE_COLUMN else f"column {column.number + 1}")
         if column.kind == "clock":
             name = name if is_time_name(name) else "time"
-        columns.append(Lead(name, spool.tell() // 8, partial(_read_spool, spool), unit="s" if column.kind == "clock" else column.unit))
+        columns.append(
+            Lead(
+                name,
+                spool.tell() // 8,
+                partial(_read_spool, spool),
+                unit="s" if column.kind == "clock" else column.unit,
+            )
+        )
     recording = timed(columns, rate_in(layout.preamble), given_hz)
     recording.notes += parser.notes()
     return recording

@@ -30,7 +30,9 @@ def _words(name: str) -> list[str]:
 
 
 def time_unit(text: str) -> str | None:
-    return next((unit for unit, spelt in _UNIT_WORDS.items() if any(re.fullmatch(spelt, w) for w in _words(text))), None)
+    return next(
+        (unit for unit, spelt in _UNIT_WORDS.items() if any(re.fullmatch(spelt, w) for w in _words(text))), None
+    )
 
 
 def is_time_name(name: str) -> bool:
@@ -64,7 +66,9 @@ def rate_in(lines: list[str]) -> float:
     rates = {rate for line in lines if (rate := _stated_rate(line))}
     if not rates:
         plain = [line for line in lines if not re.search(r"filter|pass|notch|band|cut|mains|[hl]pf", line)]
-        figures = [float(value.replace(",", ".")) for line in plain for value in re.findall(rf"{_VALUE}\s*(?:hz|hertz)", line)]
+        figures = [
+            float(value.replace(",", ".")) for line in plain for value in re.findall(rf"{_VALUE}\s*(?:hz|hertz)", line)
+        ]
         rates = {figure for figure in figures if LOWEST_HZ <= figure <= HIGHEST_HZ}
     return max(rates) if rates and max(rates) < 1.005 * min(rates) else 0
 
@@ -73,7 +77,7 @@ def rises(values: np.ndarray) -> bool:
     """Whether a column's first values could be times or sample numbers."""
     values = values[np.isfinite(values)]
     steps = np.diff(values)
-    return len(values) > 2 and bool((steps >= 0).all()) and np.count_nonzero(steps) >= min(3, len(steps))
+    return bool(len(values) > 2 and (steps >= 0).all() and np.count_nonzero(steps) >= min(3, len(steps)))
 
 
 class _Piece(NamedTuple):
@@ -106,7 +110,11 @@ class Timeline:
         steps = np.diff(both, prepend=both[0])
         moves = np.flatnonzero(steps > 0)
         # Rounded times move in uneven steps, so a jump must stand out from the larger steps around it.
-        usual = ndimage.percentile_filter(steps[moves], 75, min(41, len(moves)), mode="reflect") if len(moves) else steps[:0]
+        usual = (
+            ndimage.percentile_filter(steps[moves], 75, min(41, len(moves)), mode="reflect")
+            if len(moves)
+            else steps[:0]
+        )
         if (back := np.flatnonzero(steps < -5 * (np.median(usual) if len(moves) else 0))).size:
             row = self.n_rows + back[0] - len(self.tail) + 1
             raise EcglensError(f"the column {self.name!r} runs backwards at sample {row:,}. Sort or split the file")
@@ -130,7 +138,9 @@ class Timeline:
         if step <= 0 or (unit is None and abs(step - 1) < 1e-3):  # sample numbers, or milliseconds at 1,000 Hz
             return 0
         if unit is None:
-            fitting = (u for u in ("s", "ms", "us", "ns") if 0.99 * LOWEST_HZ < 1 / (step * _SECONDS[u]) < 1.01 * HIGHEST_HZ)
+            fitting = (
+                u for u in ("s", "ms", "us", "ns") if 0.99 * LOWEST_HZ < 1 / (step * _SECONDS[u]) < 1.01 * HIGHEST_HZ
+            )
             unit = next(fitting, "s")
         rate = 1 / (step * _SECONDS[unit])
         span = step * max(piece.n_rows for piece in self.pieces)

@@ -70,8 +70,6 @@ class SegmentParams(Cut):
             raise refuse("per_class", "cannot be set with `context`, which needs every segment of a record")
         if not self.context and (self.other_leads or self.noisy_copies or self.retimed_copies):
             raise refuse("context", "must be true for `other_leads`, `noisy_copies` and `retimed_copies`")
-        if self.retimed_copies and self.around != "beats":
-            raise refuse("retimed_copies", "applies only with `around: beats`")
         return self
 
     @property
@@ -80,5 +78,5 @@ class SegmentParams(Cut):
 
     @property
     def learned_classes(self) -> list[str]:
-        swamped = [NOISE] if self.around == "windows" and self.noisy_copies else []
+        swamped = [NOISE] if self.around == "windows" and (self.noisy_copies or self.retimed_copies) else []
         return [rule.name for rule in self.classes if rule.learn] + swamped

@@ -1,15 +1,16 @@
 """Set a patient's own beats to new, synthetic rhythms, for training only.
 
-Few training patients have atrial fibrillation or frequent atrial ectopy, so a network learns to know those
-patients by their QRS shape. Once every shape comes with every rhythm, it has to learn the rhythm.
+Few training patients have atrial fibrillation, frequent atrial ectopy or a sustained tachycardia, so a network
+learns to know those patients by their QRS shape. Once every shape comes with every rhythm, it has to learn the rhythm.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
-from ecglens.records.annotations import interpret
+from ecglens.records.annotations import Annotations, interpret
 from ecglens.records.database import Record
 from ecglens.segments.noise import Rng, coloured, log_uniform
 from ecglens.segments.signal import bandpass, fill_gaps
@@ -36,11 +37,14 @@ def _sinus(usual_s: np.ndarray, v_chance: float, rng: Rng) -> Iterator[Beat]:
     starts = {"A": log_uniform(rng, 0.005, 2) * (rng.random() < 0.75), "V": v_chance}
     goes_on = {"A": rng.uniform(0, 0.85) * (rng.random() < 0.5), "V": rng.uniform(0, 0.7) * (rng.random() < 0.3)}
     coupling = {"A": rng.uniform(0.48, 0.91), "V": rng.uniform(0.5, 0.9)}
-    p_wave = rng.uniform(-1, 1.2), rng.uniform(-0.03, 0.05)
+    p_gain, p_delay_s = rng.uniform(-1, 1.2), rng.uniform(-0.03, 0.05)
     pause, jitter = rng.uniform(1, 1.3), rng.uniform(0.01, 0.08)
     if rng.random() < 0.15:  # paroxysms of supraventricular tachycardia
         starts["A"], goes_on["A"] = log_uniform(rng, 0.004, 0.03), 1 - log_uniform(rng, 0.01, 0.15)
         coupling["A"], jitter = rng.uniform(0.4, 0.72), rng.uniform(0.005, 0.04)
+    elif v_chance and rng.random() < 0.25:  # and of ventricular tachycardia
+        starts["V"], goes_on["V"] = log_uniform(rng, 0.004, 0.03), 1 - log_uniform(rng, 0.008, 0.1)
+        coupling["V"], jitter = min(rng.uniform(0.27, 0.52) / np.median(usual_s), 0.85), rng.uniform(0.005, 0.04)
     last = "N"
     for interval in intervals:
         if last == "N":
@@ -51,12 +55,20 @@ def _sinus(usual_s: np.ndarray, v_chance: float, rng: Rng) -> Iterator[Beat]:
             yield "N", interval * {"N": 1, "A": pause, "V": 2 - coupling["V"]}[last], 1, 0
         else:
             early = min(coupling[kind] * np.exp(jitter * rng.standard_normal()), 0.9)
-            yield kind, max(interval * early, 0.27), *(p_wave if kind == "A" else (0, 0))
+            yield kind, max(interval * early, 0.27), p_gain * (kind == "A"), p_delay_s
         last = kind
 
 
 def _rise(times_s: np.ndarray, middle_s: float, width_s: float) -> np.ndarray:
     return np.asarray(np.clip((times_s - middle_s) / width_s + 0.5, 0, 1))
+
+
+def _annotate(marks: list[tuple[int, str]], rate_hz: float) -> Annotations:
+    """Three or more ventricular beats in a row, at over 100 a minute, are VT."""
+    samples, symbols = np.array([mark[0] for mark in marks]), [mark[1] for mark in marks]
+    fast = (np.array(symbols) == "V") & (np.diff(samples, prepend=0) < 0.6 * rate_hz)
+    in_run = ndimage.binary_opening(fast, np.ones(3))
+    return interpret(samples, symbols, np.where(in_run, "(VT", "(synthetic").tolist())
 
 
 def retime(record: Record, rng: Rng) -> Record:
@@ -84,12 +96,15 @@ def retime(record: Record, rng: Rng) -> Record:
         last_s, usual_s = usual_s, float(np.clip(np.median(after[steady]) * log_uniform(rng, 0.5, 1.6), 0.37, 1.8))
         eased_s = np.interp(np.arange(rng.integers(150, 700)), [0, rng.uniform(15, 120)], [last_s, usual_s])
         v_chance = log_uniform(rng, 0.003, 0.4) * (len(ventricular) > 0)
-        begin = at
+        begin, changes_shape = at, rng.choice([0, 0.03, 0.5])
         for kind, interval_s, p_gain, p_delay_s in rhythm(eased_s, v_chance, rng):
             at += round(interval_s * rate)
             if at >= n_samples - rate:
                 break
-            donor = rng.choice(ventricular) if kind == "V" else steady[len(marks) % len(steady)]
+            if kind != "V":
+                donor = steady[len(marks) % len(steady)]
+            elif not marks or marks[-1][1] != "V" or rng.random() < changes_shape:
+                donor = rng.choice(ventricular)
             beat = source[:, peaks[donor] + offsets]
             beat = beat - (np.median(beat, axis=1) if kind == "V" else beat[:, level_at].mean(axis=1))[:, None]
             onset = _rise(times, -0.12, 0.06) if kind == "V" else _rise(times, -_QRS_S, 0.03)
@@ -99,5 +114,4 @@ def retime(record: Record, rng: Rng) -> Record:
         waves = (4, 8, 0.025) if rhythm is _fibrillation else (0.5, 30, 0.008)
         for lead, size in zip(signals[:, begin:at], height, strict=True):
             lead += rng.uniform(0.1, 1) * waves[2] * size * coloured(len(lead), rate, rng, *waves[:2])
-    annotations = interpret(np.array([mark[0] for mark in marks]), [mark[1] for mark in marks], [""] * len(marks))
-    return replace(record, signals=signals[:, :n_samples], annotations=annotations)
+    return replace(record, signals=signals[:, :n_samples], annotations=_annotate(marks, rate))

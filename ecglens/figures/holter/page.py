@@ -19,7 +19,9 @@ Moment = tuple[str, float]  # a strip's title, and the time in its middle
 
 
 def _episode_moments(episodes: pd.DataFrame) -> Iterator[Moment]:
-    lasting = episodes.assign(length=episodes["end_s"] - episodes["start_s"]).sort_values("length", ascending=False, kind="stable")
+    lasting = episodes.assign(length=episodes["end_s"] - episodes["start_s"]).sort_values(
+        "length", ascending=False, kind="stable"
+    )
     for label, own in lasting.groupby("label"):
         for start_s, length_s in own[["start_s", "length"]].to_numpy()[: 1 if label == UNREADABLE else _EPISODE_STRIPS]:
             yield f"{label} for {length_s:,.0f} s: onset", start_s + min(2, length_s / 2)
@@ -48,7 +50,9 @@ def _beat_moments(analysis: Analysis) -> Iterator[Moment]:
 def _doubtful_moments(analysis: Analysis) -> Iterator[Moment]:
     beats, episodes = analysis
     found = episodes[episodes["label"] != UNREADABLE]
-    for start_s, label, confidence in found[found["confidence"] < 0.9].nsmallest(2, "confidence")[["start_s", "label", "confidence"]].to_numpy():
+    for start_s, label, confidence in (
+        found[found["confidence"] < 0.9].nsmallest(2, "confidence")[["start_s", "label", "confidence"]].to_numpy()
+    ):
         yield f"{label} episode, confidence {confidence:.2f}", start_s + 2
     shown: list[float] = []
     doubtful = beats[(beats["label"] != UNKNOWN) & (beats["confidence"] < 0.9)].nsmallest(200, "confidence")
@@ -62,7 +66,10 @@ def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Le
     episodes = analysis.episodes
     findings = [*_episode_moments(episodes), *_beat_moments(analysis)]
     if lead.duration_s <= 3 * strips.STRIP_S:  # All of it fits, and strips of its findings would repeat each other.
-        findings = [("The recording", at + strips.STRIP_S / 2 + 1e-6) for at in range(0, int(np.ceil(lead.duration_s)), strips.STRIP_S)]
+        findings = [
+            ("The recording", at + strips.STRIP_S / 2 + 1e-6)
+            for at in range(0, int(np.ceil(lead.duration_s)), strips.STRIP_S)
+        ]
     labels = [label for label in summary["counts"] if label not in ("N", UNKNOWN)]
     by_weight = episodes.assign(lost=episodes["label"] == UNREADABLE, shortness=episodes["start_s"] - episodes["end_s"])
     return render(

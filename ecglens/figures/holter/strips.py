@@ -59,7 +59,11 @@ def strip(title: str, at_s: float, lead: Lead, analysis: Analysis) -> dict[str, 
             for time_s, label in near[["time_s", "label"]].to_numpy()
         ],
         "episodes": [
-            {"x": round(max(0, first - start_s) * MM_PER_S, 1), "width": round((end - max(first, start_s)) * MM_PER_S, 1), "label": label}
+            {
+                "x": round(max(0, first - start_s) * MM_PER_S, 1),
+                "width": round((end - max(first, start_s)) * MM_PER_S, 1),
+                "label": label,
+            }
             for first, end, label in over[["start_s", "end_s", "label"]].to_numpy()
         ],
     }

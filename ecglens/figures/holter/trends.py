@@ -36,10 +36,16 @@ def trends(analysis: Analysis, duration_s: float, labels: list[str]) -> dict[str
     for label in labels:
         counts = bins[beats["label"] == label].value_counts().sort_index()
         most = int(counts.max()) if len(counts) else 0
-        sizes = [(round(at * bin_s * scale, 1), round(max(1, BAR_HEIGHT * n / most), 1)) for at, n in zip(counts.index, counts, strict=True)]
+        sizes = [
+            (round(at * bin_s * scale, 1), round(max(1, BAR_HEIGHT * n / most), 1))
+            for at, n in zip(counts.index, counts, strict=True)
+        ]
         bars.append({"label": label, "most": most, "sizes": sizes})
     marked = episodes[episodes["label"].isin([VTVF, UNREADABLE])]
-    shades = {(label, round(start * scale), max(1, round((end - start) * scale))) for start, end, label in marked[["start_s", "end_s", "label"]].to_numpy()}
+    shades = {
+        (label, round(start * scale), max(1, round((end - start) * scale)))
+        for start, end, label in marked[["start_s", "end_s", "label"]].to_numpy()
+    }
     return {
         "bin": _span_name(bin_s),
         "bar_width": round(max(1, 0.85 * bin_s * scale), 1),

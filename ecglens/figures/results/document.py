@@ -56,11 +56,15 @@ def _study_tables(folder: Path, about: dict[str, Any], notes: StudyNotes) -> dic
     found = {f"The headline model, {about['headline']}": tables.headline(models, about)}
     if models["model"].str.contains("/").all():
         order = " / ".join(tables.PROTOCOLS[key] for key in tables.PROTOCOLS if key in about["tested"])
-        found[f"Each classifier's {notes.measure} on each set of features: {order} [published]"] = tables.crossed(models, notes.measure, notes.models)
+        found[f"Each classifier's {notes.measure} on each set of features: {order} [published]"] = tables.crossed(
+            models, notes.measure, notes.models
+        )
     elif models["model"].nunique() > 1:
         found[f"Each model's {notes.measure}"] = tables.rivals(models, notes.measure, notes.models)
     if (folder / "sweep.csv").is_file():
-        found[f"The {notes.measure} by the number of features kept"] = tables.sweep(read_table(folder / "sweep.csv"), notes.measure)
+        found[f"The {notes.measure} by the number of features kept"] = tables.sweep(
+            read_table(folder / "sweep.csv"), notes.measure
+        )
     found["Each class"] = tables.classes(per_class[per_class["model"] == about["headline"]])
     for name, caption, build in (("rhythms", "Each rhythm", tables.rhythms), ("episodes", "Episodes", tables.episodes)):
         if (folder / f"{name}.csv").is_file():
@@ -78,7 +82,9 @@ def _holter_chapters(metrics: Path) -> list[Chapter]:
     chapters = []
     if (path := metrics / "detector" / "summary.csv").is_file():
         text = "Whole test records, with a match within 150 ms. Both detectors read the same lead."
-        chapters.append(Chapter("detector", text, tables={"Missed and extra beats": tables.detectors(read_table(path))}))
+        chapters.append(
+            Chapter("detector", text, tables={"Missed and extra beats": tables.detectors(read_table(path))})
+        )
     if (path := metrics / "ec57" / "summary.csv").is_file():
         table = read_table(path)
         own = table[(table["beats"] == "detected") & (table["statistic"] == "gross")].iloc[0]
@@ -102,8 +108,14 @@ def build_document(studies: list[str], params: ReportParams, metrics: Path, plot
         ours = {f"ours, {tables.PROTOCOLS[key]}": scores.get(key) for key in ("random", "patient")}
         paper = tables.percent(notes.published)
         paper += f", {tables.PROTOCOLS[notes.published_protocol]}" if notes.published else ""
-        measure = ("mean " if about["positive"] is None and notes.measure != "accuracy" else "") + notes.measure.replace("f1", "F1")
-        head = {"study": study + " (SIMULATED)" * about["simulated"], "published by": notes.source or "–", "score": measure}
+        measure = (
+            "mean " if about["positive"] is None and notes.measure != "accuracy" else ""
+        ) + notes.measure.replace("f1", "F1")
+        head = {
+            "study": study + " (SIMULATED)" * about["simulated"],
+            "published by": notes.source or "–",
+            "score": measure,
+        }
         overview.append(head | {"published": paper} | {key: tables.percent(value) for key, value in ours.items()})
         bars.append({"study": study, "measure": measure, "scores": [notes.published, *ours.values()]})
         path = plots / study / "examples.png"

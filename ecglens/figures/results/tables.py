@@ -55,7 +55,8 @@ def crossed(models: pd.DataFrame, measure: str, published: Mapping[str, float]) 
     return pd.DataFrame(
         {"classifier": classifier}
         | {
-            features: " / ".join(own[features]) + (f" [{percent(paper)}]" if (paper := published.get(f"{features}/{classifier}")) else "")
+            features: " / ".join(own[features])
+            + (f" [{percent(paper)}]" if (paper := published.get(f"{features}/{classifier}")) else "")
             for features in sorted(own, key=lambda name: name in ("fused", "selected"))
         }
         for classifier, own in cells.items()
@@ -64,7 +65,12 @@ def crossed(models: pd.DataFrame, measure: str, published: Mapping[str, float]) 
 
 def sweep(table: pd.DataFrame, measure: str) -> pd.DataFrame:
     wide = table.pivot(index="protocol", columns="features", values=measure).map(percent)
-    return wide.loc[[key for key in PROTOCOLS if key in wide.index]].rename(PROTOCOLS).rename_axis("features kept").reset_index()
+    return (
+        wide.loc[[key for key in PROTOCOLS if key in wide.index]]
+        .rename(PROTOCOLS)
+        .rename_axis("features kept")
+        .reset_index()
+    )
 
 
 def classes(table: pd.DataFrame) -> pd.DataFrame:
@@ -83,14 +89,23 @@ def classes(table: pd.DataFrame) -> pd.DataFrame:
 
 def rhythms(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
-        {"class": row["label"], "rhythm": row["rhythm"], "protocol": PROTOCOLS[row["protocol"]], "segments": f"{row['segments']:,}"}
+        {
+            "class": row["label"],
+            "rhythm": row["rhythm"],
+            "protocol": PROTOCOLS[row["protocol"]],
+            "segments": f"{row['segments']:,}",
+        }
         | {"patients": row["patients"], "called rightly": with_interval(row, "right")}
         for row in _rows(table)
     )
 
 
 def episodes(table: pd.DataFrame) -> pd.DataFrame:
-    totals = pd.concat([table, table.assign(database="all")]).groupby(["protocol", "database"], sort=False).sum(numeric_only=True)
+    totals = (
+        pd.concat([table, table.assign(database="all")])
+        .groupby(["protocol", "database"], sort=False)
+        .sum(numeric_only=True)
+    )
     return pd.DataFrame(
         {
             "database": row["database"],
@@ -119,7 +134,11 @@ def detectors(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def ec57(table: pd.DataFrame) -> pd.DataFrame:
-    names = {f"{kind}_{score}": f"{kind.upper()} {score}" for kind in ("qrs", "S", "V") for score in ("sensitivity", "precision")}
+    names = {
+        f"{kind}_{score}": f"{kind.upper()} {score}"
+        for kind in ("qrs", "S", "V")
+        for score in ("sensitivity", "precision")
+    }
     columns = {"score": [*names.values(), "mean F1 of N, S and V"]}
     for beats, own in table.groupby("beats", sort=False):
         scores = [own.set_index("statistic")[key] for key in (*names, "f1")]

@@ -1,0 +1,1 @@
+"""Ours beside the peers. Run them with `make bench`, on an idle machine."""
