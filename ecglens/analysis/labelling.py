@@ -15,6 +15,7 @@ from ecglens.readers.leads import Lead
 from ecglens.scores.episodes import find_episodes, runs_of
 from ecglens.segments.cutting import window_starts
 from ecglens.segments.params import NOISE
+from ecglens.segments.signal import gather, zscore
 
 VTVF, UNREADABLE, UNKNOWN = "VT/VF", "unreadable", "Q"
 _FAINT = 0.04  # of the recording's usual amplitude, below which a window is flat
@@ -69,6 +70,18 @@ def _findings(windows: _Windows, unreadable: np.ndarray) -> dict[str, np.ndarray
     return {label: spans.without(windows.edges[found], unreadable) for label, found in runs.items()}
 
 
+def _is_organised(signal: np.ndarray, peaks: np.ndarray, start: float, stop: float) -> bool:
+    """Whether an episode is a tachycardia with beats to count: steady, under 215 a minute, and of one shape."""
+    own = peaks[slice(*np.searchsorted(peaks, [start, stop]))]
+    if len(own) < max(4, (stop - start) / RATE_HZ):
+        return False
+    gaps_s = np.diff(own) / RATE_HZ
+    shapes = zscore(gather(signal, own.round().astype(np.int64) - RATE_HZ // 8, RATE_HZ // 3))
+    alike = (shapes[1:] * shapes[:-1]).mean(axis=1) > 0.85
+    steady = (gaps_s > 0.28) & (np.abs(gaps_s / np.median(gaps_s) - 1) < 0.2)
+    return bool(gaps_s[alike & steady].sum() > 0.6 * (stop - start) / RATE_HZ)
+
+
 def _episode_rows(label: str, stretches: np.ndarray, confidence: np.ndarray, rate_hz: float) -> pd.DataFrame:
     start_s, end_s = stretches.T / rate_hz
     return pd.DataFrame(
@@ -101,7 +114,8 @@ def label_lead(
     samples = np.minimum(np.round(peaks / base.ratio).astype(np.int64), lead.n_samples - 1)
     unreadable = _unreadable(quality, base, lead.rate_hz)
     findings = _findings(windows, unreadable)
-    fibrillating = findings.get(VTVF, np.empty((0, 2), np.int64))
+    alarms = findings.get(VTVF, np.empty((0, 2), np.int64))
+    fibrillating = alarms[[not _is_organised(base.signal, peaks, *(span * base.ratio)) for span in alarms]]
     counted = ~spans.inside(fibrillating, samples) & ~spans.inside(spans.merge(base.faults), samples)
     readable = counted & ~spans.inside(unreadable, samples)
     readable_s = (lead.n_samples - np.diff(unreadable).sum()) / lead.rate_hz

@@ -17,9 +17,10 @@ RATE_BEATS = 8  # intervals that the lowest and highest heart rates are means of
 
 
 def intervals_s(analysis: Analysis) -> pd.Series:
-    """The RR interval before each beat. It is NaN where VT/VF or an unreadable stretch lies in between."""
+    """The RR interval before each beat. It is NaN where fibrillation or an unreadable stretch lies in between."""
     beats, episodes = analysis
-    breaks = episodes[episodes["label"].isin([VTVF, UNREADABLE])]
+    n_within = np.diff(np.searchsorted(beats["time_s"].to_numpy(), episodes[["start_s", "end_s"]].to_numpy()))[:, 0]
+    breaks = episodes[(episodes["label"] == UNREADABLE) | ((episodes["label"] == VTVF) & (n_within == 0))]
     lost = spans.covered(spans.merge(breaks[["start_s", "end_s"]].to_numpy() * 1000), beats["time_s"].to_numpy() * 1000)
     return beats["time_s"].diff().where(np.diff(lost, prepend=0) == 0)
 

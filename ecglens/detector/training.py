@@ -86,16 +86,20 @@ def _draw(examples: np.ndarray, n_pieces: int, rng: np.random.Generator) -> tupl
     return {"series": pieces[:, :1]}, pieces[:, 1:]
 
 
-def _choose_threshold(network: Detector, entries: Sequence[Entry], params: DetectParams) -> float:
-    """The one with the fewest missed and extra beats, smoothed over its neighbours."""
+def _choose_threshold(network: Detector, entries: Sequence[Entry], params: DetectParams, seed: int) -> float:
+    """The one with the fewest missed and extra beats, smoothed over its neighbours.
+
+    A noisy copy counts too: on clean records alone, a low threshold seems to cost nothing.
+    """
     errors = np.zeros(len(_THRESHOLDS))
     for entry in entries:
         record = read_record(entry, params.leads, params.annotator)
-        view = next(clean_views(record, RATE_HZ, DENOISE))
-        peaks, confidence = detect_beats(network, view.signal, _THRESHOLDS[0])
-        for number, threshold in enumerate(_THRESHOLDS):
-            pairs = compare_beats(record.annotations, peaks[confidence >= threshold] / view.ratio, record.rate_hz)
-            errors[number] += pairs["error_ms"].isna().sum()
+        noisy = noisy_view(record, RATE_HZ, DENOISE, 0, record_rng(record, seed))
+        for view in (*clean_views(record, RATE_HZ, DENOISE), noisy):
+            peaks, confidence = detect_beats(network, view.signal, _THRESHOLDS[0])
+            for number, threshold in enumerate(_THRESHOLDS):
+                pairs = compare_beats(record.annotations, peaks[confidence >= threshold] / view.ratio, record.rate_hz)
+                errors[number] += pairs["error_ms"].isna().sum()
     return round(float(_THRESHOLDS[np.convolve(np.pad(errors, 1, "edge"), [1, 2, 1], "valid").argmin()]), 2)
 
 
@@ -120,6 +124,6 @@ def train_detector(
         curves = fit(network, batches(), n_batches, _loss, validation_loss, params.fit, "detect")
     return {
         "curves": curves,
-        "threshold": np.array([_choose_threshold(network, held_entries, params)]),
+        "threshold": np.array([_choose_threshold(network, held_entries, params, seed)]),
         **pack_weights(network),
     }

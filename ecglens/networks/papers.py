@@ -27,7 +27,7 @@ class _LastState(nn.Module):
         self.cell = _CELLS[cell](n_in, units, batch_first=True)
 
     def forward(self, steps: Tensor) -> Tensor:
-        with torch.autocast(steps.device.type, enabled=False):  # Not every CPU has these cells in bfloat16.
+        with torch.autocast("cpu", enabled=False):  # Not every CPU has these cells in bfloat16.
             return self.cell(steps.float())[0][:, -1]
 
 

@@ -46,7 +46,7 @@ def timed(columns: Sequence[Lead], stated_hz: float, given_hz: float | None) -> 
     rate_hz, notes = stated_hz, []
     runs: tuple[np.ndarray, np.ndarray] | None = None
     for counter in sorted(counters, key=lambda column: not (is_time_name(column.name) or time_unit(column.unit))):
-        timeline, unit = _timeline(counter), time_unit(f"{counter.unit} {counter.name}")
+        timeline, unit = _timeline(counter), time_unit(counter.unit) or time_unit(counter.name)
         measured = 0 if is_index_name(counter.name) and unit is None else timeline.rate_hz(unit)
         if runs is None or measured:
             runs = timeline.runs()

@@ -13,13 +13,17 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
+def _unit_power(noise: np.ndarray) -> np.ndarray:
+    return np.asarray(noise / (np.sqrt(np.mean(noise**2)) + 1e-12))
+
+
 def coloured(n: int, rate_hz: float, rng: Rng, low_hz: float, high_hz: float, slope: float = 0) -> np.ndarray:
-    """Unit-variance noise in a band, whose amplitude falls as frequency ** -slope."""
+    """Noise of unit power in a band, whose amplitude falls as frequency ** -slope."""
     size = fft.next_fast_len(n, real=True)
     hertz = fft.rfftfreq(size, 1 / rate_hz) + 1e-3
     gain = hertz**-slope / np.sqrt((1 + (low_hz / hertz) ** 4) * (1 + (hertz / high_hz) ** 4))
     noise = fft.irfft(fft.rfft(rng.standard_normal(size)) * gain, size)[:n]
-    return np.asarray(noise / (noise.std() + 1e-12))
+    return _unit_power(noise)
 
 
 def _phase(n: int, rate_hz: float, rng: Rng, hertz: float, wobble: float = 0) -> np.ndarray:
@@ -46,7 +50,7 @@ def _electrode(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
     keep = np.exp(-1 / (log_uniform(rng, 0.02, 0.6) * rate_hz))
     settled = sosfilt([[1, 0, 0, 1, -keep, 0]], jumps)
     settled = ndimage.gaussian_filter1d(settled, log_uniform(rng, 0.003, 0.05) * rate_hz)
-    return np.asarray(settled / (settled.std() + 1e-12) + 0.4 * coloured(n, rate_hz, rng, 0.5, 10, 0.7))
+    return np.asarray(_unit_power(settled) + 0.4 * coloured(n, rate_hz, rng, 0.5, 10, 0.7))
 
 
 def _broadband(n: int, rate_hz: float, rng: Rng) -> np.ndarray:

@@ -1,0 +1,50 @@
+import pytest
+
+from ecglens.core.errors import EcglensError
+from ecglens.core.params import parse_yaml, validate
+from ecglens.features.embed import EmbedParams
+from ecglens.features.entropy import SelectParams
+from ecglens.images.encode import EncodeParams
+from ecglens.networks.loop import FitParams
+from ecglens.records.fetch import FetchParams
+from ecglens.splits import SplitParams
+
+
+@pytest.mark.parametrize(
+    ("model", "value", "message"),
+    [
+        (
+            EncodeParams,
+            {"size": 8, "encodings": {"mtf": {}}, "sise": 3},
+            "a.b.sise: unknown key. Allowed: size, encodings",
+        ),
+        (EncodeParams, {"size": "8", "encodings": {"mtf": {}}}, "a.b.size: is '8', but should be a valid integer"),
+        (EncodeParams, {"encodings": {"mtf": {}}}, "a.b.size: this key is required"),
+        (EncodeParams, {"size": 8, "encodings": {"gaf": {}}}, "'gaf' is not one of raster, gasf"),
+        (EncodeParams, {"size": 8, "encodings": {"mtf": {"n_bins": 1}}}, "a.b.encodings.mtf.n_bins: is 1"),
+        (SplitParams, {"folds": True}, "a.b.folds: is True"),
+        (SplitParams, None, "a.b: is None, but should be a mapping"),
+        (SelectParams, {"keep": 1.5}, "a.b.keep: is 1.5, but should be a fraction"),
+        (FitParams, {"epochs": 1, "keep_best": True}, "a.b.keep_best: needs a `validation` share"),
+        (FetchParams, {"records": ["../../x"]}, "a.b.records.0: '../../x' is not a plain name"),
+        (
+            EmbedParams,
+            {"backbones": {"x": {"model": "timm/hf-hub:a/b"}}},
+            "must be timm/<model> or torchvision/<model>",
+        ),
+    ],
+)
+def test_a_bad_parameter_is_refused_by_its_full_name(model, value, message):
+    with pytest.raises(EcglensError) as refusal:
+        validate(model, value, "a.b")
+    assert message in str(refusal.value)
+
+
+def test_exponents_are_numbers_as_in_dvc():
+    assert validate(FitParams, parse_yaml("{epochs: 1, learning_rate: 1e-5}", "p"), "fit").learning_rate == 0.00001
+
+
+@pytest.mark.parametrize("text", ["a: [1", "a: 1\na: 2", "a: !!python/object/apply:os.getcwd []"])
+def test_bad_yaml_is_refused(text):
+    with pytest.raises(EcglensError, match="p is not valid YAML"):
+        parse_yaml(text, "p")

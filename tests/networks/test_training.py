@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+import torch
+
+from ecglens.core.errors import EcglensError
+from ecglens.images import raster
+from ecglens.networks.holter import contextual
+from ecglens.networks.inputs import AUGMENTATIONS, take
+from ecglens.networks.loop import SCHEDULES, FitParams
+from ecglens.networks.params import NetworkParams, TrainParams
+from ecglens.networks.predict import predict
+from ecglens.networks.sampling import draw_batches, loss_weights
+from ecglens.networks.study import Rows, cut_validation, train_fold, train_study
+from ecglens.splits import Fit
+
+MODEL = NetworkParams(network="raster_cnn", inputs=["x"], options={"filters": 8, "dense": 16, "dropout": 0.0})
+FOLD = Fit("patient", 0, np.arange(200), np.arange(200, 600))
+
+
+@pytest.fixture
+def data():
+    rng = np.random.default_rng(0)
+    labels, patients = rng.integers(2, size=600), np.arange(600) // 20
+    return (rng.normal(size=(600, 1, 9, 9)) + labels[:, None, None, None]).astype(np.float32), labels, patients
+
+
+def train(images, labels, patients, **settings):
+    params = FitParams(**{"epochs": 4, "batch": 16, "learning_rate": 0.01, "precision": "float32"} | settings)
+    return train_fold({"x": images}, Rows(labels, patients, patients, 2), FOLD, MODEL, params, 0, "train.test", True)
+
+
+def test_it_learns_true_labels_and_not_shuffled_ones(data):
+    images, labels, patients = data
+    for truth, low, high in ((labels, 0.9, 1), (np.random.default_rng(1).permutation(labels), 0.42, 0.58)):
+        assert low < (train(images, truth, patients)["scores"].argmax(axis=1) == truth[200:]).mean() <= high
+
+
+def test_test_rows_change_nothing_that_is_fitted(data):
+    images, labels, patients = data
+    settings = {"validation": 0.2, "keep_best": True, "balance": 0.5, "patient_cap": 0.1, "augment": {"roll_time": 0.2}}
+    before = train(images, labels, patients, **settings)
+    images[200:], labels[200:] = 100, 0
+    after = train(images, labels, patients, **settings)
+    assert [name for name in before if not np.array_equal(before[name], after[name])] == ["scores"]
+
+
+def test_validation_is_cut_from_the_training_fold_by_patient(data):
+    _, labels, patients = data
+    kept, held = cut_validation(Rows(labels, patients, patients, 2), FOLD, 0.2, True, 0)
+    assert sorted([*kept, *held]) == FOLD.train.tolist()
+    assert len(held) == 40 and not set(patients[kept]) & set(patients[held])
+
+
+def test_a_nan_loss_is_an_error(data):
+    with pytest.raises(EcglensError, match=r"train\.test: the loss turned NaN"):
+        train(*data, optimiser="sgd", learning_rate=1e30)
+
+
+def test_a_network_too_large_is_refused_before_it_is_built(data, tmp_path):
+    images, labels, patients = data
+    huge = MODEL.model_copy(update={"options": {"filters": 10**6}})
+    params = TrainParams(reads="images", fit=FitParams(epochs=1), models={"m": huge})
+    with pytest.raises(EcglensError, match=r"t\.models\.m would need about [\d,.]+ GB of memory"):
+        next(
+            train_study({"x": images}, Rows(labels, patients, patients, 2), [FOLD, FOLD], params, "m", 0, "t", tmp_path)
+        )
+
+
+def test_the_step_schedule_is_de_santanas():
+    assert [SCHEDULES["step"](epoch, FitParams(epochs=2000)) for epoch in (199.9, 200, 400)] == [1, 0.75, 0.5625]
+
+
+def test_runs_stay_within_a_stream():
+    streams = np.repeat([0, 1, 2], [50, 3, 50])
+    params = FitParams(epochs=1, batch=200, run=8, balance=1.0)
+    runs = next(draw_batches(np.zeros(103, int), streams, streams, params, np.random.default_rng(0)))
+    assert not np.ptp(streams[runs], axis=1).any()
+    assert set(np.diff(runs).ravel()) == {0, 1}
+
+
+def test_no_patient_outweighs_the_cap():
+    patients = np.repeat([0, 1, 2], [80, 10, 10])
+    np.testing.assert_allclose(
+        np.bincount(patients, loss_weights(np.zeros(100, int), patients, 0.2)), [20, 10, 10], rtol=1e-6
+    )
+
+
+def test_shifting_a_raster_shifts_its_signal():
+    torch.manual_seed(0)
+    ramps = torch.from_numpy(raster(np.tile(np.arange(16.0), (20, 1)), 4))[:, None]
+    series = AUGMENTATIONS["shift_raster"][1](ramps, 0.2).mT.flatten(1).numpy() * 15
+    np.testing.assert_allclose(series, np.clip(np.arange(16) + series[:, 8:9] - 8, 0, 15), atol=1e-4)
+    assert np.ptp(series[:, 8]) > 3
+
+
+def test_a_long_stream_is_predicted_as_if_whole():
+    arrays, rows = {"x": np.random.default_rng(0).normal(size=(2500, 4)).astype(np.float32)}, np.arange(2500)
+    network = contextual({"vectors": (4,)}, 3).eval()
+    with torch.no_grad():
+        whole = network(take(arrays, rows[None], torch.device("cpu")))[0].softmax(1)
+    np.testing.assert_allclose(predict(network, arrays, rows, 0 * rows), whole, atol=1e-6)

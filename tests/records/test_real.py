@@ -1,0 +1,84 @@
+"""Known facts about the PhysioNet databases."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+import sleepecg
+import wfdb
+
+from ecglens.records.annotations import read_annotations
+from ecglens.records.catalogue import CATALOGUE
+from ecglens.records.database import find_records, read_record
+from ecglens.records.fetch import FetchParams, fetch_database
+from ecglens.records.source import Source
+from ecglens.scores.ec57 import AAMI
+from ecglens.segments.params import SegmentParams
+from ecglens.segments.study import plan_segments
+from tests.support import ROOT, load_yaml
+
+
+@pytest.mark.parametrize(
+    ("selector", "counts"),
+    [
+        ("mitdb/DS1", {"N": 45866, "S": 944, "V": 3788, "F": 415, "Q": 8}),
+        ("mitdb/DS2", {"N": 44259, "S": 1837, "V": 3221, "F": 388, "Q": 7}),
+        ("svdb", {"S": 8393, "V": 7625}),
+    ],
+)
+def test_beat_counts(real, selector, counts):
+    symbols = [s for entry in find_records(real, [selector]) for s in read_annotations(entry.path, "atr", 1).beats()[1]]
+    assert counts.items() <= Counter(AAMI.get(symbol, "Q") for symbol in symbols).items()
+
+
+def test_201_and_202_are_one_patient(real):
+    patients = {entry.name: entry.patient for entry in find_records(real, ["mitdb"])}
+    assert patients["201"] == patients["202"]
+    assert len(set(patients.values())) == 47
+
+
+def test_leads_are_picked_by_name(real):
+    no_mlii, swapped = (read_record(e, ["MLII", "V5"]) for e in find_records(real, ["mitdb/102", "mitdb/114"]))
+    assert no_mlii.leads == ["V5"]
+    np.testing.assert_allclose(swapped.signals[0], wfdb.rdrecord(real / "mitdb" / "114").p_signal[:, 1], atol=1e-6)
+
+
+def test_cudb_brackets_and_invalid_samples(real):
+    records = {e.name: read_record(e, ["ECG"]) for e in find_records(real, ["cudb"])}
+    assert sum(np.isnan(record.signals).any() for record in records.values()) == 28
+    assert sum(record.annotations.rhythms[-1] == "VF" for record in records.values()) == 47 - 39
+    assert "VF" not in records["cu14"].annotations.rhythms
+    assert [name for name, record in records.items() if "VT" in record.annotations.rhythms] == ["cu02"]
+
+
+def test_vfdb_has_one_spelling_of_each_rhythm_and_no_beats(real):
+    marks = [read_annotations(entry.path, "atr", 250) for entry in find_records(real, ["vfdb"])]
+    known = "N VT VF VFL NOISE ASYS NOD AFIB B SVTA BI SBR HGEA VER PM unknown"
+    assert {rhythm for mark in marks for rhythm in mark.rhythms} == set(known.split())
+    assert not any(len(mark.beats()[0]) for mark in marks)
+
+
+def test_whole_windows_of_vt_and_vf(real):
+    params = SegmentParams(**load_yaml(ROOT / "params.yaml")["segment"]["ventricular"])
+    plan = plan_segments(find_records(real, params.records), params, 0, "test")
+    whole = plan[(plan["label"] == "VT/VF") & (plan["dropped"] != "more than one rhythm")]
+    # Another counting, with windows that start where their episode does, gives 779, 1,860 and 51.
+    assert whole["database"].value_counts().to_dict() == pytest.approx(
+        {"cudb": 779, "vfdb": 1860, "mitdb": 51}, rel=0.2, abs=15
+    )
+
+
+@pytest.mark.parametrize(("database", "rate_hz"), [("nsrdb", 128), ("chfdb", 250)])
+def test_heads_are_fetched_and_read_with_the_default_gain(real, tmp_path, database, rate_hz):
+    name = CATALOGUE[database].records[0]
+    source = Source(str((real / database).resolve().parents[1]), tmp_path)
+    fetch_database(source, database, FetchParams(records=[name], minutes=20), tmp_path)
+    record = wfdb.rdrecord(tmp_path / name)
+    assert (record.sig_len, record.adc_gain) == (20 * 60 * rate_hz, [200, 200])
+
+
+def test_sleepecgs_sample_is_of_a_training_record(real):
+    sample, _ = sleepecg.get_toy_ecg()
+    piece = wfdb.rdrecord(real / "mitdb" / "208", sampfrom=422_820, sampto=422_820 + len(sample)).p_signal[:, 0]
+    assert np.corrcoef(sample, piece)[0, 1] > 0.999
+    assert "208" in CATALOGUE["mitdb"].groups["DS1"]

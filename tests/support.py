@@ -1,0 +1,123 @@
+"""What several test files need."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from ruamel.yaml import YAML
+
+from ecglens.cli import main
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+
+
+def run(*command, cwd, check=True, env=None, **options):
+    """Both output streams come back as `stdout`."""
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | (env or {})
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    done = subprocess.run([str(part) for part in command], cwd=cwd, env=environment, check=False, **streams, **options)
+    assert not check or done.returncode == 0, done.stdout
+    return done
+
+
+def cli(*arguments):
+    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def commit(folder, subject="A change"):
+    run("git", "add", "--all", cwd=folder)
+    run("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-qm", subject, cwd=folder)
+
+
+def load_yaml(path):
+    return YAML(typ="safe").load(path)
+
+
+def set_params(project, changes):
+    """By dotted name."""
+    params = load_yaml(project / "params.yaml")
+    for name, value in changes.items():
+        *parents, last = name.split(".")
+        section = params
+        for key in parents:
+            section = section[key]
+        section[last] = value
+    YAML(typ="safe").dump(params, project / "params.yaml")
+
+
+def stages_run(output):
+    return {line.split("'")[1] for line in output.splitlines() if line.startswith("Running stage")}
+
+
+def digests(folder, *parts):
+    files = (path for part in parts for path in (folder / part).rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+
+
+def chromium(page, *flags):
+    """What a headless browser prints for a page."""
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("needs Chromium")
+    quiet = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]
+    quiet += ["disable-component-update", "disable-sync", f"user-data-dir={page.parent / '.browser'}"]
+    quiet += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0) + ["no-proxy-server"]
+    quiet += ["host-resolver-rules=MAP * ~NOTFOUND"]
+    return run(program, *(f"--{flag}" for flag in quiet), *flags, page.as_uri(), cwd=page.parent, timeout=120).stdout
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server, name = self.server, self.path.rpartition("/")[2]
+        server.asked.append(name)
+        fault = server.faults[name].pop(0) if server.faults.get(name) else None
+        path = server.folder / self.path.lstrip("/")
+        if fault == "stall":
+            server.stalled.set()
+            server.closing.wait(60)
+            return
+        if isinstance(fault, int) or not path.is_file():
+            self.send_error(fault or 404)
+            return
+        data, status = path.read_bytes(), 200
+        if server.ranges and "Range" in self.headers:
+            data, status = data[: int(self.headers["Range"].rpartition("-")[2]) + 1], 206
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(data)))
+        self.end_headers()
+        self.wfile.write(
+            {"truncate": data[: len(data) // 2], "corrupt": bytes([data[0] ^ 1]) + data[1:]}.get(fault, data)
+        )
+
+    def log_message(self, *arguments):
+        pass
+
+
+@contextmanager
+def serve(folder):
+    """A mirror on loopback. `faults` lists, by file name, what its next requests meet."""
+    server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+    server.folder, server.faults, server.asked, server.ranges = folder, {}, [], True
+    server.stalled, server.closing = threading.Event(), threading.Event()
+    server.url = f"http://127.0.0.1:{server.server_port}/"
+    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    try:
+        yield server
+    finally:
+        server.closing.set()
+        server.shutdown()
+        server.server_close()
+
+
+def write_checksums(folder):
+    files = sorted(path for path in folder.iterdir() if path.name != "SHA256SUMS.txt")
+    lines = [f"{hashlib.sha256(path.read_bytes()).hexdigest()} {path.name}\n" for path in files]
+    (folder / "SHA256SUMS.txt").write_text("".join(lines))
