@@ -128,7 +128,8 @@ stages:
   ec57:
     cmd: python -m stages.ec57
     deps: [stages/ec57.py, stages/common.py, ecglens/core, ecglens/analysis, ecglens/detector/peaks.py,
-           ecglens/features/backbones.py, ecglens/images, ecglens/networks, ecglens/readers, ecglens/records,
+           ecglens/classifiers, ecglens/features, ecglens/splits.py, ecglens/images, ecglens/networks,
+           ecglens/readers, ecglens/records,
            ecglens/scores, ecglens/segments, data/raw, models/detector, models/holter_beats, models/holter_vtvf]
     params: [ec57]
     outs:

@@ -192,21 +192,23 @@ train:
                  protocols: [random], fit: {epochs: 3}}
   holter_beats:
     reads: images
-    fit: {epochs: 4, batches: 300, batch: 24, run: 40, balance: 0.5, patient_cap: 0.05, learning_rate: 0.004,
-          weight_decay: 0.05, augment: {invert: 0.5, gain: 0.2}}
-    models:  # The ablations run on the validation folds alone, so that DS2 scores one design.
-      full: {network: contextual, inputs: [signals, difference, likeness, rhythm]}
-      no_rhythm: {network: contextual, inputs: [signals, difference, likeness], protocols: [validation]}
-      no_median_beat: {network: contextual, inputs: [signals, rhythm], protocols: [validation]}
-      no_neighbours: {network: contextual, inputs: [signals, difference, likeness, rhythm], options: {depth: 0},
-                      protocols: [validation]}
-      with_image: {network: contextual, inputs: [signals, difference, likeness, rhythm, scalogram], protocols: [validation]}
+    fit: {epochs: 4, batches: 180, batch: 24, run: 40, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
+          weight_decay: 0.1, augment: {invert: 0.5, gain: 0.2}}
+    models:
+      full: {network: contextual, inputs: [signals, difference, likeness, rhythm], options: {dropout: 0.25}, fit: {epochs: 20}}
+      # The ablation trains for a fifth as long, and on the validation folds alone, so that DS2 scores one design.
+      short: {network: contextual, inputs: [signals, difference, likeness, rhythm], protocols: [validation]}
+      short_no_rhythm: {network: contextual, inputs: [signals, difference, likeness], protocols: [validation]}
+      short_no_median_beat: {network: contextual, inputs: [signals, rhythm], protocols: [validation]}
+      short_no_neighbours: {network: contextual, inputs: [signals, difference, likeness, rhythm], options: {depth: 0},
+                            protocols: [validation]}
+      short_with_image: {network: contextual, inputs: [signals, difference, likeness, rhythm, scalogram], protocols: [validation]}
   holter_vtvf:
     reads: images
-    fit: {epochs: 4, batches: 250, batch: 32, run: 8, balance: 0.6, patient_cap: 0.05, learning_rate: 0.004,
+    fit: {epochs: 5, batches: 200, batch: 20, run: 16, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
           weight_decay: 0.05, augment: {invert: 0.5}}
     models:
-      full: {network: contextual, inputs: [signals, scalogram, amplitude], options: {width: 48, depth: 2, time: pooled}}
+      full: {network: contextual, inputs: [signals, scalogram, amplitude], options: {width: 48, depth: 3, time: pooled}}
     report_as: {noise: other}
 
 evaluate:
@@ -222,7 +224,7 @@ evaluate:
   holter_vtvf:
     headline: full
     positive: VT/VF
-    rhythms: {VF: [VF, VFL], VT: [VT], sinus: [N], not annotated: [unknown]}
+    rhythms: {VF: [VF, VFL], VT: [VT], sinus: [N], unannotated: [unknown]}
     episodes: true
 
 detect:
@@ -280,9 +282,12 @@ report:
       published: 0.915
       published_protocol: patient
       others:
-        de Chazal et al 2004: {S sensitivity: 0.759, S precision: 0.385, V sensitivity: 0.777, V precision: 0.819}
-        Mondéjar-Guerra et al 2019: {S sensitivity: 0.781, S precision: 0.497, V sensitivity: 0.947, V precision: 0.939}
-        Wang et al 2021: {S sensitivity: 0.746, S precision: 0.895, V sensitivity: 0.957, V precision: 0.932}
+        - work: de Chazal et al. 2004
+          scores: {S_sensitivity: 0.759, S_precision: 0.385, V_sensitivity: 0.777, V_precision: 0.819}
+        - work: Mondéjar-Guerra et al. 2019
+          scores: {S_sensitivity: 0.781, S_precision: 0.497, V_sensitivity: 0.947, V_precision: 0.939}
+        - work: Wang et al. 2021
+          scores: {S_sensitivity: 0.746, S_precision: 0.895, V_sensitivity: 0.957, V_precision: 0.932}
       caveat: >-
         Ours trained on more patients than the published models: 52 of svdb beside those of DS1.
         Record 232 holds three quarters of DS2's S beats, so one patient decides that score.
@@ -293,6 +298,8 @@ report:
       published: 0.966
       published_protocol: patient
       others:
-        Li et al 2014: {VT/VF sensitivity: 0.962, VT/VF specificity: 0.962}
-        Figuera et al 2016: {VT/VF sensitivity: 0.966, VT/VF specificity: 0.988}
+        - work: Li et al. 2014
+          scores: {VT/VF_sensitivity: 0.962, VT/VF_specificity: 0.962}
+        - work: Figuera et al. 2016
+          scores: {VT/VF_sensitivity: 0.966, VT/VF_specificity: 0.988}
       caveat: The published figures are of other selections of data, and ours trained on more patients.

@@ -68,14 +68,16 @@ train:
       gadf: {options: {filters: 4}}
       mtf: {options: {filters: 4}}
   heart_failure:
-    fit: {epochs: 3, batch: 16, learning_rate: 0.001}
+    fit: {epochs: 5, batch: 16, learning_rate: 0.001, augment: null}
     models:
       resnet18: {options: {size: 32, pretrained: false}}
       resnet50: null
   holter_beats:
-    fit: {epochs: 3, batches: 25, batch: 8, patient_cap: 1.0, learning_rate: 0.01}
+    fit: {epochs: 2, batches: 15, batch: 8, patient_cap: 1.0, learning_rate: 0.01}
+    models:
+      full: {fit: {epochs: 6}}
   holter_vtvf:
-    fit: {epochs: 3, batches: 40, batch: 12, patient_cap: 1.0}
+    fit: {epochs: 3, batches: 30, batch: 8, patient_cap: 1.0}
 
 evaluate:
   holter_beats: {without: []}

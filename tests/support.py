@@ -51,7 +51,7 @@ def set_params(project, changes):
         for key in parents:
             section = section[key]
         section[last] = value
-    YAML(typ="safe").dump(params, project / "params.yaml")
+    YAML().dump(params, project / "params.yaml")
 
 
 def stages_run(output):

@@ -63,13 +63,6 @@ def _roll(values: Tensor, share: float) -> Tensor:
     return _moved(values, _offsets(values, values.shape[-1], share), wrap=True)
 
 
-def _tilt_raster(images: Tensor, height: float) -> Tensor:
-    ramp = torch.linspace(-1, 1, images.shape[-1] ** 2, device=images.device).view(images.shape[-2:]).mT
-    tilted = images + height * (2 * _per_item(images) - 1) * ramp
-    low, high = tilted.amin((-2, -1), keepdim=True), tilted.amax((-2, -1), keepdim=True)
-    return (tilted - low) / (high - low + 1e-6)
-
-
 # The kind of input that each one changes, and how, given a strength from 0 to 1.
 AUGMENTATIONS: dict[str, tuple[str, Callable[[Tensor, float], Tensor]]] = {
     "invert": ("series", lambda x, chance: x * torch.where(_per_item(x) < chance, -1.0, 1.0)),
@@ -77,7 +70,6 @@ AUGMENTATIONS: dict[str, tuple[str, Callable[[Tensor, float], Tensor]]] = {
     "roll_time": ("images", _roll),
     "shift_field": ("images", _shift_field),
     "shift_raster": ("images", _shift_raster),
-    "tilt_raster": ("images", _tilt_raster),
 }
 
 

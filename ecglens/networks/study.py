@@ -33,13 +33,9 @@ class Rows:
     n_classes: int
 
     @classmethod
-    def of(cls, table: pd.DataFrame, classes: list[str], longest_run: dict[str, int]) -> "Rows":
-        """Rows past a class's `longest_run` are not learned: with the run's onset out of sight, they mislead."""
+    def of(cls, table: pd.DataFrame, classes: list[str]) -> "Rows":
         streams = table.groupby(["database", "record", "view"], sort=False).ngroup().to_numpy()
         targets = pd.Index(classes).get_indexer(pd.Index(table["label"]))
-        runs = np.cumsum((np.diff(targets, prepend=-2) != 0) | (np.diff(streams, prepend=-1) != 0))
-        places = np.arange(len(runs)) - np.searchsorted(runs, runs)
-        targets = np.where(places >= table["label"].map(longest_run).fillna(np.inf).to_numpy(float), -1, targets)
         return cls(targets, pd.factorize(table["patient"])[0], streams, len(classes))
 
 

@@ -44,7 +44,7 @@ def apply_preset(project: Path, name: str) -> None:
     if not path.is_file():
         raise EcglensError(f"there is no params.yaml in {project.absolute()}. Start a project with `ecglens init`")
     yaml = YAML()
-    yaml.preserve_quotes, yaml.width = True, 200
+    yaml.preserve_quotes, yaml.width = True, 4096  # ruamel can wrap a line within a key, which no parser reads back
     yaml.indent(mapping=2, sequence=4, offset=2)
     yaml.representer.ignore_aliases = lambda data: True
     params, overlay = _load(yaml, path), _load(yaml, find_preset(project, name))

@@ -6,6 +6,7 @@ import pandas as pd
 # An episode is a run of likely windows that holds enough evidence: one sure window is too little, and two are enough.
 LIKELY = 0.5
 EVIDENCE = 1.5  # the least sum of the run's probabilities
+SURE = 0.8  # that its likeliest window must pass
 
 
 def runs_of(mask: np.ndarray) -> np.ndarray:
@@ -17,7 +18,8 @@ def find_episodes(chances: np.ndarray) -> np.ndarray:
     """episodes × 2, in windows, from each window's probability."""
     runs = runs_of(chances > LIKELY)
     total = np.append(0, np.cumsum(chances, dtype=np.float64))
-    return np.asarray(runs[total[runs[:, 1]] - total[runs[:, 0]] >= EVIDENCE])
+    n_sure = np.append(0, np.cumsum(chances > SURE))
+    return np.asarray(runs[(np.diff(total[runs])[:, 0] >= EVIDENCE) & (np.diff(n_sure[runs])[:, 0] > 0)])
 
 
 def _n_touching(runs: np.ndarray, mask: np.ndarray) -> int:

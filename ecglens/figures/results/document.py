@@ -12,6 +12,11 @@ from ecglens.core.params import Section, Share
 from ecglens.figures.results import tables
 
 
+class OtherWork(Section):
+    work: str
+    scores: dict[str, Share]  # by `<class>_<score>`
+
+
 class StudyNotes(Section):
     """Published figures are only shown, and never enter a score."""
 
@@ -21,7 +26,7 @@ class StudyNotes(Section):
     published: Share | None = None
     published_protocol: Literal["random", "patient"] = "random"
     models: dict[str, Share] = {}
-    others: dict[str, dict[str, Share]] = {}
+    others: list[OtherWork] = []
     caveat: str = ""
 
 
@@ -70,11 +75,16 @@ def _study_tables(folder: Path, about: dict[str, Any], notes: StudyNotes) -> dic
         if (folder / f"{name}.csv").is_file():
             found[caption] = build(read_table(folder / f"{name}.csv"))
     if notes.others:
-        others = pd.DataFrame(notes.others).T
+        others = pd.DataFrame({other.work: other.scores for other in notes.others}).T
         own = per_class[(per_class["model"] == about["headline"]) & (per_class["protocol"] == notes.published_protocol)]
         wide = own[own["records"] == "all"].melt("label", ["sensitivity", "specificity", "precision", "f1"])
-        others.loc["ecglens"] = wide.set_index(wide["label"] + " " + wide["variable"])["value"]
-        found["Beside published work"] = others.map(tables.percent).rename_axis("work").reset_index()
+        others.loc["ecglens"] = wide.set_index(wide["label"] + "_" + wide["variable"])["value"]
+        found["Beside published work"] = (
+            others.rename(columns=lambda name: name.replace("_", " "))
+            .map(tables.percent)
+            .rename_axis("work")
+            .reset_index()
+        )
     return found
 
 

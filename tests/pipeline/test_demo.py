@@ -1,0 +1,110 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+import vl_convert
+from sklearn.metrics import accuracy_score
+
+from tests.support import chromium, cli, digests, load_yaml, run, stages_run
+
+pytestmark = pytest.mark.xdist_group("wheel")
+STUDIES = ["ventricular", "beats17", "aami5", "beats5", "heart_failure", "holter_beats", "holter_vtvf"]
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_metrics_and_predictions_keep_their_contracts(demo, study):
+    metrics = json.loads((demo / "metrics" / f"{study}.json").read_text())
+    table = pd.read_csv(demo / "data" / "predictions" / f"{study}.csv")
+    assert ",".join(table).startswith("protocol,model,fold,database,record,patient,sample,label,predicted")
+    assert list(metrics) == (["patient"] if study.startswith("holter") else ["random", "patient"])
+    own = table[table["model"] == load_yaml(demo / "params.yaml")["evaluate"][study]["headline"]]
+    for protocol, scores in metrics.items():
+        rows = own[own["protocol"] == protocol]
+        rows = rows[~rows["label"].isin(["F", "Q"] if study == "holter_beats" else [])]
+        assert list(scores) == ["accuracy", "sensitivity", "specificity", "precision", "f1", "f1_low", "f1_high"]
+        assert scores["accuracy"] == pytest.approx(accuracy_score(rows["label"], rows["predicted"]), abs=0.01)
+    assert set(own[own["protocol"] == "patient"].groupby("patient")["fold"].nunique()) == {1}
+
+
+def test_it_is_marked_as_simulated_wherever_a_score_shows(demo):
+    shown = [
+        demo.parent / "output.txt",
+        demo / "report/index.html",
+        demo / "docs/results.md",
+        *demo.glob("metrics/*/*.csv"),
+    ]
+    assert [path for path in shown if "SIMULATED" not in path.read_text()] == []
+    assert "SIMULATED" in run("dvc", "metrics", "show", cwd=demo).stdout
+
+
+def test_a_second_run_does_nothing_and_git_holds_no_data(project):
+    assert stages_run(run("dvc", "repro", cwd=project).stdout) == set()
+    assert run("git", "status", "--porcelain", cwd=project).stdout == ""
+    assert not re.search(r"\.(dat|npy)$", run("git", "ls-files", cwd=project).stdout, re.M)
+
+
+def test_the_report_is_one_page_with_every_study(project):
+    page = chromium(project / "report" / "index.html", "--dump-dom")
+    assert re.findall(r'<h2 id="(\w+)"', page) == [*STUDIES, "detector", "ec57"]
+    assert re.findall(r'src="([^,]*)', page) == ["data:image/png;base64"] * len(STUDIES)
+
+
+def test_dvc_draws_the_plots(project):
+    plots = json.loads(run("dvc", "plots", "show", "--json", cwd=project).stdout)["data"]
+    for name, word in (("confusion", "LBB"), ("roc", "patient"), ("learning", "all_three")):
+        picture = vl_convert.vegalite_to_svg(plots[f"plots/beats5/{name}.csv"][0]["content"])
+        assert word in picture and "SIMULATED" in picture
+
+
+@pytest.mark.parametrize("study", ["ventricular", "beats17", "aami5", "beats5", "heart_failure", "detector"])
+def test_analyze_applies_each_saved_model(demo, tmp_path, study):
+    assert (
+        cli(
+            "analyze", demo / "data/raw/simulated/arr04", "--model", demo / "models" / study, "--out", tmp_path
+        ).exit_code
+        == 0
+    )
+    card, summary = (
+        json.loads(path.read_text())
+        for path in (demo / "models" / study / "model.json", tmp_path / "arr04/summary.json")
+    )
+    assert f"{study} {card['weights_sha256'][:12]}" in summary["model_version"].values()
+    if study != "detector":
+        labels = set(
+            pd.read_csv(tmp_path / "arr04" / ("beats.csv" if card["segment"]["around"] == "beats" else "episodes.csv"))[
+                "label"
+            ]
+        )
+        assert labels & set(card["classes"]) and labels <= {*card["classes"], "Q", "unreadable"}
+
+
+def test_analyze_cuts_and_labels_beats_as_training_did(demo):
+    """The scored model of holter_beats is the saved one, so both ways must give the same calls."""
+    trained = pd.read_csv(demo / "metrics/holter_beats/records.csv").query("protocol == 'patient'")
+    analyzed = pd.read_csv(demo / "metrics/ec57/records.csv").query("beats == 'annotated' and lead == 'MLII'")
+    both = analyzed.merge(trained, on="record")
+    assert len(both) >= 2
+    for name in ("N_true", "S_true", "V_true"):
+        assert (both[f"{name}_x"] - both[f"{name}_y"]).abs().max() <= 1
+
+
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_an_installed_copy_analyzes(installed_demo, kind, tmp_path):
+    demo = installed_demo(kind)
+    output = run(
+        demo.parent / "env/bin/ecglens",
+        "analyze",
+        demo / "data/raw/simulated/nsr03",
+        "--out",
+        "Ergebnis ü",
+        cwd=tmp_path,
+    ).stdout
+    assert " 0 S, 0 V, 0 Q" in output and "SIMULATED" not in output
+
+
+def test_two_runs_give_the_same_bytes(installed_demo):
+    first, second = (
+        digests(installed_demo(kind), "data", "models", "metrics", "plots", "report") for kind in ("wheel", "git")
+    )
+    assert len(first) > 200 and first == second
