@@ -163,12 +163,12 @@ classify:
 train:
   beats17:
     reads: images
-    fit: {epochs: 30, batch: 32, learning_rate: 0.003, weight_decay: 0.05, label_smoothing: 0.1}
+    fit: {epochs: 24, batch: 32, learning_rate: 0.003, weight_decay: 0.05, label_smoothing: 0.1}
     models:
       cnn_2d: {network: raster_cnn, inputs: [raster], options: {filters: 32}}
-      cnn_1d: {network: raster_cnn, inputs: [raster], options: {filters: 16, axes: 1}}
-      lstm: {network: raster_rnn, inputs: [raster], options: {cell: lstm, units: 128, dense: 128}}
-      gru: {network: raster_rnn, inputs: [raster], options: {cell: gru, units: 128, dense: 128}}
+      cnn_1d: {network: raster_cnn, inputs: [raster], options: {filters: 16, axes: 1}, protocols: [random]}
+      lstm: {network: raster_rnn, inputs: [raster], options: {cell: lstm, units: 128, dense: 128}, protocols: [random]}
+      gru: {network: raster_rnn, inputs: [raster], options: {cell: gru, units: 128, dense: 128}, protocols: [random]}
   aami5:
     reads: features
     fit: {epochs: 12, learning_rate: 0.002, label_smoothing: 0.1}

@@ -1,6 +1,7 @@
 """Numbers and clock times, as people and programs spell them."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,8 +17,10 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 
 def _tidy(cell: str) -> str:
     """Without a spreadsheet's guards, typographic signs, and the spaces or apostrophes that part thousands."""
-    cell = cell.casefold().strip("'=\" ").replace("−", "-").replace("–", "-")
-    return re.sub(r"(?<=\d)['\u2019\xa0\u202f ](?=\d{3}(?!\d))", "", cell)
+    cell = unicodedata.normalize("NFKC", cell).casefold().strip("'=\" ").replace("−", "-").replace("–", "-")
+    if cell.endswith((")", "-")):  # an accountant's negative numbers
+        cell = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", cell)
+    return re.sub(r"(?<=\d)['\u2019 ](?=\d{3}(?!\d))", "", cell)
 
 
 def kind_of(cell: str) -> str:

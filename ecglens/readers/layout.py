@@ -38,7 +38,7 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//")) and not line.upper().startswith(("#N", "#VALUE"))
+    return line.startswith(("#", "%", "//")) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?])", line)  # a spreadsheet's errors
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -151,6 +151,8 @@ def find_layout(lines: list[str]) -> Layout:
     def is_data(line: str) -> bool:
         cells = cells_of(line, delimiter)
         found = [kind_of(cell) for cell in cells + [""] * n_cells]
+        if n_cells > 1 and set(cells) <= {"-", "--", ""}:  # a row of units
+            return False
         numbered = [cell for cell in cells if cell] == [str(n) for n in range(sum(map(bool, cells)))]
         if (
             is_blank(line)
@@ -170,6 +172,10 @@ def find_layout(lines: list[str]) -> Layout:
     start = next((number for at, number in enumerate(places) if all(fits[at : at + 5])), None)
     if start is None:
         raise EcglensError(f"no table of numbers starts in its first {2 * _MOST_PREAMBLE:,} lines")
+    if start > 1 and n_cells > 1:  # A first row with a spoilt cell, right under the header, is data too.
+        above, spoilt = ([kind_of(cell) for cell in cells_of(line, delimiter)] for line in lines[start - 2 : start])
+        is_metadata = _METADATA_KEY.fullmatch(cells_of(lines[start - 1] or "-", delimiter)[0])
+        start -= above == ["text"] * n_cells and len(spoilt) == n_cells and "number" in spoilt and not is_metadata
     first_rows = [cells_of(line, delimiter) for line in lines[start : start + 600]]
     row_names = [row[:1] for row in first_rows[:3]] == [["1"], ["2"], ["3"]] and all(rows[-1])
     names, units = _header(lines[:start], delimiter, n_cells, row_names)

@@ -78,9 +78,11 @@ def test_every_form_gives_the_same_samples(tmp_path_factory, delimiter, comma, e
         ["My recording", "ECG;" + ";".join(map(str, VALUES)).replace(".", ",")],
         ["# made by a script", "# ecg", *map(str, VALUES), "End of recording"],
         ["ecg", *(str(value).replace("-", "−") for value in VALUES)],
+        ["n,ecg", "-,-", *(f"{n},({-value})" if value < 0 else f"{n},{value}" for n, value in enumerate(VALUES))],
+        ["n,ecg", *(f"{n or '#REF!'},{f'{-value}-' if value < 0 else value}" for n, value in enumerate(VALUES))],
         ["ecg,note", *(f"{value},{'a cough' * (n == 2000)}" for n, value in enumerate(VALUES))],
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_tables_without_a_rate_ask_for_it(tmp_path, lines):
     with pytest.raises(EcglensError, match="--rate"):
