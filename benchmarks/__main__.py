@@ -1,0 +1,26 @@
+"""Run benchmarks by name, and put their tables into docs/benchmarks.md."""
+
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+QUICK = ("encodings", "features", "classifiers", "analysis", "commands", "scaling")
+_PAGE = Path("docs/benchmarks.md")
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - {*QUICK, "full_run"}:
+        raise SystemExit(f"there is no benchmark {', '.join(unknown)}. Choose from {', '.join(QUICK)} and full_run")
+    for name in names or QUICK:
+        rows = import_module(f"benchmarks.{name}").run()
+        lines = [list(rows[0]), ["---"] + ["--:"] * (len(rows[0]) - 1), *(list(row.values()) for row in rows)]
+        table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+        print(f"\n{name}\n{table}", flush=True)
+        _PAGE.write_text(
+            re.sub(rf"(<!-- {name} -->\n\n)(\|.*\n)*", rf"\g<1>{table}", _PAGE.read_text("utf-8")), "utf-8"
+        )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,46 @@
+"""The ten classifiers over all folds, beside plain scikit-learn."""
+
+import numpy as np
+
+from benchmarks.measure import Row, compared, in_turns
+from benchmarks.plain_classifiers import predict_plainly
+from ecglens.classifiers.presets import CLASSIFIERS
+from ecglens.classifiers.study import classify_fold
+from ecglens.core.workers import run_tasks
+from ecglens.splits import Fit
+
+_ROWS, _COLUMNS, _FOLDS = 1500, 1280, 4
+
+
+def run() -> list[Row]:
+    rng = np.random.default_rng(0)
+    causes = rng.normal(size=(_ROWS, 40))
+    labels = (causes[:, 0] + causes[:, 1] * causes[:, 2] / 2 > 0).astype(int)
+    features = np.maximum(causes @ rng.normal(size=(40, _COLUMNS)) + rng.normal(0, 3, (_ROWS, _COLUMNS)), 0).astype(
+        np.float32
+    )
+    parts = np.arange(_ROWS) % _FOLDS
+    folds = [Fit("random", n, np.flatnonzero(parts != n), np.flatnonzero(parts == n)) for n in range(_FOLDS)]
+    models = [f"x/{name}" for name in CLASSIFIERS]
+
+    def shared() -> np.ndarray:
+        tasks = [({"x": features}, labels, 2, fold, {"x": np.arange(_COLUMNS)}, models, 0) for fold in folds]
+        return np.concatenate(
+            [scores[model].argmax(axis=1) for scores in run_tasks(classify_fold, tasks, "ours") for model in models]
+        )
+
+    def plain() -> np.ndarray:
+        tasks = [
+            (name, features[fold.train], labels[fold.train], features[fold.test])
+            for fold in folds
+            for name in CLASSIFIERS
+        ]
+        return np.concatenate(list(run_tasks(predict_plainly, tasks, "peer")))
+
+    shared()  # starts the workers, which the peer then uses too
+    ours, peer = in_turns(2, shared, plain)
+    n_other = int((ours.result != peer.result).sum())
+    agreement = f"{n_other} of {len(ours.result):,} predictions differ"
+    return [
+        compared(f"{_ROWS:,} × {_COLUMNS:,}, {_FOLDS} folds", ours, peer, agreement, n_other < 0.001 * len(ours.result))
+    ]

@@ -1,0 +1,51 @@
+"""The image encodings, beside pyts and PyWavelets."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pywt
+
+from benchmarks.measure import Row, compared, in_turns, real_segments
+from ecglens import images
+from ecglens.images.common import resizing_matrix
+from ecglens.images.scalograms import PEAK, morse_scales
+
+
+def _fields() -> Iterator[Row]:
+    from pyts.image import GramianAngularField, MarkovTransitionField
+
+    signals = real_segments(2000, 256)
+    for size in (64, 256):
+        peers: dict[str, Any] = {
+            "gasf": GramianAngularField(size, method="s"),
+            "gadf": GramianAngularField(size, method="d"),
+            "mtf": MarkovTransitionField(size),
+        }
+        for name, peer in peers.items():
+            peer.transform(signals[:8])
+            ours, theirs = in_turns(5, partial(getattr(images, name), signals, size), partial(peer.transform, signals))
+            error = np.abs(ours.result - theirs.result).max()
+            yield compared(f"{name.upper()}, {size} px", ours, theirs, f"within {error:.0e}", error < 1e-4)
+
+
+def _scalograms() -> Row:
+    signals, size = real_segments(500, 500), 64
+    scales = 2 * np.pi * morse_scales(500) / PEAK
+
+    def by_pywt() -> np.ndarray:
+        """A complex Morlet wavelet of the Morse wavelet's width, at the same frequencies and with the same padding."""
+        padded = np.pad((signals - signals[:, :1]).astype(np.float32), [(0, 0), (250, 250)], "symmetric")
+        magnitudes = np.abs(pywt.cwt(padded, scales, "cmor3.04-1.0", method="fft")[0][..., 250:750]).transpose(1, 0, 2)
+        return np.asarray(
+            resizing_matrix(len(scales), size).T / np.sqrt(scales) @ magnitudes @ resizing_matrix(500, size)
+        )
+
+    ours, theirs = in_turns(3, partial(images.scalogram, signals, size), by_pywt)
+    likeness = np.corrcoef(ours.result.ravel(), theirs.result.ravel())[0, 1]
+    return compared(f"scalogram, {len(scales)} scales", ours, theirs, f"correlation {likeness:.3f}", likeness > 0.95)
+
+
+def run() -> list[Row]:
+    return [*_fields(), _scalograms()]
