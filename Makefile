@@ -10,6 +10,7 @@ demo: .venv/installed
 
 repro: .venv/installed
 	$(BIN)/dvc repro
+	$(BIN)/python -m docs.tables
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup

@@ -233,6 +233,7 @@ detect:
   test: [mitdb/DS2]
   leads: [MLII, ECG1]
   noisy_copies: 2
+  retimed_copies: 1
   width: 48
   depth: 6
   fit: {epochs: 10, batches: 800, batch: 32, learning_rate: 0.008, validation: 0.12, augment: {invert: 0.5, gain: 0.4}}

@@ -1,12 +1,12 @@
 """Run benchmarks by name, and put their tables into docs/benchmarks.md."""
 
-import re
 import sys
 from importlib import import_module
-from pathlib import Path
+
+from docs.tables import DOCS, with_table
 
 QUICK = ("encodings", "features", "classifiers", "analysis", "commands", "scaling")
-_PAGE = Path("docs/benchmarks.md")
+_PAGE = DOCS / "benchmarks.md"
 
 
 def main(names: list[str]) -> None:
@@ -17,9 +17,7 @@ def main(names: list[str]) -> None:
         lines = [list(rows[0]), ["---"] + ["--:"] * (len(rows[0]) - 1), *(list(row.values()) for row in rows)]
         table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
         print(f"\n{name}\n{table}", flush=True)
-        _PAGE.write_text(
-            re.sub(rf"(<!-- {name} -->\n\n)(\|.*\n)*", rf"\g<1>{table}", _PAGE.read_text("utf-8")), "utf-8"
-        )
+        _PAGE.write_text(with_table(_PAGE.read_text("utf-8"), name, table), "utf-8", newline="\n")
 
 
 if __name__ == "__main__":

@@ -87,6 +87,7 @@ detect:
   exclude: [simulated/arr00, simulated/arr02, simulated/nsr03]
   test: [simulated/arr00, simulated/arr02, simulated/nsr03]
   noisy_copies: 1
+  retimed_copies: 0
   width: 16
   depth: 4
   fit: {epochs: 3, batches: 150, batch: 16, learning_rate: 0.02, validation: 0.25}

@@ -1,6 +1,7 @@
 """Train the detector, and the `detect` section."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -21,10 +22,13 @@ from ecglens.networks.loop import FitParams, fit, pack_weights
 from ecglens.records.annotations import FIBRILLATION
 from ecglens.records.database import Entry, find_records, read_record
 from ecglens.scores.ec57 import compare_beats
+from ecglens.segments.noise import log_uniform
+from ecglens.segments.retime import retime
 from ecglens.segments.views import View, clean_views, noisy_view, record_rng
 
 _PIECE = 8 * RATE_HZ
 _BUMP_S = 0.02  # the standard deviation of the bump that is learned at each beat
+_SPEEDS = 0.8, 1.5  # of the noisy copies: few training patients have a fast rhythm or a very narrow QRS complex
 _THRESHOLDS = np.linspace(0.1, 0.6, 11)
 
 
@@ -35,6 +39,7 @@ class DetectParams(Section):
     leads: Annotated[list[str], Field(min_length=1)]
     annotator: Name = "atr"
     noisy_copies: Natural = 2
+    retimed_copies: Natural = 0
     width: Count = 32
     depth: Annotated[int, Field(ge=1, le=8)] = 6
     fit: FitParams
@@ -55,12 +60,14 @@ def _example(view: View) -> np.ndarray:
 
 
 def examples_of(entry: Entry, params: DetectParams, seed: int) -> np.ndarray:
-    """Every lead of a record and its noisy copies, end to end."""
+    """Every lead of a record and its noisy and retimed copies, end to end."""
     record = read_record(entry, params.leads, params.annotator, other_leads=True)
     if not len(record.annotations.beats()[0]):
         raise EcglensError(f"detect.records: {entry.database}/{entry.name} has no annotated beats")
     rng = record_rng(record, seed)
-    noisy = [noisy_view(record, RATE_HZ, DENOISE, 0.02, rng) for _ in range(params.noisy_copies)]
+    sources = [replace(record, rate_hz=record.rate_hz * log_uniform(rng, *_SPEEDS)) for _ in range(params.noisy_copies)]
+    sources += [retime(record, rng) for _ in range(params.retimed_copies)]
+    noisy = [noisy_view(source, RATE_HZ, DENOISE, 0.02, rng) for source in sources]
     return np.hstack([_example(view) for view in [*clean_views(record, RATE_HZ, DENOISE), *noisy]])
 
 
