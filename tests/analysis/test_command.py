@@ -17,6 +17,7 @@ from ecglens.analysis.lens import annotation_bytes
 from ecglens.analysis.models import SHIPPED, load_models
 from ecglens.analysis.summary import summarise
 from ecglens.readers.leads import array_lead
+from ecglens.records.annotations import read_annotations
 from tests.support import ROOT, chromium, cli, digests, load_yaml
 
 HOSTILE = "=1+<img src=x onerror=document.title='run'>"
@@ -88,7 +89,8 @@ def test_the_outputs_agree_with_each_other_and_the_reference(tmp_path, raw):
     ].to_numpy().tolist()
     assert {label: n for label, n in summary["counts"].items() if n} == beats["label"].value_counts().to_dict()
     assert (summary["lead"], summary["rate_hz"], summary["duration_s"], marks.fs) == ("MLII", 250, 180, 250)
-    assert summary["reference"]["qrs_true"] + summary["reference"]["qrs_false"] == len(beats)
+    rhythms = read_annotations(raw / "simulated" / "arr00", "atr", 250).rhythm_at(beats["sample"].to_numpy())
+    assert summary["reference"]["qrs_true"] + summary["reference"]["qrs_false"] == (rhythms != "VF").sum()
     assert "EC57" in result.stdout
 
 

@@ -135,7 +135,7 @@ def real_analysis(real, name):
 
 def test_fibrillation_is_found_and_holds_no_beats(real):
     record, (beats, episodes) = real_analysis(real, "cudb/cu01")
-    onset_s = record.annotations.changes[-1] / 250
+    onset_s = record.annotations.changes[1] / 250
     assert seconds_of(episodes, "VT/VF", onset_s) > 0.95 * (508 - onset_s)
     assert seconds_of(episodes, "VT/VF", 0, onset_s - 4) == 0
     assert (beats["time_s"] > onset_s + 4).sum() < 10

@@ -1,0 +1,61 @@
+"""The manual against the code and the metrics."""
+
+import re
+
+import pytest
+
+from docs.tables import PAGES, quoted
+from ecglens.analysis.reference import Ec57Params
+from ecglens.classifiers.study import ClassifyParams
+from ecglens.cli import main
+from ecglens.detector.training import DetectParams
+from ecglens.features.embed import BackboneParams, EmbedParams
+from ecglens.features.entropy import SelectParams
+from ecglens.figures.results.document import StudyNotes
+from ecglens.images.encode import ENCODINGS, EncodeParams
+from ecglens.networks.inputs import AUGMENTATIONS
+from ecglens.networks.loop import FitParams
+from ecglens.networks.params import NETWORKS, NetworkParams, TrainParams
+from ecglens.records.fetch import FetchParams
+from ecglens.records.simulate import SimulateParams
+from ecglens.scores.evaluation import EvaluateParams
+from ecglens.segments.params import ClassRule, SegmentParams
+from ecglens.splits import SplitParams
+from tests.support import ROOT
+
+SECTIONS = [FetchParams, SimulateParams, SegmentParams, ClassRule, SplitParams, EncodeParams, EmbedParams]
+SECTIONS += [BackboneParams, SelectParams, ClassifyParams, TrainParams, NetworkParams, FitParams, EvaluateParams]
+SECTIONS += [DetectParams, Ec57Params, StudyNotes]
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_quoted_tables_are_current(path):
+    page = path.read_text()
+    assert "<!-- results:" in page and quoted(page) == page, "run `python -m docs.tables`"
+
+
+def test_every_parameter_is_described():
+    keys = {key for section in SECTIONS for key in section.model_fields} | {*ENCODINGS, *NETWORKS, *AUGMENTATIONS}
+    for function in (*NETWORKS.values(), *(encoding.function for encoding in ENCODINGS.values())):
+        keys |= set(function.__kwdefaults__ or ())
+    assert keys - set(re.findall(r"`(\w+)", (ROOT / "docs/parameters.md").read_text())) == set()
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_the_reference_lists_each_commands_flags(name):
+    (usage,) = re.findall(rf"^\| `ecglens {name} (.*?)`", (ROOT / "docs/reference.md").read_text(), re.M)
+    flags = {flag for option in main.commands[name].params for flag in option.opts if flag.startswith("--")}
+    assert set(re.findall(r"--\w+", usage)) == flags
+
+
+def test_every_link_leads_somewhere():
+    links = [
+        (page, *link)
+        for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"))
+        for link in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    ]
+    assert len(links) > 30
+    for page, name, heading in links:
+        target = page.parent / name if name else page
+        assert target.exists(), (page, name)
+        assert not heading or re.search(rf"(?im)^#+ {heading.replace('-', '.')}$", target.read_text()), (page, heading)

@@ -1,0 +1,77 @@
+"""What users stored with a released format must open whole. The files are of simulated patients, and never change."""
+
+import json
+
+import pandas as pd
+import pytest
+import wfdb
+
+from ecglens.analysis.reference import Ec57Params
+from ecglens.classifiers.study import ClassifyParams
+from ecglens.core.params import load_params, load_seed, look_up
+from ecglens.detector.training import DetectParams
+from ecglens.features.embed import EmbedParams
+from ecglens.features.entropy import SelectParams
+from ecglens.figures.results.document import ReportParams
+from ecglens.images.encode import EncodeParams
+from ecglens.networks.params import TrainParams
+from ecglens.records.fetch import FetchParams
+from ecglens.records.simulate import SimulateParams
+from ecglens.scores.evaluation import EvaluateParams
+from ecglens.segments.params import SegmentParams
+from ecglens.splits import SplitParams
+from tests.support import ROOT, cli
+
+BY_STUDY = {"segment": SegmentParams, "split": SplitParams, "encode": EncodeParams, "embed": EmbedParams}
+BY_STUDY |= {"select": SelectParams, "classify": ClassifyParams, "train": TrainParams, "evaluate": EvaluateParams}
+
+
+@pytest.fixture(params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name)
+def stored(request):
+    return request.param
+
+
+def holds(found, written):
+    """Whether every value that was written is there. A later version may add keys."""
+    if isinstance(written, dict):
+        return all(key in found and holds(found[key], value) for key, value in written.items())
+    if isinstance(written, list):
+        return len(found) == len(written) and all(map(holds, found, written))
+    return found == written
+
+
+def test_every_section_of_the_parameters_opens(stored, monkeypatch):
+    monkeypatch.chdir(stored)
+    sections = {f"{stage}.{study}": model for stage, model in BY_STUDY.items() for study in look_up(stage)}
+    sections |= {f"fetch.{name}": SimulateParams if name == "simulated" else FetchParams for name in look_up("fetch")}
+    sections |= {"detect": DetectParams, "ec57": Ec57Params, "report": ReportParams}
+    assert len(sections) > 40 and load_seed() == 0
+    for name, model in sections.items():
+        assert holds(load_params(name, model).model_dump(), look_up(name)), name
+
+
+@pytest.mark.parametrize(
+    ("name", "models"), [("holter", ["detector", "holter_beats", "holter_vtvf"]), ("papers", ["detector", "beats17"])]
+)
+def test_the_models_give_the_stored_analysis_again(stored, tmp_path, name, models):
+    options = [part for model in models for part in ("--model", stored / "models" / model)]
+    options += ["--model", stored / "models/holter_vtvf"] * (name == "papers")
+    assert cli("analyze", stored / "simulated.npy", "--rate", 250, "--out", tmp_path, *options).exit_code == 0
+    old, new = stored / "analyses" / name / "simulated", tmp_path / "simulated"
+    for table in ("beats.csv", "episodes.csv"):
+        written = pd.read_csv(old / table)
+        pd.testing.assert_frame_equal(pd.read_csv(new / table)[written.columns], written, atol=0.01, check_exact=False)
+    written = json.loads((old / "summary.json").read_text())
+    assert holds(json.loads((new / "summary.json").read_text()) | {"source": written["source"]}, written)
+    marks = wfdb.rdann(str(old / "simulated"), "lens")
+    assert set(pd.read_csv(old / "beats.csv")["sample"]) <= set(marks.sample)
+
+
+def test_the_classifier_tells_sinus_rhythm_from_fibrillation(stored, tmp_path):
+    model = stored / "models/ventricular"
+    assert cli("analyze", stored / "simulated.npy", "--rate", 250, "--out", tmp_path, "--model", model).exit_code == 0
+    written = pd.read_csv(stored / "analyses/classifier/simulated/episodes.csv")
+    assert "VT/VF" in set(written["label"])
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "simulated/episodes.csv"), written, atol=0.01, check_exact=False
+    )
