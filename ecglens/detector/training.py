@@ -20,15 +20,17 @@ from ecglens.networks.holter import Detector
 from ecglens.networks.inputs import Batch
 from ecglens.networks.loop import FitParams, fit, pack_weights
 from ecglens.records.annotations import FIBRILLATION
-from ecglens.records.database import Entry, find_records, read_record
+from ecglens.records.database import Entry, Record, find_records, read_record
 from ecglens.scores.ec57 import compare_beats
 from ecglens.segments.noise import log_uniform
 from ecglens.segments.retime import retime
+from ecglens.segments.signal import bandpass, fill_gaps, gather
 from ecglens.segments.views import View, clean_views, noisy_view, record_rng
 
 _PIECE = 8 * RATE_HZ
 _BUMP_S = 0.02  # the standard deviation of the bump that is learned at each beat
 _SPEEDS = 0.8, 1.5  # of the noisy copies: few training patients have a fast rhythm or a very narrow QRS complex
+_PEAK_S = 0.08  # how far from its annotation a beat's peak is looked for
 _THRESHOLDS = np.linspace(0.1, 0.6, 11)
 
 
@@ -43,6 +45,20 @@ class DetectParams(Section):
     width: Count = 32
     depth: Annotated[int, Field(ge=1, le=8)] = 6
     fit: FitParams
+
+
+def on_peaks(record: Record) -> Record:
+    """Move each kind of beat by its median distance from the first lead's largest deflection.
+
+    mitdb marks that peak, and svdb often the onset. Left to guess which, the network splits its bump in two.
+    """
+    reach, marks = round(_PEAK_S * record.rate_hz), record.annotations
+    heights = np.abs(bandpass(fill_gaps(record.signals[0]).astype(np.float64), record.rate_hz))
+    samples = marks.samples.copy()
+    for symbol in np.unique(marks.beats()[1]):
+        own = marks.symbols == symbol
+        samples[own] += round(np.median(gather(heights, samples[own] - reach, 2 * reach + 1).argmax(axis=1))) - reach
+    return replace(record, annotations=replace(marks, samples=samples))
 
 
 def _example(view: View) -> np.ndarray:
@@ -64,7 +80,7 @@ def examples_of(entry: Entry, params: DetectParams, seed: int) -> np.ndarray:
     record = read_record(entry, params.leads, params.annotator, other_leads=True)
     if not len(record.annotations.beats()[0]):
         raise EcglensError(f"detect.records: {entry.database}/{entry.name} has no annotated beats")
-    rng = record_rng(record, seed)
+    record, rng = on_peaks(record), record_rng(record, seed)
     sources = [replace(record, rate_hz=record.rate_hz * log_uniform(rng, *_SPEEDS)) for _ in range(params.noisy_copies)]
     sources += [retime(record, rng) for _ in range(params.retimed_copies)]
     noisy = [noisy_view(source, RATE_HZ, DENOISE, 0.02, rng) for source in sources]
