@@ -33,7 +33,8 @@ stages:
     do:
       cmd: python -m stages.encode ${key}
       deps: [stages/encode.py, stages/common.py, ecglens/core, ecglens/images, "data/segments/${key}"]
-      params: ["encode.${key}"]
+      # The run cache overlooks every key called `size`, and would restore the old images. The dotted name counts.
+      params: ["encode.${key}", "encode.${key}.size"]
       outs: ["data/images/${key}"]
 
   embed:

@@ -141,13 +141,13 @@ encode:
 embed:
   ventricular:
     backbones:
-      resnet18: {model: timm/resnet18.a1_in1k, size: 224}
-      resnet50: {model: timm/resnet50.a1_in1k, size: 224}
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: 224}
+      resnet50: {model: timm/resnet50.a1_in1k, input_size: 224}
     precision: auto
   aami5:
     backbones:
-      resnet18: {model: timm/resnet18.a1_in1k, size: 112}
-      resnet50: {model: timm/resnet50.a1_in1k, size: 112}
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: 112}
+      resnet50: {model: timm/resnet50.a1_in1k, input_size: 112}
     pooling: columns
     precision: auto
 
@@ -187,8 +187,8 @@ train:
     reads: images
     fit: {epochs: 5, batch: 48, learning_rate: 0.003, label_smoothing: 0.1, augment: {roll_time: 0.5}}
     models:
-      resnet18: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet18.a1_in1k, size: 64}}
-      resnet50: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet50.a1_in1k, size: 64},
+      resnet18: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet18.a1_in1k, input_size: 64}}
+      resnet50: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet50.a1_in1k, input_size: 64},
                  protocols: [random], fit: {epochs: 3}}
   holter_beats:
     reads: images

@@ -23,7 +23,7 @@ def _peak_flops(precision: Precision) -> float:
 
 
 def _ours(pixels: np.ndarray, model: str, precision: Precision) -> np.ndarray:
-    backbone = BackboneParams(model=model, size=_SIZE)
+    backbone = BackboneParams(model=model, input_size=_SIZE)
     params = EmbedParams(backbones={"x": backbone}, precision=precision)
     tasks = [([part], backbone, params) for part in np.array_split(pixels, 2 * job_count())]
     return np.concatenate([result["features"][:, 0] for result in run_tasks(embed, tasks, "embed")])

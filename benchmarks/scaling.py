@@ -25,7 +25,7 @@ def _encode(folder: Path, n: int) -> None:
 
 def _embed(folder: Path, n: int) -> None:
     params = EmbedParams.model_validate(
-        {"backbones": {"x": {"model": "timm/resnet18", "size": 64, "pretrained": False}}}
+        {"backbones": {"x": {"model": "timm/resnet18", "input_size": 64, "pretrained": False}}}
     )
     write_arrays(folder, embed_study(read_arrays(folder / "images"), params, "embed", folder / "resume"))
 

@@ -42,12 +42,12 @@ encode:
 embed:  # Untrained backbones, so that the demo needs no network.
   ventricular:
     backbones:
-      resnet18: {size: 64, pretrained: false}
-      resnet50: {size: 64, pretrained: false}
+      resnet18: {input_size: 64, pretrained: false}
+      resnet50: {input_size: 64, pretrained: false}
   aami5:
     backbones:
-      resnet18: {size: 64, pretrained: false}
-      resnet50: {size: 64, pretrained: false}
+      resnet18: {input_size: 64, pretrained: false}
+      resnet50: {input_size: 64, pretrained: false}
 
 classify:
   ventricular: {sweep: [0.1, 0.5]}
@@ -70,7 +70,7 @@ train:
   heart_failure:
     fit: {epochs: 5, batch: 16, learning_rate: 0.001, augment: null}
     models:
-      resnet18: {options: {size: 32, pretrained: false}}
+      resnet18: {options: {input_size: 32, pretrained: false}}
       resnet50: null
   holter_beats:
     fit: {epochs: 2, batches: 15, batch: 8, patient_cap: 1.0, learning_rate: 0.01}

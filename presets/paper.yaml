@@ -16,15 +16,15 @@ embed:
     backbones:
       resnet18: null
       resnet50: null
-      alexnet: {model: torchvision/alexnet, size: 227}
-      vgg19: {model: torchvision/vgg19, size: 224}
-      inception_v3: {model: torchvision/inception_v3, size: 299}
+      alexnet: {model: torchvision/alexnet, input_size: 227}
+      vgg19: {model: torchvision/vgg19, input_size: 224}
+      inception_v3: {model: torchvision/inception_v3, input_size: 299}
     precision: float32
   aami5:
     backbones:
       resnet18: null
-      vgg16: {model: torchvision/vgg16, size: 224}
-      resnet50: {size: 224}
+      vgg16: {model: torchvision/vgg16, input_size: 224}
+      resnet50: {input_size: 224}
     precision: float32
 
 classify:
@@ -59,8 +59,8 @@ train:
           label_smoothing: 0.0, augment: null, precision: float32}
     models:
       resnet18: null
-      alexnet: {network: finetuned, inputs: [scalogram], options: {backbone: torchvision/alexnet, size: 227}}
-      resnet50: {options: {size: 224}, protocols: null, fit: null}
+      alexnet: {network: finetuned, inputs: [scalogram], options: {backbone: torchvision/alexnet, input_size: 227}}
+      resnet50: {options: {input_size: 224}, protocols: null, fit: null}
 
 evaluate:
   aami5: {headline: vgg16}

@@ -49,6 +49,20 @@ def test_the_top_of_the_package_imports_nothing_that_a_stage_could_depend_on():
     assert {node.module for node in top} == {"__future__", "typing"}
 
 
+def leaves(tree, prefix=""):
+    for key, value in tree.items():
+        yield from leaves(value, f"{prefix}{key}.") if isinstance(value, dict) else [f"{prefix}{key}"]
+
+
+@pytest.mark.parametrize("path", ["params.yaml", "presets/demo.yaml", "presets/paper.yaml"])
+def test_no_parameter_hides_from_the_run_cache(path):
+    """DVC leaves the keys `size` and `nfiles` out of the cache's hash, at any depth."""
+    hidden = [name.split(".") for name in leaves(load_yaml(ROOT / path)) if name.endswith((".size", ".nfiles"))]
+    assert hidden
+    for stage, _, *rest in hidden:
+        assert ".".join([stage, "${key}", *rest]) in STAGES[stage]["params"]
+
+
 def test_no_code_names_a_study():
     studies = {"ventricular", "beats17", "aami5", "beats5", "heart_failure"}
     for path in (*ROOT.glob("ecglens/**/*.py"), *ROOT.glob("stages/*.py")):

@@ -33,6 +33,17 @@ def job_count() -> int:
     return int(text)
 
 
+def _dask_backend() -> Any:
+    from joblib._dask import DaskDistributedBackend
+
+    class Remote(DaskDistributedBackend):
+        def effective_n_jobs(self, n_jobs: int) -> int:
+            """Never 1, at which joblib would run the tasks here, and not on a cluster's only worker."""
+            return max(2, int(super().effective_n_jobs(n_jobs)))
+
+    return Remote()
+
+
 @contextmanager
 def _backend(n_tasks: int) -> Iterator[None]:
     address = os.environ.get("ECGLENS_SCHEDULER")
@@ -55,7 +66,7 @@ def _backend(n_tasks: int) -> Iterator[None]:
             raise EcglensError(f"the Dask scheduler at {address} has no workers") from None
         if max(client.nthreads().values(), default=1) > 1:  # Tasks in one process would share torch's seed.
             raise EcglensError(f"the Dask workers at {address} must have one thread each: start them with --nthreads 1")
-        with joblib.parallel_config(backend="dask", n_jobs=-1):
+        with joblib.parallel_config(backend=_dask_backend(), n_jobs=-1):
             yield
 
 

@@ -25,7 +25,7 @@ _BATCH_PIXELS = 8 * 224 * 224  # larger batches fall out of the CPU's cache
 
 class BackboneParams(Section):
     model: BackboneName
-    size: Annotated[int, Field(ge=32)] = 224
+    input_size: Annotated[int, Field(ge=32)] = 224  # not `size`, which DVC's run cache overlooks
     pretrained: bool = True
 
 
@@ -89,7 +89,7 @@ def _frozen(
 ) -> tuple[nn.Module, nn.Module]:
     with repeatable():
         body = load_backbone(backbone.model, backbone.pretrained)
-        prepare = ImageInput(n_channels, backbone.size, colours, body.mean, body.std)
+        prepare = ImageInput(n_channels, backbone.input_size, colours, body.mean, body.std)
         network = (_Columns(body.network) if pooling == "columns" else body.network).eval()
         fold_batch_norm(network, prepare(torch.rand(1, n_channels, 32, 32)))
     device = pick_device()
@@ -102,7 +102,7 @@ def embed(images: list[np.ndarray], backbone: BackboneParams, params: EmbedParam
     pixels = torch.from_numpy(np.concatenate(images, axis=1))
     prepare, network = _frozen(backbone, pixels.shape[1], params.colours, params.pooling, precision)
     with repeatable(), torch.inference_mode():
-        batches = pixels.split(max(1, _BATCH_PIXELS // backbone.size**2))
+        batches = pixels.split(max(1, _BATCH_PIXELS // backbone.input_size**2))
         outputs = [network(prepare(batch.to(pick_device()).float()).to(getattr(torch, precision))) for batch in batches]
     features = torch.cat(outputs).float().cpu().numpy()
     return {"features": features.reshape(len(features), -1, features.shape[-1])}
@@ -115,7 +115,7 @@ def embed_study(images: Arrays, params: EmbedParams, name: str, resume: Path) ->
     keys, tasks, disk = [], [], 0
     for key, backbone in sorted(params.backbones.items()):
         title = f"{name}.backbones.{key}"
-        require(title, memory=job_count() * 2000 * max(_BATCH_PIXELS, backbone.size**2))
+        require(title, memory=job_count() * 2000 * max(_BATCH_PIXELS, backbone.input_size**2))
         try:  # One image here finds a fault, and downloads the weights, before the workers start.
             disk += 2 * n_rows * embed([c[:1] for c in channels], backbone, params)["features"].nbytes
         except (EcglensError, ValueError, RuntimeError, AssertionError) as error:

@@ -96,14 +96,14 @@ def finetuned(
     n_classes: int,
     *,
     backbone: BackboneName,
-    size: Count = 224,
+    input_size: Count = 224,
     colours: Literal["grey", "jet"] = "jet",
     pretrained: bool = True,
 ) -> nn.Module:
     """Daydulo et al. 2023: a pretrained backbone with a new last layer, all of it trained."""
     shape = need(shapes, "images")
     body = load_backbone(backbone, pretrained)
-    stack = [ImageInput(shape[0], size, colours, body.mean, body.std), body.network.eval()]
+    stack = [ImageInput(shape[0], input_size, colours, body.mean, body.std), body.network.eval()]
     with torch.no_grad():
         n_features = nn.Sequential(*stack)(torch.zeros(1, *shape)).shape[1]
     return Stack(*stack, nn.Linear(n_features, n_classes))

@@ -13,9 +13,9 @@ import pytest
 from tests.support import BIN, digests, run, set_params
 
 pytestmark = pytest.mark.xdist_group("wheel")
-SLOW = {  # so that there is time to stop a stage between its tasks
-    "embed": ("ventricular", {"embed.ventricular.backbones.resnet50.size": 128}, "data/features"),
-    "train": ("beats17", {}, "models"),
+SLOW = {  # Changes that make the stage stale, and leave time to stop it between its tasks.
+    "embed": ("ventricular", {"embed.ventricular.backbones.resnet50.input_size": 128}, "data/features"),
+    "train": ("beats17", {"train.beats17.fit.epochs": 7}, "models"),
 }
 
 
@@ -134,17 +134,13 @@ def test_a_killed_fetch_downloads_no_finished_file_again(project, server, tmp_pa
 @pytest.mark.parametrize("name", SLOW)
 def test_a_killed_stage_resumes_to_the_same_bytes(project, name):
     study, changes, outputs = SLOW[name]
-    if changes:
-        set_params(project, changes)
-        stage(project, name, study)
+    set_params(project, changes)
+    stage(project, name, study)
     unbroken = digests(project, outputs, "data/predictions")
-    with started("dvc", "repro", "--force", "--single-item", f"{name}@{study}", cwd=project) as process:
+    with started("dvc", "repro", f"{name}@{study}", cwd=project) as process:
         wait_for(has_finished_a_task(project), process)
     assert not (project / outputs / study).exists()
-    assert (
-        "resuming"
-        in run("dvc", "repro", "--no-run-cache", f"{name}@{study}", cwd=project, env={"ECGLENS_JOBS": "2"}).stdout
-    )
+    assert "resuming" in run("dvc", "repro", f"{name}@{study}", cwd=project, env={"ECGLENS_JOBS": "2"}).stdout
     assert digests(project, outputs, "data/predictions") == unbroken
 
 

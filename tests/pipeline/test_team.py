@@ -98,6 +98,7 @@ def test_a_branch_with_a_new_image_size_shows_its_change(project):
 
 
 def test_experiments_run_at_once_and_from_the_queue(project):
+    project = project.rename(project.with_name("our project"))  # DVC's queue fails on a path that is not ASCII
     for key in ("name", "email"):  # DVC commits each experiment
         run("git", "config", f"user.{key}", "test@localhost", cwd=project)
     run("dvc", "exp", "run", "--queue", "-n", "queued", "-S", "select.ventricular.keep=0.1", ONE_STUDY[2], cwd=project)

@@ -136,12 +136,12 @@ encode:
 embed:
   ventricular:
     backbones:
-      resnet18: {model: timm/resnet18.a1_in1k, size: 64, pretrained: false}
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: 64, pretrained: false}
     precision: float32
   aami5:
     backbones:
-      resnet18: {model: timm/resnet18.a1_in1k, size: 64, pretrained: false}
-      resnet50: {model: timm/resnet50.a1_in1k, size: 64, pretrained: false}
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: 64, pretrained: false}
+      resnet50: {model: timm/resnet50.a1_in1k, input_size: 64, pretrained: false}
     pooling: columns
     precision: auto
 
@@ -177,7 +177,7 @@ train:
     reads: images
     fit: {epochs: 5, batch: 16, learning_rate: 0.001, label_smoothing: 0.1}
     models:
-      resnet18: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet18.a1_in1k, size: 32, pretrained: false}}
+      resnet18: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet18.a1_in1k, input_size: 32, pretrained: false}}
   holter_beats:
     reads: images
     fit: {epochs: 2, batches: 15, batch: 8, run: 40, balance: 0.7, patient_cap: 1.0, learning_rate: 0.01, weight_decay: 0.1, augment: {invert: 0.5, gain: 0.2}}
