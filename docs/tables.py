@@ -12,8 +12,9 @@ _TABLE = r"(?:\|.*\n)"
 
 
 def with_table(page: str, marker: str, table: str) -> str:
-    """The page, with this table under the comment `marker`."""
-    return re.sub(rf"(<!-- {re.escape(marker)} -->\n\n){_TABLE}*", lambda found: found[1] + table, page)
+    """The page, with this table under the comment `marker`. Without a blank line, text after it would join it."""
+    filled = re.sub(rf"(<!-- {re.escape(marker)} -->\n)\n*{_TABLE}*\n*", lambda found: f"{found[1]}\n{table}\n", page)
+    return filled.rstrip("\n") + "\n"
 
 
 def quoted(page: str) -> str:

@@ -48,6 +48,11 @@ def test_the_reference_lists_each_commands_flags(name):
     assert set(re.findall(r"--\w+", usage)) == flags
 
 
+def test_no_text_runs_into_a_table():
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")):
+        assert not re.search(r"(?m)^\|.*\n[^|\n]|^[^|\n].*\n\|", page.read_text()), page
+
+
 def test_every_link_leads_somewhere():
     links = [
         (page, *link)
