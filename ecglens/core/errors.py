@@ -1,6 +1,8 @@
 """Faults that a user can mend, and how they reach the terminal."""
 
+import atexit
 import errno
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,9 +31,15 @@ def explain(error: BaseException) -> str:
     return str(error)
 
 
+def exit_quickly() -> None:
+    """Skip the last garbage collections, which take over a second once torch is loaded."""
+    atexit.register(gc.freeze)
+
+
 @contextmanager
 def clear_exit() -> Iterator[None]:
     """End the process with a message, and no traceback, on any fault that is not a bug."""
+    exit_quickly()
     try:
         yield
     except KeyboardInterrupt:

@@ -4,6 +4,7 @@ Every task gets one thread. Its result then has the same bytes whatever the numb
 """
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ import joblib
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ecglens.core.errors import EcglensError
+from ecglens.core.errors import EcglensError, exit_quickly
 from ecglens.core.files import Arrays, read_tensors, staged, write_tensors
 
 T = TypeVar("T")
@@ -48,7 +49,9 @@ def _dask_backend() -> Any:
 def _backend(n_tasks: int) -> Iterator[None]:
     address = os.environ.get("ECGLENS_SCHEDULER")
     if not address:
-        with joblib.parallel_config(backend="loky", n_jobs=max(1, min(job_count(), n_tasks))):
+        # joblib replaces a worker that has grown by 300 MB, as by a second backbone. No task is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+        with joblib.parallel_config("loky", n_jobs=max(1, min(job_count(), n_tasks)), initializer=exit_quickly):
             yield
         return
     try:
