@@ -1,5 +1,6 @@
 """Time and peak memory, of ours and a peer in turns."""
 
+import ctypes
 import threading
 import time
 from collections.abc import Callable
@@ -27,20 +28,24 @@ def real_segments(n: int, length: int) -> np.ndarray:
     return np.asarray(signal[np.random.default_rng(0).integers(len(signal) - length, size=(n, 1)) + np.arange(length)])
 
 
-def held_bytes(root: psutil.Process) -> int:
-    """Of a process and its children, without the mapped files that the system can drop."""
-    total = 0
-    with suppress(psutil.Error):
-        for process in (root, *root.children(recursive=True)):
-            with suppress(psutil.Error):
-                memory = process.memory_info()
-                total += memory.rss - getattr(memory, "shared", 0)
-    return total
+def _held_bytes(process: psutil.Process) -> int:
+    """Without the mapped files that the system can drop."""
+    memory = process.memory_info()
+    return int(memory.rss - getattr(memory, "shared", 0))
+
+
+def _children() -> dict[int, tuple[float, int]]:
+    """By process id, the CPU seconds used and the bytes held."""
+    found = {}
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            found[child.pid] = child.cpu_times().user, _held_bytes(child)
+    return found
 
 
 @dataclass
 class Timing:
-    """`peak` is in bytes above what was held at the start."""
+    """`peak` is in bytes: what this process gained, and all that is held by the children that took part."""
 
     seconds: list[float] = field(default_factory=list)
     peak: int = 0
@@ -48,11 +53,17 @@ class Timing:
 
     def take(self, work: Callable[[], Any]) -> "Timing":
         self.result, done, me = None, threading.Event(), psutil.Process()
-        before = held_bytes(me)
+        with suppress(AttributeError, TypeError):  # glibc keeps freed memory, which the work would get for nothing
+            ctypes.CDLL(None).malloc_trim(0)
+        before, idle = _held_bytes(me), {pid: seconds for pid, (seconds, _) in _children().items()}
+
+        def sample() -> None:
+            children = sum(held for pid, (seconds, held) in _children().items() if seconds != idle.get(pid))
+            self.peak = max(self.peak, _held_bytes(me) - before + children)
 
         def watch() -> None:
-            while not done.wait(0.05):
-                self.peak = max(self.peak, held_bytes(me) - before)
+            while not done.wait(0.1):
+                sample()
 
         watcher = threading.Thread(target=watch, daemon=True)
         watcher.start()
@@ -63,7 +74,7 @@ class Timing:
         finally:
             done.set()
             watcher.join()
-        self.peak = max(self.peak, held_bytes(me) - before)
+        sample()
         return self
 
     @property
