@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import re
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _MARKS = (
@@ -29,7 +30,17 @@ def encoding_of(head: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    return data.decode(encoding_of(data), errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
+    """A small table's text. Rows that were pasted together can mix UTF-8 and Windows-1252, and both are read."""
+    encoding = encoding_of(data)
+    if encoding.startswith(("utf-16", "utf-32")):
+        text = data.decode(encoding, "replace")
+    else:
+        text = re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+            data.decode(errors="surrogateescape"),
+        )
+    return re.sub("[\ufeff\x1a\0]", "", text)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -1,6 +1,7 @@
 """`patients.csv`: which records of a database are one person."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,8 +23,8 @@ def _find_header(lines: list[str]) -> tuple[int, str, int, int] | None:
 
 
 def _key(text: str) -> str:
-    """A spreadsheet turns 007 into 7 or 7.0, and people vary case and spacing."""
-    text = " ".join(text.split()).casefold()
+    """A spreadsheet turns 007 into 7 or 7.0, and people vary case, spacing and how an accent is stored."""
+    text = unicodedata.normalize("NFKC", " ".join(text.split())).casefold()
     return str(int(match[1])) if (match := re.fullmatch(r"(\d+)(?:[.,]0+)?", text)) else text
 
 

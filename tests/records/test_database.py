@@ -36,6 +36,8 @@ def test_a_truncated_file_is_named(raw, tmp_path, name):
         TABLE.encode("utf-8-sig"),
         TABLE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         TABLE.replace(",", ";").encode("cp1252"),
+        TABLE.encode().replace("ü".encode(), "ü".encode("cp1252"), 1),
+        TABLE.replace("müller ", "Mu\u0308ller\0").encode(),
         'Our cohort\n\n"","Patient ID","Record name"\n1,"Müller",7\n,,\n2,Müller,B.hea\n3,2,c\n'.encode(),
     ],
 )
