@@ -210,6 +210,7 @@ train:
     models:
       full: {network: contextual, inputs: [signals, scalogram, amplitude], options: {width: 48, depth: 3, time: pooled}}
     report_as: {noise: other}
+    odds: {VT/VF: 3}  # on validation, this left a specificity of 98.5%
 
 evaluate:
   ventricular: {headline: selected/cubic_svm, positive: VT/VF}

@@ -24,8 +24,8 @@ def main(study: str) -> None:
     table, recipe = common.segment_table(study), common.read_recipe(params.reads, study)
     arrays = common.arrays_of("segments", study) | common.arrays_of(params.reads, study)
     classes, folds = recipe["classes"], list_fits(common.split_table(study))
-    if not {*params.report_as, *params.report_as.values()} <= set(classes):
-        raise EcglensError(f"{name}: report_as may name only the classes {', '.join(classes)}")
+    if not {*params.report_as, *params.report_as.values(), *params.odds} <= set(classes):
+        raise EcglensError(f"{name}: report_as and odds may name only the classes {', '.join(classes)}")
     inputs = [common.data(kind, study) for kind in {"segments", "splits", params.reads}]
     settings = [params.model_dump(), seed, headline, resolve("auto"), pick_device().type]
     with (
@@ -36,7 +36,7 @@ def main(study: str) -> None:
     ):
         rows, curves = [], []
         for key, fold, result in train_study(
-            arrays, Rows.of(table, classes), folds, params, headline, seed, name, resume
+            arrays, Rows.of(table, classes, params.odds), folds, params, headline, seed, name, resume
         ):
             if len(fold.test):
                 scores = merge_classes(result["scores"], classes, params.report_as)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 from torch import nn
 
-from ecglens.core.params import Name, Section, check_options, one_of, validate
+from ecglens.core.params import Name, Positive, Section, check_options, one_of, validate
 from ecglens.networks.holter import contextual
 from ecglens.networks.inputs import Shapes
 from ecglens.networks.loop import FitParams
@@ -46,6 +46,7 @@ class TrainParams(Section):
     fit: FitParams
     models: Annotated[dict[Name, NetworkParams], Field(min_length=1)]
     report_as: dict[str, str] = {}
+    odds: dict[str, Positive] = {}
 
     def fit_of(self, model: str, name: str) -> FitParams:
         """The study's settings, with the model's own on top."""

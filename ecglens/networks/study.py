@@ -1,8 +1,9 @@
 """Train each model of a study in each fold."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,12 +32,14 @@ class Rows:
     patients: np.ndarray
     streams: np.ndarray
     n_classes: int
+    odds: tuple[float, ...] = (1.0,)  # by which each class's probability is to be multiplied
 
     @classmethod
-    def of(cls, table: pd.DataFrame, classes: list[str]) -> "Rows":
+    def of(cls, table: pd.DataFrame, classes: list[str], odds: Mapping[str, float] | None = None) -> "Rows":
         streams = table.groupby(["database", "record", "view"], sort=False).ngroup().to_numpy()
         targets = pd.Index(classes).get_indexer(pd.Index(table["label"]))
-        return cls(targets, pd.factorize(table["patient"])[0], streams, len(classes))
+        factors = tuple((odds or {}).get(name, 1.0) for name in classes)
+        return cls(targets, pd.factorize(table["patient"])[0], streams, len(classes), factors)
 
 
 def cut_validation(rows: Rows, fold: Fit, share: float, by_patient: bool, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -50,8 +53,9 @@ def cut_validation(rows: Rows, fold: Fit, share: float, by_patient: bool, seed: 
     return fold.train[~held], fold.train[held]
 
 
-def _cross_entropy(logits: Tensor, weighted_targets: Tensor) -> Tensor:
-    return -(weighted_targets * logits.log_softmax(-1)).sum() / weighted_targets.sum()
+def _cross_entropy(log_odds: Tensor, logits: Tensor, weighted_targets: Tensor) -> Tensor:
+    """The loss takes `log_odds` off the logits, so the network learns to add them, and saves them in its weights."""
+    return -(weighted_targets * (logits - log_odds).log_softmax(-1)).sum() / weighted_targets.sum()
 
 
 def train_fold(
@@ -77,15 +81,14 @@ def train_fold(
                 yield take(arrays, train[chosen], device), torch.from_numpy(weighted).float().to(device)
 
         def validation_loss() -> float:
-            chances = predict(network, arrays, held, rows.streams[held])[np.arange(len(held)), rows.targets[held]]
+            plain = predict(network, arrays, held, rows.streams[held]) / rows.odds
+            chances = plain[np.arange(len(held)), rows.targets[held]] / plain.sum(axis=1)
             return float(-np.log(chances[rows.targets[held] >= 0] + 1e-9).mean())
 
         n_batches = batches_per_epoch(len(train), params)
-        result = {
-            "curves": fit(
-                network, batches(), n_batches, _cross_entropy, validation_loss if len(held) else None, params, title
-            )
-        }
+        loss = partial(_cross_entropy, torch.tensor(rows.odds, device=device).log())
+        curves = fit(network, batches(), n_batches, loss, validation_loss if len(held) else None, params, title)
+        result = {"curves": curves}
         if len(fold.test):
             result["scores"] = predict(network, arrays, fold.test, rows.streams[fold.test])
     return result | (pack_weights(network) if keep else {})

@@ -6,7 +6,7 @@ import pandas as pd
 # An episode is a run of likely windows that holds enough evidence: one sure window is too little, and two are enough.
 LIKELY = 0.5
 EVIDENCE = 1.5  # the least sum of the run's probabilities
-SURE = 0.8  # that its likeliest window must pass
+SURE = 0.9  # that its likeliest window must pass
 
 
 def runs_of(mask: np.ndarray) -> np.ndarray:

@@ -35,6 +35,16 @@ def test_it_learns_true_labels_and_not_shuffled_ones(data):
         assert low < (train(images, truth, patients)["scores"].argmax(axis=1) == truth[200:]).mean() <= high
 
 
+@pytest.mark.parametrize(("odds", "expected"), [((1.0, 1.0), 0.5), ((1.0, 3.0), 0.75)])
+def test_odds_move_the_probability_of_a_toss_up(odds, expected):
+    rows = Rows(np.arange(600) % 2, np.arange(600), np.arange(600), 2, odds)
+    images = np.random.default_rng(0).normal(size=(600, 1, 9, 9)).astype(np.float32)
+    images[1::2] = images[::2]  # each image has both labels
+    params = FitParams(epochs=10, batch=20, learning_rate=0.03, precision="float32")
+    scores = train_fold({"x": images}, rows, FOLD, MODEL, params, 0, "train.test", False)["scores"]
+    assert scores[:, 1].mean() == pytest.approx(expected, abs=0.05)
+
+
 def test_test_rows_change_nothing_that_is_fitted(data):
     images, labels, patients = data
     settings = {"validation": 0.2, "keep_best": True, "balance": 0.5, "patient_cap": 0.1, "augment": {"roll_time": 0.2}}

@@ -86,6 +86,6 @@ def test_ec57_counts_by_hand():
 
 def test_episodes_by_hand():
     table = predictions(["x", "o"], 12).assign(record="r", label=list("oxxxooxooooo"))
-    table["score_x"] = [0, 0, 0.9, 0.9, 0, 0, 0.99, 0, 0.9, 0.9, 0, 0.9]
+    table["score_x"] = [0, 0, 0.95, 0.6, 0, 0, 0.99, 0, 0.95, 0.9, 0, 0.95]
     row = score_episodes(table, "x", 300).iloc[0]
     assert row[["hours", "episodes", "found", "long_episodes", "long_found", "false"]].tolist() == [1, 2, 1, 1, 1, 1]
