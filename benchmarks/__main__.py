@@ -3,6 +3,8 @@
 import sys
 from importlib import import_module
 
+from joblib.externals.loky import get_reusable_executor
+
 from docs.tables import DOCS, with_table
 
 QUICK = ("encodings", "features", "classifiers", "analysis", "commands", "scaling")
@@ -14,6 +16,7 @@ def main(names: list[str]) -> None:
         raise SystemExit(f"there is no benchmark {', '.join(unknown)}. Choose from {', '.join(QUICK)} and full_run")
     for name in names or QUICK:
         rows = import_module(f"benchmarks.{name}").run()
+        get_reusable_executor(reuse=True).shutdown()  # or the next benchmark's workers would hold this one's memory
         lines = [list(rows[0]), ["---"] + ["--:"] * (len(rows[0]) - 1), *(list(row.values()) for row in rows)]
         table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
         print(f"\n{name}\n{table}", flush=True)
