@@ -4,6 +4,7 @@ import ast
 
 import pytest
 
+from ecglens.project.comparing import dotted_items
 from tests.support import ROOT, load_yaml
 
 STAGES = {name: stage.get("do", stage) for name, stage in load_yaml(ROOT / "dvc.yaml")["stages"].items()}
@@ -49,15 +50,12 @@ def test_the_top_of_the_package_imports_nothing_that_a_stage_could_depend_on():
     assert {node.module for node in top} == {"__future__", "typing"}
 
 
-def leaves(tree, prefix=""):
-    for key, value in tree.items():
-        yield from leaves(value, f"{prefix}{key}.") if isinstance(value, dict) else [f"{prefix}{key}"]
-
-
 @pytest.mark.parametrize("path", ["params.yaml", "presets/demo.yaml", "presets/paper.yaml"])
 def test_no_parameter_hides_from_the_run_cache(path):
     """DVC leaves the keys `size` and `nfiles` out of the cache's hash, at any depth."""
-    hidden = [name.split(".") for name in leaves(load_yaml(ROOT / path)) if name.endswith((".size", ".nfiles"))]
+    hidden = [
+        name.split(".") for name, _ in dotted_items(load_yaml(ROOT / path)) if name.endswith((".size", ".nfiles"))
+    ]
     assert hidden
     for stage, _, *rest in hidden:
         assert ".".join([stage, "${key}", *rest]) in STAGES[stage]["params"]

@@ -79,24 +79,24 @@ class _Revision:
 
     def lags(self, study: str) -> bool:
         """Whether the study's parameters were changed after its last run."""
-        now = dict(_flat(self.params))
+        now = dict(dotted_items(self.params))
         ran = [
             stage.get("params", {}).get("params.yaml", {})
             for name, stage in self.locked.items()
             if name.endswith(f"@{study}")
         ]
         return any(
-            dict(_flat({key: value})) != {name: v for name, v in now.items() if f"{name}.".startswith(f"{key}.")}
+            dict(dotted_items({key: value})) != {name: v for name, v in now.items() if f"{name}.".startswith(f"{key}.")}
             for params in ran
             for key, value in params.items()
             if any(f"{name}.".startswith(f"{key}.") for name in now)
         )
 
 
-def _flat(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def dotted_items(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, dict) and value:
-            yield from _flat(value, f"{prefix}{key}.")
+            yield from dotted_items(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 
@@ -163,7 +163,7 @@ def compare_revisions(old_name: str, new_name: str | None, folder: Path = Path()
         top,
     )
     old, new = _Revision(root, old_name), _Revision(root, new_name)
-    before, after = (dict(_flat(side.params)) for side in (old, new))
+    before, after = (dict(dotted_items(side.params)) for side in (old, new))
     changed = [(key, before.get(key), after.get(key)) for key in before | after if before.get(key) != after.get(key)]
     studies = list({**old.params.get("evaluate", {}), **new.params.get("evaluate", {})})
     sections = {name: Section(name, []) for name in ["shared parameters", *studies]}
