@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import Row, Timing
-from ecglens.project.tools import git
+from ecglens.commands.tools import git
 
 
 def _repro(folder: Path, seconds: defaultdict[str, float]) -> None:

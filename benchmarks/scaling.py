@@ -12,8 +12,8 @@ from ecglens.features.embed import EmbedParams, embed_study
 from ecglens.images.encode import EncodeParams, encode_study
 from ecglens.networks.loop import FitParams
 from ecglens.networks.params import NetworkParams
-from ecglens.networks.study import Rows, train_fold
-from ecglens.splits import Fit
+from ecglens.networks.training import Rows, train_fold
+from ecglens.splits.fits import Fit
 
 _SIZES = (500, 1000, 10_000)  # The first only warms up.
 

@@ -69,7 +69,7 @@ def analyze(
 
     Reads WFDB, EDF, BDF, MATLAB, NumPy and text files. The exit code is 1 if any of them fails.
     """
-    from ecglens.analysis.batch import Options, analyze_files
+    from ecglens.commands.analyzing import Options, analyze_files
 
     n_failed = 0
     for path, folder, summary, fault in analyze_files(
@@ -92,7 +92,7 @@ def analyze(
 @click.option("--preset", metavar="NAME", help="demo, paper, or a YAML file to lay over params.yaml.")
 def init(folder: Path, preset: str | None) -> None:
     """Start a git and DVC project of your own in DIR."""
-    from ecglens.project.starting import init_project
+    from ecglens.commands.starting import init_project
 
     init_project(folder, preset)
     _say(f"Made the project {folder}. Run `dvc repro` in it.")
@@ -102,7 +102,7 @@ def init(folder: Path, preset: str | None) -> None:
 @click.argument("name")
 def preset(name: str) -> None:
     """Lay a preset (demo, paper, or a YAML file) over ./params.yaml."""
-    from ecglens.project.presets import apply_preset
+    from ecglens.commands.presets import apply_preset
 
     apply_preset(Path(), name)
     _say("Changed params.yaml. `git diff params.yaml` shows how, and `dvc repro` runs it.")
@@ -112,7 +112,7 @@ def preset(name: str) -> None:
 @click.argument("folder", type=_PATH, default="demo", metavar="[DIR]")
 def demo(folder: Path) -> None:
     """Run every stage on simulated patients, in DIR (default: demo)."""
-    from ecglens.project.starting import run_demo
+    from ecglens.commands.starting import run_demo
 
     run_demo(folder)
     _say(
@@ -130,8 +130,8 @@ def demo(folder: Path) -> None:
 @click.option("--markdown", is_flag=True, help="Print Markdown in place of text.")
 def compare(old: str, new: str | None, markdown: bool) -> None:
     """Compare the scores of two git revisions, or of one and the work tree."""
-    from ecglens.project.comparing import compare_revisions
-    from ecglens.project.printing import as_markdown, as_text
+    from ecglens.commands.comparing import compare_revisions
+    from ecglens.commands.printing import as_markdown, as_text
 
     comparison = compare_revisions(old, new)
     _say(as_markdown(comparison) if markdown else as_text(comparison))

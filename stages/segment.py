@@ -8,8 +8,9 @@ from ecglens.core.files import Arrays, staged, write_arrays, write_table
 from ecglens.core.params import load_params, load_seed
 from ecglens.records.catalogue import SIMULATED
 from ecglens.records.database import find_records
+from ecglens.segments.extracting import cut_study
 from ecglens.segments.params import SegmentParams
-from ecglens.segments.study import count_segments, cut_study, plan_segments
+from ecglens.segments.planning import count_segments, plan_segments
 from stages import common
 
 

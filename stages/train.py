@@ -12,9 +12,9 @@ from ecglens.core.saved import save_model
 from ecglens.networks.inputs import shapes_of
 from ecglens.networks.loop import curve_table, unpack_weights
 from ecglens.networks.params import TrainParams
-from ecglens.networks.study import Rows, train_study
+from ecglens.networks.training import Rows, train_study
 from ecglens.scores.predictions import merge_classes, prediction_rows
-from ecglens.splits import list_fits
+from ecglens.splits.fits import list_fits
 from stages import common
 
 

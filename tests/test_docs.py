@@ -6,7 +6,7 @@ import pytest
 
 from docs.tables import PAGES, quoted
 from ecglens.analysis.reference import Ec57Params
-from ecglens.classifiers.study import ClassifyParams
+from ecglens.classifiers.grid import ClassifyParams
 from ecglens.cli import main
 from ecglens.detector.training import DetectParams
 from ecglens.features.embed import BackboneParams, EmbedParams
@@ -20,7 +20,7 @@ from ecglens.records.fetch import FetchParams
 from ecglens.records.simulate import SimulateParams
 from ecglens.scores.evaluation import EvaluateParams
 from ecglens.segments.params import ClassRule, SegmentParams
-from ecglens.splits import SplitParams
+from ecglens.splits.protocols import SplitParams
 from tests.support import ROOT
 
 SECTIONS = [FetchParams, SimulateParams, SegmentParams, ClassRule, SplitParams, EncodeParams, EmbedParams]

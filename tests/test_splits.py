@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecglens.core.errors import EcglensError
-from ecglens.splits import SplitParams, list_fits, split_segments
+from ecglens.splits.fits import list_fits
+from ecglens.splits.protocols import SplitParams, split_segments
 
 
 def table_of(n_patients, seed=0, n_rows=400):

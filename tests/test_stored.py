@@ -7,7 +7,7 @@ import pytest
 import wfdb
 
 from ecglens.analysis.reference import Ec57Params
-from ecglens.classifiers.study import ClassifyParams
+from ecglens.classifiers.grid import ClassifyParams
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.detector.training import DetectParams
 from ecglens.features.embed import EmbedParams
@@ -19,7 +19,7 @@ from ecglens.records.fetch import FetchParams
 from ecglens.records.simulate import SimulateParams
 from ecglens.scores.evaluation import EvaluateParams
 from ecglens.segments.params import SegmentParams
-from ecglens.splits import SplitParams
+from ecglens.splits.protocols import SplitParams
 from tests.support import ROOT, cli
 
 BY_STUDY = {"segment": SegmentParams, "split": SplitParams, "encode": EncodeParams, "embed": EmbedParams}

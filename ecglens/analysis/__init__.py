@@ -1,1 +1,1 @@
-"""One recording in, beats and episodes out."""
+"""One lead in, findings out. Nothing here writes a page."""

@@ -8,8 +8,8 @@ from ecglens.analysis.models import Models
 from ecglens.analysis.preparing import prepare_lead
 from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.readers.leads import Lead, array_lead
-from ecglens.segments.cutting import window_starts
 from ecglens.segments.params import NOISE
+from ecglens.signals.gathering import window_starts
 
 _PIECES, _PIECE_S = 16, 24
 _MARGIN = 0.95  # Recorders put their main lead first, so a later one must be clearly better.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ecglens.scores.episodes import runs_of
-from ecglens.segments.signal import fill_gaps
+from ecglens.signals.resampling import fill_gaps
+from ecglens.signals.spans import runs_of
 
 MARGIN_S = 12  # either side of a chunk: more than any rule here, with the filters after it, can see
 _MISSING_S = 0.2  # a shorter gap is bridged

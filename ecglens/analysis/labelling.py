@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from ecglens.analysis import spans
 from ecglens.analysis.models import Labeller, Models
 from ecglens.analysis.preparing import Prepared, prepare_lead
 from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.readers.leads import Lead
-from ecglens.scores.episodes import find_episodes, runs_of
-from ecglens.segments.cutting import window_starts
+from ecglens.scores.episodes import find_episodes
 from ecglens.segments.params import NOISE
-from ecglens.segments.signal import gather, zscore
+from ecglens.signals import spans
+from ecglens.signals.gathering import gather, window_starts
+from ecglens.signals.scaling import zscore
+from ecglens.signals.spans import runs_of
 
 VTVF, UNREADABLE, UNKNOWN = "VT/VF", "unreadable", "Q"
 _FAINT = 0.04  # of the recording's usual amplitude, below which a window is flat

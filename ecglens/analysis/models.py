@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from ecglens.context.nearby import BLOCK, REACH
 from ecglens.core.device import pick_device, repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
@@ -21,7 +22,6 @@ from ecglens.networks.holter import Detector
 from ecglens.networks.loop import set_weights
 from ecglens.networks.params import NetworkParams
 from ecglens.networks.predict import predict, reach_of
-from ecglens.segments.context import BLOCK, REACH
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.params import Cut
 

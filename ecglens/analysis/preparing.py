@@ -7,8 +7,9 @@ import numpy as np
 
 from ecglens.analysis.faults import MARGIN_S, bridge, find_faults
 from ecglens.readers.leads import Lead
-from ecglens.scores.episodes import runs_of
-from ecglens.segments.signal import prepare, rate_ratio
+from ecglens.signals.denoising import prepare
+from ecglens.signals.resampling import rate_ratio
+from ecglens.signals.spans import runs_of
 
 CHUNK_S = 3600
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglens.analysis import spans
 from ecglens.analysis.labelling import UNKNOWN, UNREADABLE, VTVF, Analysis, holds_ecg
 from ecglens.analysis.models import Models
 from ecglens.readers.leads import Lead
-from ecglens.scores.episodes import runs_of
+from ecglens.signals import spans
+from ecglens.signals.spans import runs_of
 
 FORMAT_VERSION = 1
 PAUSE_S = 2

@@ -3,13 +3,13 @@
 import pandas as pd
 import sleepecg
 
+from ecglens.augment.views import clean_views
 from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.networks.holter import Detector
 from ecglens.records.database import Record
 from ecglens.scores.ec57 import EXTRA, compare_beats
 from ecglens.scores.metrics import interval, resample
-from ecglens.segments.signal import fill_gaps
-from ecglens.segments.views import clean_views
+from ecglens.signals.resampling import fill_gaps
 
 
 def match_record(network: Detector, threshold: float, record: Record) -> pd.DataFrame:

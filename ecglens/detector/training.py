@@ -11,6 +11,9 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from ecglens.augment.noise import log_uniform
+from ecglens.augment.retime import retime
+from ecglens.augment.views import View, clean_views, noisy_view, record_rng
 from ecglens.core.device import pick_device, repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
@@ -22,10 +25,9 @@ from ecglens.networks.loop import FitParams, fit, pack_weights
 from ecglens.records.annotations import FIBRILLATION
 from ecglens.records.database import Entry, Record, find_records, read_record
 from ecglens.scores.ec57 import compare_beats
-from ecglens.segments.noise import log_uniform
-from ecglens.segments.retime import retime
-from ecglens.segments.signal import bandpass, fill_gaps, gather
-from ecglens.segments.views import View, clean_views, noisy_view, record_rng
+from ecglens.signals.denoising import bandpass
+from ecglens.signals.gathering import gather
+from ecglens.signals.resampling import fill_gaps
 
 _PIECE = 8 * RATE_HZ
 _BUMP_S = 0.02  # the standard deviation of the bump that is learned at each beat

@@ -11,9 +11,9 @@ import numpy as np
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_array
-from ecglens.readers.columns import timed
 from ecglens.readers.leads import LOWEST_HZ, MOST_LEADS, SHORTEST_S, Lead, Recording
-from ecglens.readers.timing import RATE_NAME
+from ecglens.readers.text.columns import timed
+from ecglens.readers.text.timing import RATE_NAME
 
 
 def _read(load: Callable[[], Any], index: list[Any], start: int, stop: int) -> np.ndarray:

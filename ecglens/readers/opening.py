@@ -11,7 +11,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.readers.arrays import read_mat, read_npy
 from ecglens.readers.edf import is_edf, read_edf
 from ecglens.readers.leads import LARGEST_BYTES, Lead, Recording, array_lead
-from ecglens.readers.text import read_text
+from ecglens.readers.text.table import read_text
 
 
 def wfdb_record(path: Path) -> Path | None:

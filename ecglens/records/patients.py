@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers.dialect import DELIMITERS, decode, split_line
+from ecglens.core.text import DELIMITERS, decode, split_line
 
 _RECORD = re.compile(r"(record|recording|file)s?(name|id)?")
 _PATIENT = re.compile(r"(patient|subject|participant)s?(name|id|no|number)?")

@@ -3,15 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from ecglens.signals.spans import runs_of
+
 # An episode is a run of likely windows that holds enough evidence: one sure window is too little, and two are enough.
 LIKELY = 0.5
 EVIDENCE = 1.5  # the least sum of the run's probabilities
 SURE = 0.9  # that its likeliest window must pass
-
-
-def runs_of(mask: np.ndarray) -> np.ndarray:
-    """runs × 2: where each run of true values starts, and where it stops."""
-    return np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0)).reshape(-1, 2)
 
 
 def find_episodes(chances: np.ndarray) -> np.ndarray:

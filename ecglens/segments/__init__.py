@@ -1,1 +1,1 @@
-"""From a record to labelled segments: windows on a grid, or beats round their R peaks."""
+"""Which segments a study takes, their labels, and the draw."""

@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ecglens.core.params import Count, Name, Natural, Section, one_of, refuse
-from ecglens.segments.signal import DENOISERS, SCALERS
+from ecglens.signals.denoising import DENOISERS
+from ecglens.signals.scaling import SCALERS
 
 NOISE = "noise"  # the label of a window that a noisy copy has swamped
 

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import ecglens
-from ecglens.analysis import models, preparing, spans
+from ecglens.analysis import models, preparing
 from ecglens.detector import peaks
 from ecglens.records.database import find_records, read_record
 from ecglens.scores.ec57 import compare_beats, count_beats, match_beats
+from ecglens.signals import spans
 
 
 @pytest.fixture(scope="module")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.plain_classifiers import predict_plainly
+from ecglens.classifiers.grid import classify_fold
 from ecglens.classifiers.presets import CLASSIFIERS, apply_classifiers, fit_classifiers
-from ecglens.classifiers.study import classify_fold
-from ecglens.splits import Fit
+from ecglens.splits.fits import Fit
 
 
 def blobs(n_classes, n_rows=360):

@@ -7,7 +7,7 @@ from ecglens.features.entropy import SelectParams
 from ecglens.images.encode import EncodeParams
 from ecglens.networks.loop import FitParams
 from ecglens.records.fetch import FetchParams
-from ecglens.splits import SplitParams
+from ecglens.splits.protocols import SplitParams
 
 
 @pytest.mark.parametrize(

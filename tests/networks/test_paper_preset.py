@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import torch
 
+from ecglens.commands.presets import apply_preset
 from ecglens.features.embed import EmbedParams, embed
 from ecglens.networks.inputs import shapes_of, take
 from ecglens.networks.loop import fit
 from ecglens.networks.params import TrainParams
-from ecglens.project.presets import apply_preset
 from tests.support import ROOT, load_yaml
 
 PAPER = load_yaml(ROOT / "presets" / "paper.yaml")["train"]

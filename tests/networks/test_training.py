@@ -10,8 +10,8 @@ from ecglens.networks.loop import SCHEDULES, FitParams
 from ecglens.networks.params import NetworkParams, TrainParams
 from ecglens.networks.predict import predict
 from ecglens.networks.sampling import draw_batches, loss_weights
-from ecglens.networks.study import Rows, cut_validation, train_fold, train_study
-from ecglens.splits import Fit
+from ecglens.networks.training import Rows, cut_validation, train_fold, train_study
+from ecglens.splits.fits import Fit
 
 MODEL = NetworkParams(network="raster_cnn", inputs=["x"], options={"filters": 8, "dense": 16, "dropout": 0.0})
 FOLD = Fit("patient", 0, np.arange(200), np.arange(200, 600))

@@ -184,7 +184,12 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(project):
         run("ecglens", "analyze", *records, "--out", "there", cwd=project, env=env)
         used = client.run(lambda: [name for name in __import__("sys").modules if name.startswith("ecglens")])
     assert [
-        {"ecglens.networks.study", "ecglens.features.embed", "ecglens.classifiers.study", "ecglens.analysis.batch"}
+        {
+            "ecglens.networks.training",
+            "ecglens.features.embed",
+            "ecglens.classifiers.grid",
+            "ecglens.commands.analyzing",
+        }
         <= set(names)
         for names in used.values()
     ] == [True]

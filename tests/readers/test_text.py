@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers import text
+from ecglens.readers.text import table as text
 from ecglens.readers.leads import candidates
 from ecglens.readers.opening import open_recording
 
@@ -135,7 +135,7 @@ def test_coarsely_rounded_times_are_no_gaps(tmp_path, rate_hz, digits):
 @pytest.mark.parametrize("time", ["Time", "time_ms", "Clock", "When"])
 def test_a_jump_in_time_is_a_gap_and_an_empty_cell_is_missing(tmp_path, monkeypatch, time, block):
     monkeypatch.setattr(text, "_BLOCK_CHARS", block)
-    monkeypatch.setattr("ecglens.readers.columns._BLOCK", min(block, 1000))
+    monkeypatch.setattr("ecglens.readers.text.columns._BLOCK", min(block, 1000))
     kept, expected = np.r_[:1000, 1720:2500, 2503:3000], np.full(3000, np.nan)
     expected[kept] = np.where(kept == 2222, np.nan, VALUES[kept])
     lead, samples, notes = read(

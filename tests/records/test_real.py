@@ -14,7 +14,7 @@ from ecglens.records.fetch import FetchParams, fetch_database
 from ecglens.records.source import Source
 from ecglens.scores.ec57 import AAMI
 from ecglens.segments.params import SegmentParams
-from ecglens.segments.study import plan_segments
+from ecglens.segments.planning import plan_segments
 from tests.support import ROOT, load_yaml
 
 

@@ -3,10 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecglens.segments.context import describe_beats, rhythm_features
-from ecglens.segments.cutting import window_starts
-from ecglens.segments.noise import corrupt
-from ecglens.segments.signal import bandpass, gather, minmax, prepare, rate_ratio, wavelet_denoise, zscore
+from ecglens.augment.noise import corrupt
+from ecglens.context.median_beat import describe_beats
+from ecglens.context.rhythm import rhythm_features
+from ecglens.signals.denoising import bandpass, prepare, wavelet_denoise
+from ecglens.signals.gathering import gather, window_starts
+from ecglens.signals.resampling import rate_ratio
+from ecglens.signals.scaling import minmax, zscore
 
 
 def sine(hertz, rate_hz, seconds=20):

@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 import wfdb
 
+from ecglens.augment.retime import retime
 from ecglens.core.errors import EcglensError
 from ecglens.records.database import find_records, read_record
-from ecglens.segments.balance import draw_per_class
+from ecglens.segments.drawing import draw_per_class
+from ecglens.segments.extracting import cut_study
 from ecglens.segments.params import SegmentParams
-from ecglens.segments.retime import retime
-from ecglens.segments.study import count_segments, cut_study, plan_segments
+from ecglens.segments.planning import count_segments, plan_segments
 
 RHYTHMS = [{"name": "sinus", "rhythms": ["N"]}, {"name": "fast", "rhythms": ["VT"]}]
 BEATS = [{"name": "N", "beats": ["N"]}, {"name": "V", "beats": ["V"]}, {"name": "rest", "learn": False}]

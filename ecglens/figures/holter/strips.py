@@ -6,7 +6,8 @@ import numpy as np
 
 from ecglens.analysis.labelling import Analysis
 from ecglens.readers.leads import Lead
-from ecglens.segments.signal import prepare, rate_ratio
+from ecglens.signals.denoising import prepare
+from ecglens.signals.resampling import rate_ratio
 
 STRIP_S, MM_PER_S, HEIGHT_MM = 10, 25, 35
 _DRAWN_HZ, _MARGIN_S = 250, 3

@@ -3,10 +3,10 @@
 import shutil
 from pathlib import Path
 
+from ecglens.commands.presets import PACKAGE, TEMPLATE, apply_preset, find_preset
+from ecglens.commands.tools import commit_all, dvc, git
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import parse_yaml
-from ecglens.project.presets import PACKAGE, TEMPLATE, apply_preset, find_preset
-from ecglens.project.tools import commit_all, dvc, git
 
 _FILES = ("dvc.yaml", "params.yaml", "requirements.txt", ".dvcignore", ".gitignore", ".gitattributes")
 

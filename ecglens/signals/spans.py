@@ -30,3 +30,8 @@ def without(spans: np.ndarray, holes: np.ndarray) -> np.ndarray:
     edges = np.union1d(spans, holes).astype(np.int64)
     pieces = np.column_stack([edges[:-1], edges[1:]])
     return merge(pieces[inside(spans, pieces[:, 0]) & ~inside(holes, pieces[:, 0])])
+
+
+def runs_of(mask: np.ndarray) -> np.ndarray:
+    """runs × 2: where each run of true values starts, and where it stops."""
+    return np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0)).reshape(-1, 2)

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers.cells import decimal_mark, kind_of
-from ecglens.readers.dialect import DELIMITERS, split_line
-from ecglens.readers.timing import RATE_NAME
+from ecglens.core.text import DELIMITERS, split_line
+from ecglens.readers.text.cells import decimal_mark, kind_of
+from ecglens.readers.text.timing import RATE_NAME
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file has
 _UNIT = re.compile(r"[(\[]?(?:[mµμun]?(?:v|s|g)|(?:milli|micro)?(?:volt|sec)\w*|min|hz|%|bpm|mmhg|ad[cu]|a\.?u\.?|"

@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from ecglens.project.comparing import compare_revisions
+from ecglens.commands.comparing import compare_revisions
 from tests.support import cli, commit, run
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecglens.core.errors import EcglensError
 from ecglens.readers.leads import MOST_LEADS, Lead, Recording, with_gaps
-from ecglens.readers.timing import Timeline, is_index_name, is_time_name, rises, time_unit
+from ecglens.readers.text.timing import Timeline, is_index_name, is_time_name, rises, time_unit
 
 _BLOCK, _HEAD = 2**20, 20_000
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecglens.augment.noise import Rng, corrupt, mix_leads
 from ecglens.records.database import Record
-from ecglens.segments.noise import Rng, corrupt, mix_leads
-from ecglens.segments.signal import DENOISERS, fill_gaps, prepare, rate_ratio, resample
+from ecglens.signals.denoising import DENOISERS, prepare
+from ecglens.signals.resampling import fill_gaps, rate_ratio, resample
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ecglens.commands.tools import git
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_table
 from ecglens.core.params import parse_yaml
-from ecglens.project.tools import git
 from ecglens.scores import metrics
 
 

@@ -21,7 +21,8 @@ from ecglens.networks.loop import FitParams, fit, pack_weights
 from ecglens.networks.params import NetworkParams, TrainParams
 from ecglens.networks.predict import predict, reach_of
 from ecglens.networks.sampling import batches_per_epoch, draw_batches, loss_weights
-from ecglens.splits import FINAL, Fit, deal
+from ecglens.splits.dealing import deal
+from ecglens.splits.fits import FINAL, Fit
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Assign segments to folds, under each protocol."""
 
-import warnings
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,11 @@ from pydantic import Field, model_validator
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import Section, refuse
 from ecglens.records.catalogue import selects
+from ecglens.splits.dealing import deal
+from ecglens.splits.fits import ALWAYS_TRAIN, FINAL, UNUSED
 
 Protocol = Literal["random", "patient", "validation"]
 PROTOCOLS = ("random", "patient", "validation")
-ALWAYS_TRAIN, UNUSED = -1, -2  # in place of a test fold's number
-FINAL = "final"  # the fit that is saved
 
 
 class SplitParams(Section):
@@ -31,61 +30,6 @@ class SplitParams(Section):
         if self.test and "patient" in self.holdout:
             raise refuse("holdout", "`test` already names the hold-out of the patient protocol")
         return self
-
-
-class Fit(NamedTuple):
-    """The rows that one model trains on, and those that it is scored on."""
-
-    protocol: str
-    fold: int
-    train: np.ndarray
-    test: np.ndarray
-
-
-def _by_segment(labels: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
-    from sklearn.model_selection import StratifiedKFold
-
-    folds = np.zeros(len(labels), int)
-    if np.ptp(shares) > 0:
-        rng = np.random.default_rng(seed)
-        for label in np.unique(labels):
-            rows = rng.permutation(np.flatnonzero(labels == label))
-            folds[rows[max(1, round(shares[0] * len(rows))) :]] = 1
-        return folds
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The least populated class")
-        splitter = StratifiedKFold(len(shares), shuffle=True, random_state=seed)
-        for fold, (_, rows) in enumerate(splitter.split(labels, labels)):
-            folds[rows] = fold
-    return folds
-
-
-def _by_patient(labels: np.ndarray, patients: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
-    """Give each patient, the weightiest first, to the fold that most lacks that patient's classes.
-
-    scikit-learn's StratifiedGroupKFold cannot make a hold-out, and can leave a fold empty.
-    """
-    counts = pd.crosstab(patients, labels)
-    weights = counts.to_numpy() / counts.to_numpy().sum(axis=0)
-    luck = np.random.default_rng(seed).uniform(0.5, 1, len(weights))
-    filled = np.zeros((len(shares), weights.shape[1]))
-    fold_of = np.zeros(len(weights), int)
-    for n_placed, patient in enumerate(np.argsort(-weights.max(axis=1) * luck, kind="stable")):
-        cost = ((2 * filled + weights[patient]) @ weights[patient] + 1e-9 * filled.sum(axis=1)) / shares
-        empty = filled.sum(axis=1) == 0
-        if empty.sum() >= len(weights) - n_placed:
-            cost[~empty] = np.inf
-        fold_of[patient] = cost.argmin()
-        filled[fold_of[patient]] += weights[patient]
-    return np.asarray(fold_of[counts.index.get_indexer(pd.Index(patients))])
-
-
-def deal(table: pd.DataFrame, shares: np.ndarray, by_patient: bool, seed: int) -> np.ndarray:
-    """The part, from 0, of each row: stratified by label, and with about the given share of rows in each part."""
-    labels = table["label"].to_numpy(str)
-    if by_patient:
-        return _by_patient(labels, table["patient"].to_numpy(str), shares, seed)
-    return _by_segment(labels, shares, seed)
 
 
 def _patients_of(table: pd.DataFrame, selectors: list[str], name: str) -> np.ndarray:
@@ -133,14 +77,3 @@ def split_segments(table: pd.DataFrame, params: SplitParams, seed: int, name: st
             fold_of = dict(zip(pool["patient"], _assign(pool, protocol, params, seed, name), strict=True))
             splits[protocol] = table["patient"].map(fold_of).fillna(UNUSED).to_numpy(int)
     return pd.DataFrame({**splits, FINAL: np.where(unseen, UNUSED, ALWAYS_TRAIN), "scored": scored.astype(int)})
-
-
-def list_fits(splits: pd.DataFrame) -> list[Fit]:
-    """Every fold of every protocol, and last the final fit, which has no test rows."""
-    fits = []
-    for protocol in splits.columns.drop([FINAL, "scored"]):
-        folds = splits[protocol].to_numpy()
-        for fold in range(folds.max() + 1):
-            train = np.flatnonzero((folds != fold) & (folds != UNUSED))
-            fits.append(Fit(protocol, fold, train, np.flatnonzero((folds == fold) & (splits["scored"] == 1))))
-    return [*fits, Fit(FINAL, 0, np.flatnonzero(splits[FINAL] != UNUSED), np.empty(0, int))]

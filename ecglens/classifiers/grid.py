@@ -14,7 +14,7 @@ from ecglens.core.params import Section, one_of
 from ecglens.core.resources import require
 from ecglens.core.workers import job_count, run_resumable
 from ecglens.features.entropy import Amount, count_of, fuse
-from ecglens.splits import FINAL, Fit
+from ecglens.splits.fits import FINAL, Fit
 
 
 class ClassifyParams(Section):

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers.cells import MISSING, Clock, kind_of, to_number
-from ecglens.readers.columns import timed
-from ecglens.readers.dialect import DELIMITERS, encoding_of
-from ecglens.readers.layout import ONE_COLUMN, Layout, cells_of, find_layout, is_blank, is_comment
+from ecglens.core.text import DELIMITERS, encoding_of
 from ecglens.readers.leads import MOST_LEADS, Lead, Recording
-from ecglens.readers.timing import is_time_name, rate_in
+from ecglens.readers.text.cells import MISSING, Clock, kind_of, to_number
+from ecglens.readers.text.columns import timed
+from ecglens.readers.text.layout import ONE_COLUMN, Layout, cells_of, find_layout, is_blank, is_comment
+from ecglens.readers.text.timing import is_time_name, rate_in
 
 _BLOCK_CHARS = 2**23
 _LONGEST_ROW = 2**27  # characters, where the samples lie along a row

@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ecglens.augment.noise import Rng, coloured, log_uniform
 from ecglens.records.annotations import Annotations, interpret
 from ecglens.records.database import Record
-from ecglens.segments.noise import Rng, coloured, log_uniform
-from ecglens.segments.signal import bandpass, fill_gaps
+from ecglens.signals.denoising import bandpass
+from ecglens.signals.resampling import fill_gaps
 
 _P_S, _QRS_S, _T_S = 0.3, 0.08, 0.5  # a beat's parts start this long before its R peak, and end this long after
 

@@ -3,7 +3,7 @@
 import json
 import re
 
-from ecglens.project.comparing import Change, Comparison
+from ecglens.commands.comparing import Change, Comparison
 
 _HEADS = ["protocol", "score", "old", "new", "change", "95% interval", "verdict"]
 _METHOD = "Scores are in percent. Intervals are a paired bootstrap over patients, and do not cover a change of seed."

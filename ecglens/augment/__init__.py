@@ -1,0 +1,1 @@
+"""What only training sees: noise, other leads and other rhythms."""

@@ -1,0 +1,1 @@
+"""What joins the packages for a user: `analyze`, `init`, `preset`, `demo`, `compare` and `seeds`."""

@@ -1,0 +1,1 @@
+"""Arrays in and arrays out: resampling, denoising, scaling, gathering, runs and spans."""
