@@ -5,17 +5,30 @@ stages:
     foreach: ${fetch}
     do:
       cmd: python -m stages.fetch ${key}
-      deps: [stages/fetch.py, stages/common.py, ecglens/core, ecglens/records/catalogue.py, ecglens/records/fetch.py,
-             ecglens/records/header.py, ecglens/records/simulate.py, ecglens/records/source.py]
+      deps: [stages/fetch.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+             ecglens/core/text.py, ecglens/records/catalogue.py, ecglens/records/fetch.py, ecglens/records/header.py,
+             ecglens/records/simulate.py, ecglens/records/source.py, ecglens/records/tables.py]
       params: ["fetch.${key}"]
       outs: ["data/raw/${key}"]
+
+  index:
+    cmd: python -m stages.index
+    deps: [stages/index.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+           ecglens/core/text.py, ecglens/records/catalogue.py, ecglens/records/listing.py, ecglens/records/tables.py,
+           data/raw]
+    params: [{params.yaml: null}]  # whole, since a section that it reads may be missing
+    outs: [data/lists]
 
   segment:
     foreach: ${segment}
     do:
       cmd: python -m stages.segment ${key}
-      deps: [stages/segment.py, stages/common.py, ecglens/core, ecglens/records, ecglens/readers/dialect.py,
-             ecglens/segments, data/raw]
+      deps: [stages/segment.py, stages/common.py, ecglens/augment, ecglens/context, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/text.py,
+             ecglens/core/workers.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
+             ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
+             ecglens/records/marks.py, ecglens/records/tables.py, ecglens/segments, ecglens/signals,
+             "data/lists/segment.${key}.csv"]
       params: [seed, "segment.${key}"]
       outs: ["data/segments/${key}"]
 
@@ -23,7 +36,8 @@ stages:
     foreach: ${split}
     do:
       cmd: python -m stages.split ${key}
-      deps: [stages/split.py, stages/common.py, ecglens/core, ecglens/records/catalogue.py, ecglens/splits.py,
+      deps: [stages/split.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+             ecglens/records/catalogue.py, ecglens/splits,
              "data/segments/${key}/segments.csv"]
       params: [seed, "split.${key}"]
       outs: ["data/splits/${key}"]
@@ -32,7 +46,9 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.encode ${key}
-      deps: [stages/encode.py, stages/common.py, ecglens/core, ecglens/images, "data/segments/${key}"]
+      deps: [stages/encode.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+             ecglens/core/resources.py, ecglens/core/workers.py, ecglens/images,
+             "data/segments/${key}"]
       # The run cache overlooks every key called `size`, and would restore the old images. The dotted name counts.
       params: ["encode.${key}", "encode.${key}.size"]
       outs: ["data/images/${key}"]
@@ -41,7 +57,9 @@ stages:
     foreach: ${embed}
     do:
       cmd: python -m stages.embed ${key}
-      deps: [stages/embed.py, stages/common.py, ecglens/core, ecglens/features/backbones.py, ecglens/features/embed.py,
+      deps: [stages/embed.py, stages/common.py, ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py,
+             ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/workers.py, ecglens/features/backbones.py,
+             ecglens/features/embed.py,
              "data/images/${key}"]
       params: ["embed.${key}"]
       outs: ["data/features/${key}"]
@@ -50,8 +68,9 @@ stages:
     foreach: ${select}
     do:
       cmd: python -m stages.select ${key}
-      deps: [stages/select.py, stages/common.py, ecglens/core, ecglens/features/entropy.py, ecglens/splits.py,
-             ecglens/records/catalogue.py, "data/features/${key}", "data/splits/${key}"]
+      deps: [stages/select.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+             ecglens/features/entropy.py, ecglens/splits/fits.py,
+             "data/features/${key}", "data/splits/${key}"]
       params: ["select.${key}"]
       outs: ["data/selections/${key}"]
 
@@ -59,8 +78,9 @@ stages:
     foreach: ${classify}
     do:
       cmd: python -m stages.classify ${key}
-      deps: [stages/classify.py, stages/common.py, ecglens/core, ecglens/classifiers, ecglens/features/entropy.py,
-             ecglens/splits.py, ecglens/records/catalogue.py, ecglens/scores/predictions.py,
+      deps: [stages/classify.py, stages/common.py, ecglens/classifiers, ecglens/core/errors.py, ecglens/core/files.py,
+             ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/saved.py, ecglens/core/workers.py,
+             ecglens/features/entropy.py, ecglens/scores/predictions.py, ecglens/splits/fits.py,
              "data/segments/${key}/segments.csv", "data/splits/${key}", "data/features/${key}", "data/selections/${key}"]
       params: [seed, "classify.${key}", "evaluate.${key}.headline"]
       outs: ["data/predictions/${key}.csv", "models/${key}"]
@@ -69,8 +89,10 @@ stages:
     foreach: ${train}
     do:
       cmd: python -m stages.train ${key}
-      deps: [stages/train.py, stages/common.py, ecglens/core, ecglens/networks, ecglens/features/backbones.py,
-             ecglens/splits.py, ecglens/records/catalogue.py, ecglens/scores/predictions.py,
+      deps: [stages/train.py, stages/common.py, ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py,
+             ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/saved.py, ecglens/core/workers.py,
+             ecglens/features/backbones.py, ecglens/networks, ecglens/scores/predictions.py, ecglens/splits/dealing.py,
+             ecglens/splits/fits.py,
              "data/segments/${key}/segments.csv", "data/segments/${key}/arrays", "data/splits/${key}",
              "data/${item.reads}/${key}"]
       params: [seed, "train.${key}", "evaluate.${key}.headline"]
@@ -83,9 +105,10 @@ stages:
     foreach: ${evaluate}
     do:
       cmd: python -m stages.evaluate ${key}
-      deps: [stages/evaluate.py, stages/common.py, ecglens/core, ecglens/records/catalogue.py, ecglens/scores/episodes.py,
-             ecglens/scores/evaluation.py, ecglens/scores/metrics.py, "data/segments/${key}/counts.csv",
-             "data/segments/${key}/recipe.json", "data/predictions/${key}.csv"]
+      deps: [stages/evaluate.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py,
+             ecglens/core/params.py, ecglens/records/catalogue.py, ecglens/scores/episodes.py,
+             ecglens/scores/evaluation.py, ecglens/scores/metrics.py, ecglens/signals/spans.py,
+             "data/segments/${key}/counts.csv", "data/segments/${key}/recipe.json", "data/predictions/${key}.csv"]
       params: ["evaluate.${key}"]
       metrics:
         - metrics/${key}.json: {cache: false}
@@ -101,16 +124,23 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.illustrate ${key}
-      deps: [stages/illustrate.py, stages/common.py, ecglens/core, ecglens/figures/examples.py, "data/segments/${key}",
-             "data/images/${key}"]
+      deps: [stages/illustrate.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py,
+             ecglens/core/params.py, ecglens/figures/examples.py,
+             "data/segments/${key}", "data/images/${key}"]
       plots:
         - plots/${key}/examples.png: {cache: false}
 
   detect:
     cmd: python -m stages.detect
-    deps: [stages/detect.py, stages/common.py, ecglens/core, ecglens/detector/peaks.py, ecglens/detector/training.py,
-           ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
-           ecglens/records, ecglens/readers/dialect.py, ecglens/segments, ecglens/scores/ec57.py, data/raw]
+    deps: [stages/detect.py, stages/common.py, ecglens/augment, ecglens/core/device.py, ecglens/core/errors.py,
+           ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py, ecglens/core/text.py,
+           ecglens/core/workers.py, ecglens/detector/peaks.py, ecglens/detector/training.py, ecglens/networks/holter.py,
+           ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
+           ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
+           ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py,
+           ecglens/scores/ec57.py, ecglens/signals/denoising.py, ecglens/signals/gathering.py,
+           ecglens/signals/resampling.py, ecglens/signals/spans.py,
+           data/lists/detect.csv]
     params: [seed, detect]
     outs: [models/detector]
     plots:
@@ -119,19 +149,35 @@ stages:
 
   evaluate_detector:
     cmd: python -m stages.evaluate_detector
-    deps: [stages/evaluate_detector.py, stages/common.py, ecglens/core, ecglens/detector, ecglens/networks, ecglens/records,
-           ecglens/readers/dialect.py, ecglens/segments, ecglens/scores/ec57.py, ecglens/scores/metrics.py, data/raw,
-           models/detector]
+    deps: [stages/evaluate_detector.py, stages/common.py, ecglens/augment, ecglens/core/device.py,
+           ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py,
+           ecglens/core/text.py, ecglens/core/workers.py, ecglens/detector, ecglens/networks/holter.py,
+           ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
+           ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
+           ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py,
+           ecglens/scores/ec57.py, ecglens/scores/metrics.py, ecglens/signals/denoising.py,
+           ecglens/signals/gathering.py, ecglens/signals/resampling.py, ecglens/signals/spans.py,
+           data/lists/detect.csv, models/detector]
     params: [detect]
     outs:
       - metrics/detector: {cache: false}
 
   ec57:
     cmd: python -m stages.ec57
-    deps: [stages/ec57.py, stages/common.py, ecglens/core, ecglens/analysis, ecglens/detector/peaks.py,
-           ecglens/classifiers, ecglens/features, ecglens/splits.py, ecglens/images, ecglens/networks,
-           ecglens/readers, ecglens/records,
-           ecglens/scores, ecglens/segments, data/raw, models/detector, models/holter_beats, models/holter_vtvf]
+    deps: [stages/ec57.py, stages/common.py, ecglens/analysis/choosing.py, ecglens/analysis/faults.py,
+           ecglens/analysis/labelling.py, ecglens/analysis/models.py, ecglens/analysis/preparing.py,
+           ecglens/analysis/reference.py, ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py,
+           ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py, ecglens/classifiers/shared.py,
+           ecglens/classifiers/svm.py, ecglens/context, ecglens/core/device.py, ecglens/core/errors.py,
+           ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/saved.py,
+           ecglens/core/text.py, ecglens/core/workers.py, ecglens/detector/peaks.py, ecglens/features, ecglens/images,
+           ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
+           ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py, ecglens/networks/params.py,
+           ecglens/networks/predict.py, ecglens/networks/sampling.py, ecglens/readers, ecglens/records/annotations.py,
+           ecglens/records/catalogue.py, ecglens/records/header.py, ecglens/records/listing.py,
+           ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/scores/episodes.py,
+           ecglens/scores/metrics.py, ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals,
+           data/lists/ec57.csv, models/detector, models/holter_beats, models/holter_vtvf]
     params: [ec57]
     outs:
       - metrics/ec57: {cache: false}
@@ -140,13 +186,16 @@ stages:
     foreach: ${ship}
     do:
       cmd: python -m stages.ship ${item}
-      deps: [stages/ship.py, stages/common.py, ecglens/core, "models/${item}"]
+      deps: [stages/ship.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+             ecglens/core/saved.py,
+             "models/${item}"]
       outs:
         - ecglens/weights/${item}: {cache: false}
 
   report:
     cmd: python -m stages.report
-    deps: [stages/report.py, stages/common.py, ecglens/core, ecglens/figures/pages.py, ecglens/figures/results,
+    deps: [stages/report.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+           ecglens/figures/pages.py, ecglens/figures/results,
            ecglens/figures/style.css, metrics, plots]
     params: [report]
     metrics:

@@ -7,8 +7,17 @@ fetch:
   cudb: {version: 1.0.0}
   vfdb: {version: 1.0.0}
   svdb: {version: 1.0.0}
-  nsrdb: {version: 1.0.0, minutes: 20}  # day-long records: only the head is fetched
+  nsrdb:  # day-long records: only the head of the signal is fetched
+    version: 1.0.0
+    minutes: 20
+    annotators: [atr]
+    annotated: ["16265", "16273", "16483", "16773", "16795", "17453", "18184", "19090", "19140"]
   chfdb: {version: 1.0.0, minutes: 20}
+  stdb: {version: 1.0.0}
+  nstdb: {version: 1.0.0}
+  ltafdb: {version: 1.0.0, signals: false}
+  afdb: {version: 1.0.0, signals: false}
+  challenge-2017: {version: 1.0.0}
 
 segment:
   ventricular:  # Naz et al. 2021
@@ -46,13 +55,15 @@ segment:
       - {name: SDHB, rhythms: [BII]}
       - {name: PR, rhythms: [P]}
     per_class: 150
+    spread: false
+    describe: [median_beat, timing, strip]
   aami5:  # Poudel et al.
     records: [mitdb]
     leads: [MLII, V5]
     around: beats
     rate: 125
     length: 250
-    denoise: wavelet
+    denoise: wavelet_bayes
     scale: zscore
     classes:
       - {name: N, beats: [N, L, R, e, j]}
@@ -61,6 +72,8 @@ segment:
       - {name: F, beats: [F]}
       - {name: Q, beats: [/, f, Q]}
     per_class: 800
+    spread: false
+    describe: [median_beat, timing, strip]
   beats5:  # Jat et al. 2024
     records: [mitdb]
     exclude: [mitdb/paced]
@@ -77,6 +90,8 @@ segment:
       - {name: LBB, beats: [L]}
       - {name: RBB, beats: [R]}
     per_class: 641
+    spread: false
+    describe: [median_beat, timing, strip]
   heart_failure:  # Daydulo et al. 2023
     records: [mitdb, chfdb, nsrdb]
     leads: [MLII, ECG1, V5]
@@ -159,6 +174,7 @@ classify:
     classifiers: [linear_svm, quadratic_svm, cubic_svm, linear_discriminant, fine_knn, medium_knn, cubic_knn,
                   weighted_knn, subspace_discriminant, subspace_knn]
     sweep: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
+    controls: 3
 
 train:
   beats17:

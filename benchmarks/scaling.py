@@ -34,7 +34,9 @@ def _train(folder: Path, n: int) -> None:
     model = NetworkParams(network="deep_cnn", inputs=["gasf"], options={"filters": 4, "dense": 64})
     numbers, images = np.arange(n), {"gasf": read_arrays(folder / "images")["gasf"]}
     fold = Fit("random", 0, numbers, numbers[:0])
-    train_fold(images, Rows(numbers % 2, numbers, numbers, 2), fold, model, FitParams(epochs=1), 0, "train", False)
+    train_fold(
+        images, Rows(numbers % 2, numbers, numbers, (1.0, 1.0)), fold, model, FitParams(epochs=1), 0, "train", False
+    )
 
 
 def run() -> list[Row]:

@@ -39,7 +39,12 @@ def main(study: str) -> None:
         )
         rows = [
             prediction_rows(
-                table.iloc[fold.test], fold.protocol, fold.fold, key, merge_classes(scores[key], classes, {})
+                table.iloc[fold.test],
+                fold.protocol,
+                fold.fold,
+                key,
+                merge_classes(scores[key], classes, {}),
+                recipe["computed_in"],
             )
             for fold, scores in tested
             for key in sorted(scores)

@@ -17,6 +17,7 @@ from ecglens.core.files import Arrays, read_arrays, read_json, read_table, write
 from ecglens.core.params import check_name
 
 RAW = Path("data/raw")
+LISTS = Path("data/lists")
 _RESUME = Path(".resume")
 
 
@@ -42,12 +43,12 @@ def arrays_of(kind: str, study: str) -> Arrays:
     return read_arrays(data(kind, study) / "arrays")
 
 
-def segment_table(study: str) -> pd.DataFrame:
-    return read_table(data("segments", study) / "segments.csv")
+def segment_table(study: str, kind: str = "segments") -> pd.DataFrame:
+    return read_table(data(kind, study) / "segments.csv")
 
 
-def split_table(study: str) -> pd.DataFrame:
-    return read_table(data("splits", study) / "folds.csv").astype(int)
+def split_table(study: str, kind: str = "splits") -> pd.DataFrame:
+    return read_table(data(kind, study) / "folds.csv").astype(int)
 
 
 def read_recipe(kind: str, study: str) -> dict[str, Any]:

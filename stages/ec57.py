@@ -9,7 +9,7 @@ from ecglens.analysis.reference import Ec57Params, count_record, pooled
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params
 from ecglens.core.workers import job_count
-from ecglens.records.database import find_records
+from ecglens.records.listing import listed_records
 from ecglens.scores.ec57 import with_scores
 from stages import common
 
@@ -18,7 +18,11 @@ def main() -> None:
     params = load_params("ec57", Ec57Params)
     models = load_models([Path("models", name) for name in ("detector", "holter_beats", "holter_vtvf")])
     rows = pd.DataFrame(
-        [row for e in find_records(common.RAW, params.records) for row in count_record(e, models, params, job_count())]
+        [
+            row
+            for e in listed_records(common.LISTS / "ec57.csv", common.RAW, params.records)
+            for row in count_record(e, models, params, job_count())
+        ]
     )
     summary = pd.concat(
         {beats: pooled(own) for beats, own in rows.groupby("beats", sort=False)}, names=["beats"]

@@ -2,7 +2,7 @@
 
 from ecglens.core.device import pick_device, resolve
 from ecglens.core.files import staged, write_arrays
-from ecglens.core.params import load_params
+from ecglens.core.params import dump, load_params
 from ecglens.features.embed import EmbedParams, embed_study
 from stages import common
 
@@ -10,8 +10,9 @@ from stages import common
 def main(study: str) -> None:
     name = f"embed.{study}"
     params = load_params(name, EmbedParams)
-    recipe = {**common.read_recipe("images", study), "embed": params.model_dump()}
-    settings = [recipe, resolve(params.precision), pick_device().type]
+    recipe = {**common.read_recipe("images", study), "embed": dump(params, "fc7")}
+    recipe |= {"feature_maps": "in their own layout", "computed_in": resolve(params.precision)}
+    settings = [recipe, pick_device().type]
     with (
         common.resumable(name, [common.data("images", study)], settings) as resume,
         staged(common.data("features", study), folder=True) as out,

@@ -11,14 +11,18 @@ from ecglens.detector.scoring import error_intervals, match_record, tally
 from ecglens.detector.training import DetectParams
 from ecglens.networks.holter import Detector
 from ecglens.networks.loop import set_weights
-from ecglens.records.database import find_records, read_record
+from ecglens.records.database import read_record
+from ecglens.records.listing import listed_records
 from stages import common
 
 
 def main() -> None:
     params, (_, card, weights) = load_params("detect", DetectParams), load_model(Path("models/detector"))
     network, mark = set_weights(Detector(card["width"], card["depth"]), weights), common.mark(card["simulated"])
-    records = (read_record(entry, params.leads, params.annotator) for entry in find_records(common.RAW, params.test))
+    records = (
+        read_record(entry, params.leads, params.annotator)
+        for entry in listed_records(common.LISTS / "detect.csv", common.RAW, params.test)
+    )
     pairs = pd.concat(match_record(network, card["threshold"], record) for record in records)
     summary = tally(pairs, ["detector"]).join(error_intervals(pairs), on="detector").assign(**mark)
     with staged(Path("metrics/detector"), folder=True) as folder:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ecglens.core.files import Arrays, staged, write_arrays, write_table
-from ecglens.core.params import load_params, load_seed
+from ecglens.core.params import dump, load_params, load_seed
 from ecglens.records.catalogue import SIMULATED
-from ecglens.records.database import find_records
+from ecglens.records.listing import listed_records
 from ecglens.segments.extracting import cut_study
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import count_segments, plan_segments
@@ -17,7 +17,7 @@ from stages import common
 def main(study: str) -> None:
     name = f"segment.{study}"
     params, seed = load_params(name, SegmentParams), load_seed()
-    entries = find_records(common.RAW, params.records, params.exclude)
+    entries = listed_records(common.LISTS / f"{name}.csv", common.RAW, params.records, params.exclude)
     plan = plan_segments(entries, params, seed, name)
     counts = count_segments(plan)
     recipe = {
@@ -25,7 +25,7 @@ def main(study: str) -> None:
         "simulated": any(entry.database == SIMULATED for entry in entries),
         "classes": params.learned_classes,
         "leads": params.leads,
-        "segment": params.cut.model_dump(),
+        "segment": dump(params.cut, "describe"),
     }
     tables = []
 

@@ -4,7 +4,7 @@ import ast
 
 import pytest
 
-from ecglens.commands.comparing import dotted_items
+from ecglens.core.params import dotted_items
 from tests.support import ROOT, load_yaml
 
 STAGES = {name: stage.get("do", stage) for name, stage in load_yaml(ROOT / "dvc.yaml")["stages"].items()}

@@ -14,7 +14,7 @@ from ecglens.core.params import Name, Natural, Section
 from ecglens.readers.leads import Lead, candidates
 from ecglens.readers.opening import open_recording
 from ecglens.records.annotations import Annotations, read_annotations
-from ecglens.records.database import Entry
+from ecglens.records.listing import Entry
 from ecglens.scores.ec57 import LEARNING_S, compare_beats, count_beats, with_scores
 from ecglens.scores.metrics import interval, resample
 

@@ -10,7 +10,7 @@ from pydantic import Field
 from ecglens.classifiers.presets import CLASSIFIERS, apply_classifiers, fit_classifiers
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.params import Section, one_of
+from ecglens.core.params import Natural, Section, one_of
 from ecglens.core.resources import require
 from ecglens.core.workers import job_count, run_resumable
 from ecglens.features.entropy import Amount, count_of, fuse
@@ -20,14 +20,22 @@ from ecglens.splits.fits import FINAL, Fit
 class ClassifyParams(Section):
     classifiers: Annotated[list[Annotated[str, one_of(CLASSIFIERS)]], Field(min_length=1)]
     sweep: list[Amount] = []
+    controls: Natural = 0
 
 
-def _feature_sets(features: Arrays, ranking: np.ndarray, n_kept: int, sweep: list[int]) -> Arrays:
-    """The fused columns of each set: each backbone alone, all of them, the selected ones, and the sweep."""
+def _feature_sets(
+    features: Arrays, ranking: np.ndarray, n_kept: int, sweep: list[int], n_random: int, seed: int
+) -> Arrays:
+    """The fused columns of each set: each backbone alone, all, the selected ones, the sweep and the controls."""
     names = sorted(features)
     ends = np.cumsum([features[name][0].size for name in names])
     sets = dict(zip(names, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
     sets |= {"fused": np.arange(ends[-1]), "selected": np.sort(ranking[:n_kept])}
+    if n_random:
+        sets["control_lowest"] = np.sort(ranking[-n_kept:])
+    for number in range(n_random):
+        drawn = np.random.default_rng([seed, number]).permutation(ends[-1])
+        sets[f"control_random_{number + 1}"] = np.sort(drawn[:n_kept])
     return sets | {f"top_{count}": np.sort(ranking[:count]) for count in sweep}
 
 
@@ -61,8 +69,8 @@ def classify_study(
     name: str,
     resume: Path,
 ) -> Iterator[tuple[Fit, Arrays]]:
-    """The results of `classify_fold`. The sweep runs the headline's classifier."""
-    if reserved := [key for key in features if key in ("fused", "selected") or key.startswith("top_")]:
+    """The results of `classify_fold`. The sweep and the controls run the headline's classifier."""
+    if reserved := [key for key in features if key in ("fused", "selected") or key.startswith(("top_", "control_"))]:
         raise EcglensError(f"a backbone cannot be called {reserved[0]!r}, which names a feature set")
     n_rows, n_columns = len(targets), rankings.shape[1]
     sweep = sorted({count_of(amount, n_columns, f"{name}.sweep") for amount in params.sweep})
@@ -73,7 +81,8 @@ def classify_study(
     ]
     if headline not in models:
         raise EcglensError(f"the headline {headline!r} is not one of the models of {name}: {', '.join(models)}")
-    models += [f"top_{count}/{headline.partition('/')[2]}" for count in sweep]
+    sets = [_feature_sets(features, ranking, n_kept, sweep, params.controls, seed) for ranking in rankings]
+    models += [f"{key}/{headline.partition('/')[2]}" for key in sets[0] if key.startswith(("top_", "control_"))]
     require(name, memory=min(job_count(), len(folds)) * (13 * n_rows**2 + 12 * n_columns**2 + 24 * n_rows * n_columns))
     tasks = [
         (
@@ -81,10 +90,10 @@ def classify_study(
             targets,
             n_classes,
             fold,
-            _feature_sets(features, ranking, n_kept, sweep),
+            own,
             [headline] if fold.protocol == FINAL else models,
             seed,
         )
-        for fold, ranking in zip(folds, rankings, strict=True)
+        for fold, own in zip(folds, sets, strict=True)
     ]
     return zip(folds, run_resumable(classify_fold, tasks, name, resume), strict=True)

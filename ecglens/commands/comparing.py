@@ -13,7 +13,7 @@ import pandas as pd
 from ecglens.commands.tools import git
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_table
-from ecglens.core.params import parse_yaml
+from ecglens.core.params import dotted_items, parse_yaml
 from ecglens.scores import metrics
 
 
@@ -91,14 +91,6 @@ class _Revision:
             for key, value in params.items()
             if any(f"{name}.".startswith(f"{key}.") for name in now)
         )
-
-
-def dotted_items(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items():
-        if isinstance(value, dict) and value:
-            yield from dotted_items(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _changes(protocol: str, sides: list[tuple[dict[str, Any], pd.DataFrame]], paired: bool) -> Iterator[Change]:

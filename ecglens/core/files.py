@@ -17,7 +17,7 @@ from ecglens.core.errors import EcglensError
 Arrays = dict[str, np.ndarray]
 
 # Record 100 and a class called "NA" are names, not a number and a gap.
-_TEXT_COLUMNS = ("protocol", "model", "database", "record", "patient", "lead", "label", "predicted", "rhythm")
+_TEXT_COLUMNS = ("sha256", "protocol", "model", "database", "record", "patient", "lead", "label", "predicted", "rhythm")
 # A spreadsheet runs a cell that starts with one of these. The quote is escaped too, so that reading undoes it.
 _FORMULA = r"^(?=[=+\-@\t\r'])"
 

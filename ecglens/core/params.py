@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -118,6 +118,12 @@ def look_up(name: str, path: Path = Path("params.yaml")) -> Any:
     return value
 
 
+def dump(section: BaseModel, *newer: str) -> dict[str, Any]:
+    """For a saved model. The `newer` keys, which format 1 refuses, are left out while they have their default."""
+    fields = type(section).model_fields
+    return section.model_dump(exclude={key for key in newer if getattr(section, key) == fields[key].default})
+
+
 def load_params(name: str, model: type[S]) -> S:
     """The checked section at a dotted name, such as `encode.ventricular`."""
     return validate(model, look_up(name), name)
@@ -129,3 +135,11 @@ class _Seed(Section):
 
 def load_seed() -> int:
     return validate(_Seed, {"seed": look_up("seed")}, "").seed
+
+
+def dotted_items(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, dict) and value:
+            yield from dotted_items(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

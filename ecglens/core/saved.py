@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays, read_json, read_tensors, write_json, write_tensors
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class SavedModel(NamedTuple):
@@ -21,10 +21,15 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def _version_of(card: dict[str, Any]) -> int:
+    """The lowest that describes the model, so that a teammate's older ecglens opens all that it can apply."""
+    return 2 if "members" in card or "describe" in card.get("segment", ()) or "fc7" in card.get("embed", ()) else 1
+
+
 def save_model(folder: Path, card: dict[str, Any], weights: Arrays) -> None:
     write_tensors(folder / "weights.safetensors", weights)
     digest = _digest(folder / "weights.safetensors")
-    write_json(folder / "model.json", {"format_version": FORMAT_VERSION, **card, "weights_sha256": digest})
+    write_json(folder / "model.json", {"format_version": _version_of(card), **card, "weights_sha256": digest})
 
 
 def load_model(folder: Path) -> SavedModel:

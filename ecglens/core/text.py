@@ -3,8 +3,10 @@
 import codecs
 import csv
 import re
+import unicodedata
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
+_INVISIBLE = re.compile("[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u3164\ufe00-\ufe0f\uffa0\U000e0100-\U000e01ef]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,6 +45,13 @@ def decode(data: bytes) -> str:
     return re.sub("[\ufeff\x1a\0]", "", text)
 
 
+def visible(text: str) -> str:
+    """Without the characters that take no room: marks of direction, soft hyphens, joiners and selectors."""
+    if text.isascii():
+        return text
+    return "".join(letter for letter in _INVISIBLE.sub("", text) if unicodedata.category(letter) != "Cf")
+
+
 def split_line(line: str, delimiter: str) -> list[str]:
     """The trimmed, unquoted cells of a line."""
     if delimiter == " ":
@@ -51,4 +60,4 @@ def split_line(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         cells = line.split(delimiter)
-    return [cell.replace("\u200b", "").strip() for cell in cells]
+    return [visible(cell).strip() for cell in cells]

@@ -23,7 +23,8 @@ from ecglens.networks.holter import Detector
 from ecglens.networks.inputs import Batch
 from ecglens.networks.loop import FitParams, fit, pack_weights
 from ecglens.records.annotations import FIBRILLATION
-from ecglens.records.database import Entry, Record, find_records, read_record
+from ecglens.records.database import Record, read_record
+from ecglens.records.listing import Entry, find_records
 from ecglens.scores.ec57 import compare_beats
 from ecglens.signals.denoising import bandpass
 from ecglens.signals.gathering import gather

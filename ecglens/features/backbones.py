@@ -79,6 +79,16 @@ def load_backbone(name: str, pretrained: bool) -> Backbone:
         raise EcglensError(f"the weights of {name} cannot be loaded: {cause}") from None
 
 
+def drop_last_relu(network: nn.Module) -> None:
+    """Give fc7 as MATLAB does: the output of the last dense layer itself. A backbone without one stays as it is."""
+    layers = [(path, layer) for path, layer in network.named_modules() if not any(layer.children())]
+    layers = [pair for pair in layers if not isinstance(pair[1], nn.Identity | nn.Dropout | nn.Flatten)]
+    if len(layers) > 1 and isinstance(layers[-1][1], nn.ReLU) and isinstance(layers[-2][1], nn.Linear):
+        network.set_submodule(layers[-1][0], nn.Identity())
+    elif (dense := getattr(network, "pre_logits", None)) and hasattr(dense, "act2"):  # timm's VGG
+        dense.act2 = nn.Identity()
+
+
 class ImageInput(nn.Module):
     """From 1 or 3 channels with values from 0 to 1, to what a backbone expects."""
 

@@ -11,13 +11,13 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
-from ecglens.core.device import Precision, pick_device, repeatable, resolve
+from ecglens.core.device import Precision, device_jobs, pick_device, repeatable, resolve
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import Name, Section
 from ecglens.core.resources import require
-from ecglens.core.workers import job_count, run_resumable
-from ecglens.features.backbones import BackboneName, ImageInput, load_backbone
+from ecglens.core.workers import run_resumable
+from ecglens.features.backbones import BackboneName, ImageInput, drop_last_relu, load_backbone
 
 CHUNK = 256  # images in a task
 _BATCH_PIXELS = 8 * 224 * 224  # larger batches fall out of the CPU's cache
@@ -33,6 +33,7 @@ class EmbedParams(Section):
     backbones: Annotated[dict[Name, BackboneParams], Field(min_length=1)]
     colours: Literal["grey", "jet"] = "grey"
     pooling: Literal["mean", "columns"] = "mean"
+    fc7: Literal["after_relu", "before_relu"] = "after_relu"
     precision: Precision = "auto"
 
 
@@ -69,38 +70,56 @@ def fold_batch_norm(network: nn.Module, probe: Tensor) -> None:
 class _Columns(nn.Module):
     """The last feature map, averaged down each column: N × columns × features."""
 
-    def __init__(self, network: Any) -> None:
+    def __init__(self, network: Any, channels_first: bool) -> None:
         super().__init__()
         if not hasattr(network, "forward_features") and not hasattr(network, "features"):
             raise ValueError("`pooling: columns` needs a backbone that gives its feature map, as timm's do")
-        self.network = network
+        self.network, self.channels_first = network, channels_first
 
     def forward(self, images: Tensor) -> Tensor:
         maps: Tensor = (getattr(self.network, "forward_features", None) or self.network.features)(images)
         if maps.ndim != 4:
             raise ValueError("`pooling: columns` needs a convolutional backbone")
+        # An image is square, and so is its map. That tells where the channels are: Swin has them last.
+        if maps.shape[1] == maps.shape[2] != maps.shape[3] and not self.channels_first:
+            return maps.float().mean(1)
         return maps.float().mean(2).mT
 
 
 @lru_cache(maxsize=3)
 @torch.no_grad()
 def _frozen(
-    backbone: BackboneParams, n_channels: int, colours: str, pooling: str, precision: str
+    backbone: BackboneParams,
+    n_channels: int,
+    colours: str,
+    pooling: str,
+    fc7: str,
+    precision: str,
+    channels_first: bool,
 ) -> tuple[nn.Module, nn.Module]:
     with repeatable():
         body = load_backbone(backbone.model, backbone.pretrained)
+        if fc7 == "before_relu":
+            drop_last_relu(body.network)
         prepare = ImageInput(n_channels, backbone.input_size, colours, body.mean, body.std)
-        network = (_Columns(body.network) if pooling == "columns" else body.network).eval()
+        network = (_Columns(body.network, channels_first) if pooling == "columns" else body.network).eval()
         fold_batch_norm(network, prepare(torch.rand(1, n_channels, 32, 32)))
     device = pick_device()
     return prepare.to(device), network.to(device, getattr(torch, precision), memory_format=torch.channels_last)  # type: ignore[call-overload]
 
 
-def embed(images: list[np.ndarray], backbone: BackboneParams, params: EmbedParams) -> Arrays:
-    """`features`, N × steps × width in float32, of images whose channels are given apart."""
+def embed(
+    images: list[np.ndarray], backbone: BackboneParams, params: EmbedParams, channels_first: bool = False
+) -> Arrays:
+    """`features`, N × steps × width in float32, of images whose channels are given apart.
+
+    `channels_first` takes every feature map for that, rightly or not, as a model without `feature_maps` was trained.
+    """
     precision = resolve(params.precision)
     pixels = torch.from_numpy(np.concatenate(images, axis=1))
-    prepare, network = _frozen(backbone, pixels.shape[1], params.colours, params.pooling, precision)
+    prepare, network = _frozen(
+        backbone, pixels.shape[1], params.colours, params.pooling, params.fc7, precision, channels_first
+    )
     with repeatable(), torch.inference_mode():
         batches = pixels.split(max(1, _BATCH_PIXELS // backbone.input_size**2))
         outputs = [network(prepare(batch.to(pick_device()).float()).to(getattr(torch, precision))) for batch in batches]
@@ -115,7 +134,7 @@ def embed_study(images: Arrays, params: EmbedParams, name: str, resume: Path) ->
     keys, tasks, disk = [], [], 0
     for key, backbone in sorted(params.backbones.items()):
         title = f"{name}.backbones.{key}"
-        require(title, memory=job_count() * 2000 * max(_BATCH_PIXELS, backbone.input_size**2))
+        require(title, memory=device_jobs() * 2000 * max(_BATCH_PIXELS, backbone.input_size**2))
         try:  # One image here finds a fault, and downloads the weights, before the workers start.
             disk += 2 * n_rows * embed([c[:1] for c in channels], backbone, params)["features"].nbytes
         except (EcglensError, ValueError, RuntimeError, AssertionError) as error:
@@ -125,5 +144,5 @@ def embed_study(images: Arrays, params: EmbedParams, name: str, resume: Path) ->
             tasks.append(([channel[start : start + CHUNK] for channel in channels], backbone, params))
     require(name, disk=disk)
     _frozen.cache_clear()
-    for key, result in zip(keys, run_resumable(embed, tasks, name, resume), strict=True):
+    for key, result in zip(keys, run_resumable(embed, tasks, name, resume, device_jobs()), strict=True):
         yield {key: result["features"]}

@@ -43,6 +43,8 @@ def _encoder(kind: str, shape: tuple[int, ...], width: int, pool: bool) -> nn.Mo
 class _Contextual(nn.Module):
     def __init__(self, shapes: Shapes, n_classes: int, width: int, depth: int, pool: bool, dropout: float) -> None:
         super().__init__()
+        if apart := [group for group in shapes if "_" in group]:
+            raise ValueError(f"{apart[0].partition('_')[2]} differs in length from the others, and cannot be joined")
         self.reach = 2**depth - 1
         self.encoders = nn.ModuleDict({kind: _encoder(kind, shapes[kind], width, pool) for kind in sorted(shapes)})
         joined = len(shapes) * width

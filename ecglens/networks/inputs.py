@@ -16,9 +16,13 @@ _KINDS = {1: "vectors", 2: "series", 3: "images"}
 
 
 def _by_kind(arrays: Arrays) -> dict[str, list[np.ndarray]]:
+    """Arrays that cannot join the first of their kind make a group `<kind>_<name>`."""
     groups: dict[str, list[np.ndarray]] = {}
-    for array in arrays.values():
-        groups.setdefault(_KINDS[array.ndim - 1], []).append(array)
+    names: dict[tuple[int, ...], str] = {}
+    for name, array in arrays.items():
+        kind = _KINDS[array.ndim - 1]
+        group = names.setdefault(array.shape[2:], f"{kind}_{name}" if kind in groups else kind)
+        groups.setdefault(group, []).append(array)
     return groups
 
 
@@ -76,6 +80,7 @@ AUGMENTATIONS: dict[str, tuple[str, Callable[[Tensor, float], Tensor]]] = {
 def augment(batch: Batch, strengths: Mapping[str, float]) -> Batch:
     for name, strength in sorted(strengths.items()):
         kind, change = AUGMENTATIONS[name]
-        if kind in batch:
-            batch[kind] = change(batch[kind], strength)
+        for group in batch:
+            if group.partition("_")[0] == kind:
+                batch[group] = change(batch[group], strength)
     return batch

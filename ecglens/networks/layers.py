@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+import torch
 from torch import Tensor, nn
 
 from ecglens.networks.inputs import Batch, Shapes
@@ -52,3 +53,15 @@ class Dilated(nn.Module):
         for layer in self.blocks:
             values = values + layer(values)
         return values
+
+
+class Ensemble(nn.Module):
+    """The mean logits of networks of one design."""
+
+    def __init__(self, members: Sequence[nn.Module]) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(members)
+        self.reach = getattr(members[0], "reach", None)
+
+    def forward(self, batch: Batch) -> Tensor:
+        return torch.stack([member(batch) for member in self.members]).mean(0)

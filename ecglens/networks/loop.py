@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from multiprocessing import current_process
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -16,9 +15,11 @@ from ecglens.core.device import Precision, resolve
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import Count, Positive, Section, Share, one_of, refuse
+from ecglens.core.workers import worker_number
 from ecglens.networks.inputs import AUGMENTATIONS, Batch, augment
 
 CURVES = ("training", "validation")
+SHORTER = 4  # the pieces that `short_runs` cuts a run into
 _PACKED = "weights."
 N = TypeVar("N", bound=nn.Module)
 
@@ -47,6 +48,7 @@ class FitParams(Section):
     batch: Annotated[int, Field(ge=2)] = 64
     batches: Count | None = None
     run: Count = 1
+    short_runs: Share = 0
     balance: Share = 0
     patient_cap: Annotated[float, Field(gt=0, le=1)] = 1
     optimiser: Annotated[str, one_of(OPTIMISERS)] = "adamw"
@@ -65,6 +67,8 @@ class FitParams(Section):
     def _best_needs_validation(self) -> Self:
         if self.keep_best and not self.validation:
             raise refuse("keep_best", "needs a `validation` share to choose the epoch by")
+        if self.short_runs and self.run % SHORTER:
+            raise refuse("short_runs", f"needs a `run` that {SHORTER} divides")
         return self
 
 
@@ -96,8 +100,7 @@ def curve_table(curves: np.ndarray, protocol: str, model: str) -> pd.DataFrame:
 
 
 def _bar(title: str, n_steps: int) -> Any:
-    worker = current_process().name.rpartition("-")[2]
-    return tqdm(desc=title, total=n_steps, leave=False, disable=None, position=int(worker) if worker.isdigit() else 0)
+    return tqdm(desc=title, total=n_steps, leave=False, disable=None, position=worker_number())
 
 
 def fit(

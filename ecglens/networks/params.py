@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 from torch import nn
 
-from ecglens.core.params import Name, Positive, Section, check_options, one_of, validate
+from ecglens.core.params import Name, Positive, Section, Share, check_options, one_of, refuse, validate
+from ecglens.networks.fusion import fusion
 from ecglens.networks.holter import contextual
 from ecglens.networks.inputs import Shapes
 from ecglens.networks.loop import FitParams
@@ -19,6 +20,7 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "deep_cnn": deep_cnn,
     "finetuned": finetuned,
     "contextual": contextual,
+    "fusion": fusion,
 }
 
 
@@ -42,11 +44,21 @@ class NetworkParams(Section):
 
 
 class TrainParams(Section):
-    reads: Literal["segments", "images", "features"]
+    reads: Literal["segments", "images", "features", "mixtures"]
     fit: FitParams
     models: Annotated[dict[Name, NetworkParams], Field(min_length=1)]
     report_as: dict[str, str] = {}
     odds: dict[str, Positive] = {}
+    shares: dict[str, Share] = {}
+    ensemble: bool = False
+
+    @model_validator(mode="after")
+    def _shares_leave_room(self) -> Self:
+        if sum(self.shares.values()) >= 1:
+            raise refuse("shares", "must add up to less than 1")
+        if self.shares and not self.fit.balance:
+            raise refuse("shares", "needs a `fit.balance` above 0, without which every row is drawn in turn")
+        return self
 
     def fit_of(self, model: str, name: str) -> FitParams:
         """The study's settings, with the model's own on top."""

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from ecglens.core.files import Arrays
 from ecglens.networks.inputs import take
@@ -19,7 +19,7 @@ def reach_of(network: nn.Module) -> int | None:
 
 
 @torch.inference_mode()
-def predict(network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.ndarray) -> np.ndarray:
+def logits_of(network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.ndarray) -> Tensor:
     """rows × classes. `streams` has the stream of each of `rows`."""
     device = next(network.parameters()).device
     reach = reach_of(network)
@@ -32,4 +32,9 @@ def predict(network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.nd
                 low, stop = max(first, start - reach), min(end, start + _RUN)
                 run = take(arrays, rows[None, low : min(end, stop + reach)], device)
                 logits.append(network(run)[0, start - low : stop - low])
-    return torch.cat(logits).softmax(1).cpu().numpy()
+    return torch.cat(logits)
+
+
+def predict(network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.ndarray) -> np.ndarray:
+    """The probabilities of `logits_of`."""
+    return logits_of(network, arrays, rows, streams).softmax(1).cpu().numpy()

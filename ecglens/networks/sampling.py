@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecglens.networks.loop import FitParams
+from ecglens.networks.loop import SHORTER, FitParams
 
 
 def stream_bounds(streams: np.ndarray) -> np.ndarray:
@@ -36,16 +36,23 @@ def batches_per_epoch(n_rows: int, params: FitParams) -> int:
     return params.batches or max(1, n_rows // (params.batch * params.run))
 
 
+def with_shares(chances: np.ndarray, shares: np.ndarray, databases: np.ndarray) -> np.ndarray:
+    """Give each database its share of the draws. Those whose share is NaN get the rest together."""
+    groups = np.where(np.isnan(shares[databases]), len(shares), databases)
+    scaled = chances / np.maximum(np.bincount(groups, chances), 1e-300)[groups]
+    scaled *= np.append(shares, 1 - np.nansum(shares))[groups]
+    return np.asarray(scaled / scaled.sum())
+
+
 def draw_batches(
-    targets: np.ndarray, patients: np.ndarray, streams: np.ndarray, params: FitParams, rng: np.random.Generator
+    chances: np.ndarray, streams: np.ndarray, params: FitParams, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Endless batch × run indices. A run is consecutive rows of one stream, and repeats the last of a short one."""
-    chances = anchor_weights(targets, patients, params.balance)
+    """Endless batch × run indices. A run is consecutive rows of one stream, or of several that are short."""
     bounds = stream_bounds(streams)
-    n_batches = batches_per_epoch(len(targets), params)
+    n_batches = batches_per_epoch(len(chances), params)
     while True:
         if params.balance:
-            anchors = rng.choice(len(targets), (n_batches, params.batch), p=chances)
+            anchors = rng.choice(len(chances), (n_batches, params.batch), p=chances)
         else:
             anchors = np.resize(rng.permutation(np.flatnonzero(chances)), (n_batches, params.batch))
         stream = np.searchsorted(bounds, anchors, side="right") - 1
@@ -53,4 +60,7 @@ def draw_batches(
         starts = np.maximum(
             np.minimum(anchors - rng.integers(params.run, size=anchors.shape), last + 1 - params.run), first
         )
-        yield from np.minimum(starts[..., None] + np.arange(params.run), last[..., None])
+        for runs in (starts[..., None] + np.arange(params.run)) % len(chances):
+            # A short recording has both its ends in sight at once, which a network must have met.
+            is_short = params.short_runs and rng.random() < params.short_runs
+            yield runs.reshape(-1, params.run // SHORTER) if is_short else runs

@@ -7,6 +7,7 @@ import numpy as np
 import wfdb
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.text import decode
 
 _BYTES_PER_SAMPLE = {
     "8": 1,
@@ -32,8 +33,19 @@ def signal_bytes(header: Any, n_frames: int) -> dict[str, int]:
     return {name: int(np.ceil(round(size, 3))) for name, size in sizes.items() if name != "~"}
 
 
-def parse_header(record: Path) -> Any:
-    """The header of `record`, a path without extension, with those of its segments."""
+def header_fields(path: Path) -> list[list[str]]:
+    """The fields of each line that is no comment, without the start time and date, which nothing here needs."""
+    lines = [line.split() for line in decode(path.read_bytes()).splitlines()]
+    first, *rest = [line for line in lines if line and not line[0].startswith("#")] or [[]]
+    return [first[:4], *rest]
+
+
+def write_header(path: Path, fields: list[list[str]]) -> None:
+    path.write_text("".join(" ".join(line) + "\n" for line in fields), "utf-8", newline="\n")
+
+
+def parse_header(record: Path, *, signals: bool = True) -> Any:
+    """The header of `record`, a path without extension, with those of its segments. It must describe `signals`."""
     if not Path(f"{record}.hea").is_file():
         raise EcglensError(f"{record}.hea does not exist, and a WFDB record cannot be read without its header")
     try:
@@ -41,7 +53,7 @@ def parse_header(record: Path) -> Any:
     except (ValueError, IndexError, TypeError, KeyError) as error:
         raise EcglensError(f"{record}.hea is no valid WFDB header: {error}") from None
     for part in parts_of(header):
-        if not part.n_sig or len(part.file_name or ()) != part.n_sig:
+        if (signals and not part.n_sig) or len(part.file_name or ()) != part.n_sig:
             raise EcglensError(f"{record}.hea promises {part.n_sig} signals, and describes {len(part.file_name or ())}")
     return header
 
@@ -50,10 +62,10 @@ def parts_of(header: Any) -> list[Any]:
     return [part for part in header.segments if part] if isinstance(header, wfdb.MultiRecord) else [header]
 
 
-def read_header(record: Path) -> Any:
+def read_header(record: Path, *, signals: bool = True) -> Any:
     """As `parse_header`, and refuse a record whose signal files are missing or too short."""
-    header = parse_header(record)
-    for part in parts_of(header):
+    header = parse_header(record, signals=signals)
+    for part in parts_of(header) if header.n_sig else ():
         for name, needed in signal_bytes(part, part.sig_len or 0).items():
             path = record.parent / name
             if not path.is_file():

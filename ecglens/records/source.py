@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -48,12 +49,14 @@ class Source:
             self.folder = Path(url2pathname(url.path) if url.scheme == "file" else location).expanduser()
             if not self.folder.is_dir():
                 raise EcglensError(f"PHYSIONET_MIRROR is {location}, which is neither a folder nor an http(s) URL")
-        self.session = requests.Session()
+        self._own, self._keeping = threading.local(), threading.Lock()
 
     def _download(self, name: str, n_bytes: int | None) -> bytes:
         headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes=0-{n_bytes - 1}"} if n_bytes else {})
+        if not hasattr(self._own, "session"):  # A session is not safe between threads.
+            self._own.session = requests.Session()
         try:
-            with self.session.get(
+            with self._own.session.get(
                 f"{self.location}/{name}", headers=headers, timeout=self.timeout_s, stream=True
             ) as reply:
                 status = f"HTTP {reply.status_code}"
@@ -107,7 +110,7 @@ class Source:
 
     def _keep(self, key: str, data: bytes) -> None:
         if not self.folder:
-            with staged(self.cache / key) as draft:
+            with self._keeping, staged(self.cache / key) as draft:
                 draft.write_bytes(data)
 
     def read_verified(self, name: str, digest: str) -> bytes:

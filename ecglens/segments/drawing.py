@@ -1,7 +1,9 @@
-"""Draw the same number of segments from each class."""
+"""Which of the usable segments a study keeps."""
 
 import numpy as np
 import pandas as pd
+
+from ecglens.segments.params import EXCERPT
 
 
 def draw_per_class(table: pd.DataFrame, per_class: int, spread: bool, seed: int) -> np.ndarray:
@@ -13,3 +15,11 @@ def draw_per_class(table: pd.DataFrame, per_class: int, spread: bool, seed: int)
     if spread:
         shuffled = shuffled.iloc[np.argsort(shuffled.groupby(["label", "patient"]).cumcount(), kind="stable")]
     return np.isin(np.arange(len(table)), shuffled.groupby("label").head(per_class).index)
+
+
+def in_excerpts(n_rows: int, most: int | None) -> np.ndarray:
+    """The mask of evenly spaced excerpts with at most `most` rows in all. No label has a say in it."""
+    if most is None or n_rows <= most:
+        return np.ones(n_rows, bool)
+    starts = np.linspace(0, n_rows - EXCERPT, most // EXCERPT).astype(int)
+    return np.isin(np.arange(n_rows), starts[:, None] + np.arange(EXCERPT))

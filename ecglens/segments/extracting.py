@@ -10,14 +10,15 @@ from ecglens.augment.retime import retime
 from ecglens.augment.views import View, clean_views, noisy_view, record_rng
 from ecglens.core.files import Arrays
 from ecglens.core.workers import run_tasks
-from ecglens.records.database import Entry, read_record
-from ecglens.segments.cutting import cut_segments
+from ecglens.records.database import read_record
+from ecglens.records.listing import Entry
+from ecglens.segments.cutting import cut_segments, describe_segments, plain_segments
 from ecglens.segments.labels import NO_CLASS, label_beats
-from ecglens.segments.params import NOISE, SegmentParams
+from ecglens.segments.params import NEIGHBOURS, NOISE, SegmentParams
 from ecglens.segments.planning import window_rows
-from ecglens.signals.gathering import gather
+from ecglens.signals.gathering import gather, window_starts
 
-COLUMNS = ["database", "record", "patient", "lead", "view", "sample", "label", "rhythm"]
+COLUMNS = ["database", "record", "patient", "lead", "view", "sample", "label", "rhythm", "noisy"]
 _FEW_ROWS = 20_000  # up to which starting workers costs more than it saves
 _SWAMPED_SHARE = {"windows": 0.12, "beats": 0.01}
 
@@ -35,6 +36,21 @@ def _noisy_rows(view: View, params: SegmentParams, rng: np.random.Generator) -> 
     return table[~view.swamped.take(peaks, mode="clip")]  # as in `analyze`, an unreadable stretch leaves a gap
 
 
+def _arrays(view: View, positions: np.ndarray, params: SegmentParams) -> Arrays:
+    """Drawn rows are described among all their neighbours, drawn or not."""
+    if params.context or not params.describe:
+        return cut_segments(view.signal, positions, params)
+    if params.around == "beats":
+        marks = view.record.annotations.beats(NEIGHBOURS)[0]
+        neighbours = np.round(marks[(marks >= 0) & (marks < view.record.signals.shape[1])] * view.ratio).astype(
+            np.int64
+        )
+    else:
+        neighbours = window_starts(len(view.signal), params.length)
+    described, rows = describe_segments(view.signal, neighbours, params), np.searchsorted(neighbours, positions)
+    return plain_segments(view.signal, positions, params) | {name: array[rows] for name, array in described.items()}
+
+
 def _cut_record(
     entry: Entry, rows: pd.DataFrame, params: SegmentParams, seed: int
 ) -> list[tuple[pd.DataFrame, Arrays]]:
@@ -49,7 +65,7 @@ def _cut_record(
             database=entry.database, record=entry.name, patient=entry.patient, lead=view.lead, view=number
         )
         if len(table):
-            pieces.append((table[COLUMNS], cut_segments(view.signal, table["position"].to_numpy(), params)))
+            pieces.append((table[COLUMNS], _arrays(view, table["position"].to_numpy(), params)))
     return pieces
 
 
@@ -59,5 +75,5 @@ def cut_study(
     """The rows and arrays of each view of each record, in the order of time."""
     kept = dict(list(plan[plan["dropped"] == ""].groupby(["database", "record"])))
     tasks = [(e, kept[e.database, e.name], params, seed) for e in entries if (e.database, e.name) in kept]
-    for pieces in run_tasks(_cut_record, tasks, "cutting", here=not params.context or len(plan) < _FEW_ROWS):
+    for pieces in run_tasks(_cut_record, tasks, "cutting", here=not params.descriptions or len(plan) < _FEW_ROWS):
         yield from pieces

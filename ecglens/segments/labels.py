@@ -3,17 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from ecglens.records.annotations import BEAT_SYMBOLS, Annotations
+from ecglens.records.annotations import BEAT_SYMBOLS, NOISE_NOTE, Annotations
 from ecglens.records.catalogue import selects
 from ecglens.records.database import Record
 from ecglens.segments.params import ClassRule, SegmentParams
+from ecglens.signals import spans
 
 NO_CLASS = "?"
 
 
 def _rules_for(record: Record, params: SegmentParams) -> list[ClassRule]:
     entry = record.entry
-    return [rule for rule in params.classes if not rule.records or selects(rule.records, entry.database, entry.name)]
+    own = [rule for rule in params.classes if not rule.records or selects(rule.records, entry.database, entry.name)]
+    return [rule for rule in own if not rule.labels or entry.label in rule.labels]
+
+
+def _annotations_for(record: Record, params: SegmentParams) -> Annotations:
+    """Where a class asks for the stretches that are marked as noise, no other class gets them by their rhythm."""
+    asked = any(NOISE_NOTE in rule.rhythms for rule in params.classes)
+    return record.annotations.with_noise_as_rhythm() if asked else record.annotations
 
 
 def _first_match(matches: list[np.ndarray], rules: list[ClassRule], n: int) -> np.ndarray:
@@ -32,7 +40,7 @@ def rhythm_shares(annotations: Annotations, starts: np.ndarray, stops: np.ndarra
 
 def label_windows(record: Record, starts: np.ndarray, stops: np.ndarray, params: SegmentParams) -> pd.DataFrame:
     """A window belongs to a class when half of it or more has the class's rhythms."""
-    names, shares = rhythm_shares(record.annotations, starts, stops)
+    names, shares = rhythm_shares(_annotations_for(record, params), starts, stops)
     rules = _rules_for(record, params)
     members = [np.isin(names, rule.rhythms) | (not rule.rhythms) for rule in rules]
     matches = [shares[:, member].sum(axis=1) >= 0.5 for member in members]
@@ -43,6 +51,7 @@ def label_windows(record: Record, starts: np.ndarray, stops: np.ndarray, params:
             "sample": starts,
             "label": _first_match(matches, rules, len(starts)),
             "rhythm": names[own.argmax(axis=1)],
+            "noisy": spans.share(record.annotations.noise, np.column_stack([starts, stops])) >= 0.5,
             "dropped": np.where(shares.max(axis=1) < 1, "more than one rhythm", ""),
         }
     )
@@ -52,13 +61,16 @@ def label_beats(record: Record, params: SegmentParams) -> pd.DataFrame:
     """A row per annotated beat, and per other mark that a class names, such as the flutter wave `!`."""
     named = tuple(symbol for rule in params.classes for symbol in rule.beats)
     samples, symbols = record.annotations.beats(BEAT_SYMBOLS + named)
-    inside = (samples >= 0) & (samples < record.signals.shape[1])
+    inside = (samples >= 0) & ((samples < record.signals.shape[1]) | (not params.needs_signal))
     samples, symbols = samples[inside], symbols[inside]
-    rhythms = record.annotations.rhythm_at(samples)
+    rhythms, noisy = (
+        _annotations_for(record, params).rhythm_at(samples),
+        spans.inside(record.annotations.noise, samples),
+    )
     rules = _rules_for(record, params)
     matches = [
         np.isin(symbols, rule.beats or BEAT_SYMBOLS) & (np.isin(rhythms, rule.rhythms) | (not rule.rhythms))
         for rule in rules
     ]
     labels = _first_match(matches, rules, len(samples))
-    return pd.DataFrame({"sample": samples, "label": labels, "rhythm": rhythms, "dropped": ""})
+    return pd.DataFrame({"sample": samples, "label": labels, "rhythm": rhythms, "noisy": noisy, "dropped": ""})

@@ -4,11 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ecglens.context.describers import DESCRIBERS, WITH_CONTEXT, WITHOUT_SIGNAL
 from ecglens.core.params import Count, Name, Natural, Section, one_of, refuse
+from ecglens.records.annotations import BEAT_SYMBOLS
 from ecglens.signals.denoising import DENOISERS
 from ecglens.signals.scaling import SCALERS
 
 NOISE = "noise"  # the label of a window that a noisy copy has swamped
+ARTEFACT = "artefact"  # the label of what the detector finds in a mixture, where there is no beat
+EXCERPT = 250  # consecutive segments, of which `per_record` takes several
+NEIGHBOURS = (*BEAT_SYMBOLS, "!")  # the marks that describe a beat, whichever of them the classes name
 
 
 class ClassRule(Section):
@@ -18,6 +23,7 @@ class ClassRule(Section):
     beats: list[str] = []
     rhythms: list[str] = []
     records: list[str] = []
+    labels: list[str] = []
     learn: bool = True  # false: context for its neighbours, never a target
 
 
@@ -31,6 +37,11 @@ class Cut(Section):
     denoise: Annotated[str, one_of(DENOISERS)] = "none"
     scale: Annotated[str, one_of(SCALERS)] = "none"
     context: bool = False
+    describe: list[str] = []
+
+    @property
+    def descriptions(self) -> list[str]:
+        return self.describe or WITH_CONTEXT[self.around] * self.context
 
     @property
     def n_before(self) -> int:
@@ -45,6 +56,8 @@ class Cut(Section):
             raise refuse("before", "applies only with `around: beats`")
         if self.n_before >= self.length:
             raise refuse("before", f"is {self.before}, but must be less than the length, {self.length}")
+        if unknown := [name for name in self.describe if name not in DESCRIBERS[self.around]]:
+            raise refuse("describe", f"{unknown[0]!r} is not one of {', '.join(DESCRIBERS[self.around])}")
         return self
 
 
@@ -56,6 +69,7 @@ class SegmentParams(Cut):
     classes: Annotated[list[ClassRule], Field(min_length=2)]
     per_class: Count | None = None
     spread: bool = True
+    per_record: Annotated[int, Field(ge=EXCERPT)] | None = None
     other_leads: bool = False
     noisy_copies: Natural = 0
     retimed_copies: Natural = 0
@@ -69,6 +83,10 @@ class SegmentParams(Cut):
             raise refuse("classes", "a class can name beats only with `around: beats`")
         if self.context and self.per_class:
             raise refuse("per_class", "cannot be set with `context`, which needs every segment of a record")
+        if self.per_record and not self.context:
+            raise refuse("per_record", "needs `context`. Without it, use `per_class`")
+        if self.describe and (odd := {symbol for rule in self.classes for symbol in rule.beats} - {*NEIGHBOURS}):
+            raise refuse("describe", f"describes beats and flutter waves, and a class names the mark {min(odd)!r}")
         if not self.context and (self.other_leads or self.noisy_copies or self.retimed_copies):
             raise refuse("context", "must be true for `other_leads`, `noisy_copies` and `retimed_copies`")
         return self
@@ -76,6 +94,10 @@ class SegmentParams(Cut):
     @property
     def cut(self) -> Cut:
         return Cut(**self.model_dump(include=set(Cut.model_fields)))
+
+    @property
+    def needs_signal(self) -> bool:
+        return not (self.context and set(self.descriptions) <= WITHOUT_SIGNAL)
 
     @property
     def learned_classes(self) -> list[str]:

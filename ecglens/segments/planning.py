@@ -7,10 +7,11 @@ import pandas as pd
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.resources import require
-from ecglens.records.database import Entry, Record, read_record
-from ecglens.segments.drawing import draw_per_class
+from ecglens.records.database import Record, read_record
+from ecglens.records.listing import Entry
+from ecglens.segments.drawing import draw_per_class, in_excerpts
 from ecglens.segments.labels import NO_CLASS, label_beats, label_windows
-from ecglens.segments.params import SegmentParams
+from ecglens.segments.params import ARTEFACT, SegmentParams
 from ecglens.signals.gathering import window_starts
 from ecglens.signals.resampling import rate_ratio
 
@@ -30,7 +31,7 @@ def _candidates(record: Record, params: SegmentParams) -> pd.DataFrame:
         table = label_beats(record, params)
         table["position"] = np.round(table["sample"] * ratio).astype(np.int64)
     if params.context:  # Neighbours matter, and a real recording cannot leave out its hard parts.
-        return table.assign(dropped="")
+        return table.assign(dropped=np.where(in_excerpts(len(table), params.per_record), "", "over per_record"))
     n_samples = record.signals.shape[1]
     first = (table["position"].to_numpy() - params.n_before) / ratio
     starts, stops = np.round(first).astype(int), np.round(first + params.length / ratio).astype(int)
@@ -48,14 +49,19 @@ def plan_segments(entries: Sequence[Entry], params: SegmentParams, seed: int, na
     """A row per candidate segment of the study at the dotted `name`."""
     tables = []
     for entry in entries:
-        table = _candidates(read_record(entry, params.leads, params.annotator), params)
+        record = read_record(entry, params.leads, params.annotator)
+        if params.needs_signal and not record.signals.size:
+            raise EcglensError(
+                f"{name}: {entry.database}/{entry.name} has annotations alone, and this study needs a signal"
+            )
+        table = _candidates(record, params)
         tables.append(table.assign(database=entry.database, record=entry.name, patient=entry.patient))
     if not tables:
         raise EcglensError(f"{name}.exclude leaves no record")
     plan = pd.concat(tables, ignore_index=True)
     usable = plan[plan["dropped"] == ""]
     for rule in params.classes:
-        if rule.learn and not (usable["label"] == rule.name).any():
+        if rule.learn and rule.name != ARTEFACT and not (usable["label"] == rule.name).any():
             raise EcglensError(
                 f"{name}.classes: class {rule.name!r} has no segments in {', '.join(params.records)}. "
                 f"Check its conditions against the .{params.annotator} files, shorten `length`, or remove the class"

@@ -22,6 +22,12 @@ def covered(spans: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return np.asarray(np.interp(samples, spans.ravel(), np.column_stack([np.append(0, totals[:-1]), totals]).ravel()))
 
 
+def share(spans: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+    """How much of each stretch lies within the spans, from 0 to 1."""
+    within = np.diff(covered(spans, stretches.ravel()))[::2]
+    return np.asarray(within / np.maximum(stretches[:, 1] - stretches[:, 0], 1e-9))
+
+
 def inside(spans: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return np.asarray(np.searchsorted(spans.ravel(), samples, side="right") % 2 == 1)
 

@@ -1,6 +1,8 @@
 """Deal rows or patients into parts."""
 
+import hashlib
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -50,3 +52,10 @@ def deal(table: pd.DataFrame, shares: np.ndarray, by_patient: bool, seed: int) -
     if by_patient:
         return _by_patient(labels, table["patient"].to_numpy(str), shares, seed)
     return _by_segment(labels, shares, seed)
+
+
+def folds_by_name(patients: Iterable[str], n_folds: int) -> np.ndarray:
+    """Each patient's fold from the name alone, so that every study, whatever its rows, has the same folds."""
+    codes, names = pd.factorize(pd.Series(list(patients), dtype=object))
+    digests = [int.from_bytes(hashlib.sha256(name.encode()).digest()[:4]) for name in names]
+    return np.asarray(np.array(digests, int)[codes] % n_folds)

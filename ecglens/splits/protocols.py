@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import Section, refuse
 from ecglens.records.catalogue import selects
-from ecglens.splits.dealing import deal
+from ecglens.splits.dealing import deal, folds_by_name
 from ecglens.splits.fits import ALWAYS_TRAIN, FINAL, UNUSED
 
 Protocol = Literal["random", "patient", "validation"]
@@ -22,6 +22,7 @@ class SplitParams(Section):
     holdout: dict[Protocol, Annotated[float, Field(gt=0, lt=1)]] = {}
     test: list[str] = []
     unseen: list[str] = []
+    by_name: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -29,6 +30,8 @@ class SplitParams(Section):
             raise refuse("protocols", "`validation` folds the records outside `test`, so it needs `test`")
         if self.test and "patient" in self.holdout:
             raise refuse("holdout", "`test` already names the hold-out of the patient protocol")
+        if self.by_name and set(self.holdout) - {"random"}:
+            raise refuse("holdout", "`by_name` deals patients into folds, and makes no hold-out")
         return self
 
 
@@ -52,6 +55,11 @@ def _assign(table: pd.DataFrame, protocol: Protocol, params: SplitParams, seed: 
     if have < n_parts:
         asked = f"holdout.{protocol} needs 2 parts" if share else f"folds is {n_parts}"
         raise EcglensError(f"{name}.{asked}, but {what.format(have)}")
+    if params.by_name and protocol != "random":
+        folds = folds_by_name(table["patient"], n_parts)
+        if len(set(folds)) < n_parts:
+            raise EcglensError(f"{name}.by_name leaves one of {n_parts} folds without a patient. Use fewer folds")
+        return folds
     shares = np.array([share, 1 - share]) if share else np.full(n_parts, 1 / n_parts)
     folds = deal(table, shares, protocol != "random", seed)
     return np.where(folds == 0, 0, ALWAYS_TRAIN) if share else folds

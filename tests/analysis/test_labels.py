@@ -13,7 +13,8 @@ from scipy.signal import resample_poly
 import ecglens
 from ecglens.analysis import models, preparing
 from ecglens.detector import peaks
-from ecglens.records.database import find_records, read_record
+from ecglens.records.database import read_record
+from ecglens.records.listing import find_records
 from ecglens.scores.ec57 import compare_beats, count_beats, match_beats
 from ecglens.signals import spans
 

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 
 from ecglens.detector.training import on_peaks
-from ecglens.records.database import find_records, read_record
+from ecglens.records.database import read_record
+from ecglens.records.listing import find_records
 
 
 def test_beats_marked_at_their_onset_move_to_where_the_others_do(raw):

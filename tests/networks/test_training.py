@@ -4,13 +4,14 @@ import torch
 
 from ecglens.core.errors import EcglensError
 from ecglens.images import raster
+from ecglens.networks.folds import train_study
 from ecglens.networks.holter import contextual
 from ecglens.networks.inputs import AUGMENTATIONS, take
 from ecglens.networks.loop import SCHEDULES, FitParams
 from ecglens.networks.params import NetworkParams, TrainParams
 from ecglens.networks.predict import predict
 from ecglens.networks.sampling import draw_batches, loss_weights
-from ecglens.networks.training import Rows, cut_validation, train_fold, train_study
+from ecglens.networks.training import Rows, cut_validation, train_fold
 from ecglens.splits.fits import Fit
 
 MODEL = NetworkParams(network="raster_cnn", inputs=["x"], options={"filters": 8, "dense": 16, "dropout": 0.0})

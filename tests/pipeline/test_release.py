@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from ecglens.commands.comparing import dotted_items
+from ecglens.core.params import dotted_items
 from tests.support import ROOT, cli, run
 
 pytestmark = pytest.mark.xdist_group("git")

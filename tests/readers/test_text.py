@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers.text import table as text
 from ecglens.readers.leads import candidates
 from ecglens.readers.opening import open_recording
+from ecglens.readers.text import table as text
 
 VALUES = (np.sin(np.arange(3000) / 9) + np.random.default_rng(0).normal(0, 0.1, 3000)).round(3)
 START = datetime(2024, 1, 31, 23, 59, 57)

@@ -5,8 +5,9 @@ import pytest
 
 from ecglens.core.errors import EcglensError
 from ecglens.records.annotations import interpret
-from ecglens.records.database import find_records, read_record
-from ecglens.records.patients import read_patients
+from ecglens.records.database import read_record
+from ecglens.records.listing import find_records
+from ecglens.records.tables import read_patients
 
 TABLE = "record,patient\n007,Müller\nb,müller \nc,2\n"
 

@@ -9,8 +9,9 @@ import wfdb
 
 from ecglens.records.annotations import read_annotations
 from ecglens.records.catalogue import CATALOGUE
-from ecglens.records.database import find_records, read_record
+from ecglens.records.database import read_record
 from ecglens.records.fetch import FetchParams, fetch_database
+from ecglens.records.listing import find_records
 from ecglens.records.source import Source
 from ecglens.scores.ec57 import AAMI
 from ecglens.segments.params import SegmentParams

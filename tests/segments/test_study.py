@@ -7,7 +7,8 @@ import wfdb
 
 from ecglens.augment.retime import retime
 from ecglens.core.errors import EcglensError
-from ecglens.records.database import find_records, read_record
+from ecglens.records.database import read_record
+from ecglens.records.listing import find_records
 from ecglens.segments.drawing import draw_per_class
 from ecglens.segments.extracting import cut_study
 from ecglens.segments.params import SegmentParams
