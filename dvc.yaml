@@ -1,5 +1,10 @@
 # Each stage runs once for each entry of its section in params.yaml. `deps` list the code that a stage
 # imports, so that a change reruns only what it can affect.
+vars:  # Sections that an older params.yaml lacks. DVC merges these with what it has.
+  - mix: {}
+  - audit: {}
+  - chain: {detector: detector, beats: holter_beats, windows: holter_vtvf}
+
 stages:
   fetch:
     foreach: ${fetch}
@@ -23,11 +28,12 @@ stages:
     foreach: ${segment}
     do:
       cmd: python -m stages.segment ${key}
-      deps: [stages/segment.py, stages/common.py, ecglens/augment, ecglens/context, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/text.py,
-             ecglens/core/workers.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
-             ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
-             ecglens/records/marks.py, ecglens/records/tables.py, ecglens/segments, ecglens/signals,
+      deps: [stages/segment.py, stages/common.py, ecglens/augment/noise.py, ecglens/augment/retime.py,
+             ecglens/augment/views.py, ecglens/context, ecglens/core/errors.py, ecglens/core/files.py,
+             ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/text.py, ecglens/core/workers.py,
+             ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
+             ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py,
+             ecglens/records/tables.py, ecglens/segments, ecglens/signals,
              "data/lists/segment.${key}.csv"]
       params: [seed, "segment.${key}"]
       outs: ["data/segments/${key}"]
@@ -81,9 +87,25 @@ stages:
       deps: [stages/classify.py, stages/common.py, ecglens/classifiers, ecglens/core/errors.py, ecglens/core/files.py,
              ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/saved.py, ecglens/core/workers.py,
              ecglens/features/entropy.py, ecglens/scores/predictions.py, ecglens/splits/fits.py,
-             "data/segments/${key}/segments.csv", "data/splits/${key}", "data/features/${key}", "data/selections/${key}"]
+             "data/segments/${key}/segments.csv", "data/splits/${key}", "data/features/${key}",
+             "data/selections/${key}"]
       params: [seed, "classify.${key}", "evaluate.${key}.headline"]
       outs: ["data/predictions/${key}.csv", "models/${key}"]
+
+  mix:
+    foreach: ${mix}
+    do:
+      cmd: python -m stages.mix ${key}
+      deps: [stages/mix.py, stages/common.py, ecglens/augment, ecglens/context, ecglens/core,
+             ecglens/detector/peaks.py, ecglens/mixing, ecglens/networks/holter.py, ecglens/networks/inputs.py,
+             ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/records/annotations.py,
+             ecglens/records/catalogue.py, ecglens/records/database.py, ecglens/records/header.py,
+             ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py,
+             ecglens/segments, ecglens/signals, ecglens/splits,
+             "data/lists/mix.${key}.csv", "data/lists/segment.${key}.csv", "data/segments/${key}",
+             "data/splits/${key}", models/detector]
+      params: [seed, "mix.${key}", "segment.${key}", "split.${key}"]
+      outs: ["data/mixtures/${key}"]
 
   train:
     foreach: ${train}
@@ -132,14 +154,14 @@ stages:
 
   detect:
     cmd: python -m stages.detect
-    deps: [stages/detect.py, stages/common.py, ecglens/augment, ecglens/core/device.py, ecglens/core/errors.py,
-           ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py, ecglens/core/text.py,
-           ecglens/core/workers.py, ecglens/detector/peaks.py, ecglens/detector/training.py, ecglens/networks/holter.py,
-           ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
-           ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
-           ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py,
-           ecglens/scores/ec57.py, ecglens/signals/denoising.py, ecglens/signals/gathering.py,
-           ecglens/signals/resampling.py, ecglens/signals/spans.py,
+    deps: [stages/detect.py, stages/common.py, ecglens/augment, ecglens/context/nearby.py, ecglens/core/device.py,
+           ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py,
+           ecglens/core/text.py, ecglens/core/workers.py, ecglens/detector/peaks.py, ecglens/detector/training.py,
+           ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py,
+           ecglens/networks/loop.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
+           ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
+           ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/signals/denoising.py,
+           ecglens/signals/gathering.py, ecglens/signals/resampling.py, ecglens/signals/spans.py,
            data/lists/detect.csv]
     params: [seed, detect]
     outs: [models/detector]
@@ -149,35 +171,76 @@ stages:
 
   evaluate_detector:
     cmd: python -m stages.evaluate_detector
-    deps: [stages/evaluate_detector.py, stages/common.py, ecglens/augment, ecglens/core/device.py,
-           ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py,
-           ecglens/core/text.py, ecglens/core/workers.py, ecglens/detector, ecglens/networks/holter.py,
-           ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
-           ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
-           ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py,
-           ecglens/scores/ec57.py, ecglens/scores/metrics.py, ecglens/signals/denoising.py,
-           ecglens/signals/gathering.py, ecglens/signals/resampling.py, ecglens/signals/spans.py,
+    deps: [stages/evaluate_detector.py, stages/common.py, ecglens/augment, ecglens/context/nearby.py,
+           ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+           ecglens/core/saved.py, ecglens/core/text.py, ecglens/core/workers.py, ecglens/detector,
+           ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py,
+           ecglens/networks/loop.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
+           ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
+           ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/scores/metrics.py,
+           ecglens/signals/denoising.py, ecglens/signals/gathering.py, ecglens/signals/resampling.py,
+           ecglens/signals/spans.py,
            data/lists/detect.csv, models/detector]
     params: [detect]
     outs:
       - metrics/detector: {cache: false}
 
+  link:
+    foreach: ${chain}
+    do:
+      cmd: python -m stages.link ${key} ${item}
+      deps: [stages/link.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
+             ecglens/core/saved.py,
+             "models/${item}"]
+      outs: ["data/chain/${key}"]
+
+  audit:
+    foreach: ${audit}
+    do:
+      cmd: python -m stages.audit ${key}
+      deps: [stages/audit.py, stages/common.py, ecglens/analysis/atrial.py, ecglens/analysis/auditing.py,
+             ecglens/analysis/chain.py, ecglens/analysis/choosing.py, ecglens/analysis/faults.py,
+             ecglens/analysis/findings.py, ecglens/analysis/labelling.py, ecglens/analysis/models.py,
+             ecglens/analysis/pauses.py, ecglens/analysis/preparing.py, ecglens/analysis/reading.py,
+             ecglens/analysis/shapes.py, ecglens/analysis/summary.py, ecglens/analysis/tabulating.py,
+             ecglens/analysis/tallies.py, ecglens/analysis/ventricular.py, ecglens/analysis/windows.py,
+             ecglens/augment/noise.py, ecglens/augment/real_noise.py, ecglens/augment/views.py,
+             ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py, ecglens/classifiers/neighbours.py,
+             ecglens/classifiers/presets.py, ecglens/classifiers/shared.py, ecglens/classifiers/svm.py,
+             ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features, ecglens/images,
+             ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
+             ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py,
+             ecglens/networks/params.py, ecglens/networks/predict.py, ecglens/networks/sampling.py,
+             ecglens/readers/leads.py, ecglens/readers/names.py, ecglens/records/annotations.py,
+             ecglens/records/catalogue.py, ecglens/records/database.py, ecglens/records/header.py,
+             ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/audit.py,
+             ecglens/scores/ec57.py, ecglens/scores/episodes.py, ecglens/scores/metrics.py,
+             ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals, ecglens/splits/dealing.py,
+             "data/lists/audit.${key}.csv", data/chain]
+      params: ["audit.${key}"]
+      metrics:
+        - metrics/audit/${key}.json: {cache: false}
+      outs:
+        - metrics/audit/${key}: {cache: false}
+
   ec57:
     cmd: python -m stages.ec57
-    deps: [stages/ec57.py, stages/common.py, ecglens/analysis/choosing.py, ecglens/analysis/faults.py,
-           ecglens/analysis/labelling.py, ecglens/analysis/models.py, ecglens/analysis/preparing.py,
-           ecglens/analysis/reference.py, ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py,
-           ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py, ecglens/classifiers/shared.py,
-           ecglens/classifiers/svm.py, ecglens/context, ecglens/core/device.py, ecglens/core/errors.py,
-           ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/saved.py,
-           ecglens/core/text.py, ecglens/core/workers.py, ecglens/detector/peaks.py, ecglens/features, ecglens/images,
-           ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
-           ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py, ecglens/networks/params.py,
+    deps: [stages/ec57.py, stages/common.py, ecglens/analysis/atrial.py, ecglens/analysis/chain.py,
+           ecglens/analysis/choosing.py, ecglens/analysis/faults.py, ecglens/analysis/findings.py,
+           ecglens/analysis/labelling.py, ecglens/analysis/models.py, ecglens/analysis/pauses.py,
+           ecglens/analysis/preparing.py, ecglens/analysis/reading.py, ecglens/analysis/reference.py,
+           ecglens/analysis/shapes.py, ecglens/analysis/summary.py, ecglens/analysis/tabulating.py,
+           ecglens/analysis/tallies.py, ecglens/analysis/ventricular.py, ecglens/analysis/windows.py,
+           ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py, ecglens/classifiers/neighbours.py,
+           ecglens/classifiers/presets.py, ecglens/classifiers/shared.py, ecglens/classifiers/svm.py, ecglens/context,
+           ecglens/core, ecglens/detector/peaks.py, ecglens/features, ecglens/images, ecglens/networks/fusion.py,
+           ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py,
+           ecglens/networks/loop.py, ecglens/networks/papers.py, ecglens/networks/params.py,
            ecglens/networks/predict.py, ecglens/networks/sampling.py, ecglens/readers, ecglens/records/annotations.py,
            ecglens/records/catalogue.py, ecglens/records/header.py, ecglens/records/listing.py,
            ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/scores/episodes.py,
            ecglens/scores/metrics.py, ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals,
-           data/lists/ec57.csv, models/detector, models/holter_beats, models/holter_vtvf]
+           data/lists/ec57.csv, data/chain]
     params: [ec57]
     outs:
       - metrics/ec57: {cache: false}

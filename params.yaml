@@ -103,18 +103,17 @@ segment:
       - {name: NSR, records: [nsrdb]}
     per_class: 1200
   holter_beats:
-    records: [mitdb/DS1, mitdb/DS2, svdb]
+    records: [mitdb/DS1, mitdb/DS2, svdb, stdb, nsrdb]
     exclude: [mitdb/201]  # the same patient as 202, which is in DS2
-    leads: [MLII, ECG1]
+    leads: [MLII, ECG1, ECG]
     around: beats
     rate: 128
     length: 96
     before: 42
     denoise: bandpass
     context: true
+    describe: [median_beat, timing]
     other_leads: true
-    noisy_copies: 1
-    retimed_copies: 2
     classes:
       - {name: N, beats: [N, L, R, B, e, j, n]}
       - {name: S, beats: [A, a, J, S]}
@@ -122,27 +121,44 @@ segment:
       - {name: F, beats: [F], learn: false}
       - {name: Q, learn: false}
   holter_vtvf:
-    records: [cudb, vfdb, mitdb, svdb, nsrdb]
+    records: [cudb, vfdb, mitdb, svdb, nsrdb, stdb]
     leads: [MLII, ECG, ECG1, V5]
     rate: 128
     length: 512
     denoise: bandpass
     context: true
+    describe: [amplitude, spectrum]
     other_leads: true
-    noisy_copies: 1
-    retimed_copies: 2
     classes:
       - {name: VT/VF, rhythms: [VT, VF, VFL]}
+      - {name: other}
+  holter_af:
+    records: [ltafdb, mitdb/DS1, mitdb/DS2, svdb, stdb, nsrdb]
+    exclude: [mitdb/201]
+    leads: [MLII, ECG1, ECG]
+    around: beats
+    rate: 128
+    length: 96
+    denoise: bandpass
+    context: true
+    describe: [timing, atrial]
+    per_record: 6000
+    classes:
+      - {name: AF, rhythms: [AFIB, AFL]}
+      - {name: S, beats: [A, a, J, S]}
+      - {name: V, beats: [V, E, r]}
       - {name: other}
 
 split:
   ventricular: {protocols: [random, patient], folds: 10}
   beats17: {protocols: [random, patient], folds: 5}
   aami5: {protocols: [random, patient], folds: 5}
-  beats5: {protocols: [random, patient], folds: 3, holdout: {random: 0.2}}
-  heart_failure: {protocols: [random, patient], folds: 3, holdout: {random: 0.2}}
-  holter_beats: {protocols: [patient, validation], folds: 4, test: [mitdb/DS2]}
-  holter_vtvf: {protocols: [patient], folds: 5, unseen: [mitdb/DS2]}  # so that the ec57 stage meets new patients
+  beats5: {protocols: [random, patient], folds: 4}
+  heart_failure: {protocols: [random, patient], folds: 3}
+  # One model feeds the next, so all three have the same folds, and none learns from DS2.
+  holter_beats: {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
+  holter_vtvf: {protocols: [patient], folds: 4, by_name: true, unseen: [mitdb/DS2]}
+  holter_af: {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
 
 encode:
   ventricular: {size: 32, encodings: {raster: {}}}
@@ -150,8 +166,6 @@ encode:
   aami5: {size: 112, encodings: {gasf: {}, gadf: {}, mtf: {}}}
   beats5: {size: 64, encodings: {gasf: {}, gadf: {}, mtf: {}}}
   heart_failure: {size: 64, encodings: {scalogram: {}}}
-  holter_beats: {size: 12, encodings: {scalogram: {voices: 3}}}
-  holter_vtvf: {size: 24, encodings: {scalogram: {voices: 4}}}
 
 embed:
   ventricular:
@@ -176,57 +190,102 @@ classify:
     sweep: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
     controls: 3
 
+mix:
+  holter_beats:
+    noise: [nstdb, challenge-2017/learn]
+    copies: 3
+    artefacts: true
+    records: [challenge-2017/learn]
+    labels: {N: 1, A: 1}
+  holter_vtvf:
+    noise: [nstdb, challenge-2017/learn]
+    copies: 2
+    retimed_copies: 1  # No database has runs of VT in so many shapes.
+    impostors: 8
+    records: [challenge-2017/learn]
+    labels: {N: 1, A: 1, O: 1, "~": 4}
+  holter_af:
+    noise: [nstdb, challenge-2017/learn]
+    copies: 1
+    timing_copies: 1
+    records: [challenge-2017/learn]
+    labels: {N: 1, A: 2, O: 1}
+
 train:
   beats17:
     reads: images
-    fit: {epochs: 24, batch: 32, learning_rate: 0.003, weight_decay: 0.05, label_smoothing: 0.1}
+    fit: {epochs: 40, batch: 32, learning_rate: 0.003, weight_decay: 0.05, label_smoothing: 0.1, augment: {shift_raster: 0.015}}
     models:
       cnn_2d: {network: raster_cnn, inputs: [raster], options: {filters: 32}}
-      cnn_1d: {network: raster_cnn, inputs: [raster], options: {filters: 16, axes: 1}, protocols: [random]}
-      lstm: {network: raster_rnn, inputs: [raster], options: {cell: lstm, units: 128, dense: 128}, protocols: [random]}
-      gru: {network: raster_rnn, inputs: [raster], options: {cell: gru, units: 128, dense: 128}, protocols: [random]}
+      cnn_1d: {network: raster_cnn, inputs: [raster], options: {filters: 16, axes: 1}, protocols: [random], fit: {epochs: 12}}
+      lstm: {network: raster_rnn, inputs: [raster], options: {cell: lstm, units: 128, dense: 128}, protocols: [random],
+             fit: {epochs: 20}}
+      gru: {network: raster_rnn, inputs: [raster], options: {cell: gru, units: 128, dense: 128}, protocols: [random],
+            fit: {epochs: 20}}
+      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, raster],
+             fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
+      plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip],
+                      fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
   aami5:
     reads: features
-    fit: {epochs: 12, learning_rate: 0.002, label_smoothing: 0.1}
+    fit: {epochs: 20, learning_rate: 0.002, label_smoothing: 0.1}
     models:
       resnet18: {network: feature_lstm, inputs: [resnet18], options: {units: 64}}
-      resnet50: {network: feature_lstm, inputs: [resnet50], options: {units: 64}}
+      resnet50: {network: feature_lstm, inputs: [resnet50], options: {units: 128, dropout: 0.5}}
+      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, resnet18],
+             options: {features: resnet18},
+             fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
+      plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip],
+                      fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
   beats5:
     reads: images
     fit: {epochs: 12, batch: 32, learning_rate: 0.004, weight_decay: 0.05, label_smoothing: 0.05}
     models:
       all_three: {network: deep_cnn, inputs: [gasf, gadf, mtf], options: {filters: 8, dense: 64, dropout: 0.0}}
-      gasf: {network: deep_cnn, inputs: [gasf], options: {filters: 8, dense: 64, dropout: 0.0}, protocols: [random]}
-      gadf: {network: deep_cnn, inputs: [gadf], options: {filters: 8, dense: 64, dropout: 0.0}, protocols: [random]}
-      mtf: {network: deep_cnn, inputs: [mtf], options: {filters: 8, dense: 64, dropout: 0.0}, protocols: [random]}
+      gasf: {network: deep_cnn, inputs: [gasf], options: {filters: 8, dense: 64, dropout: 0.0}, protocols: [random],
+             fit: {epochs: 4}}
+      gadf: {network: deep_cnn, inputs: [gadf], options: {filters: 8, dense: 64, dropout: 0.0}, protocols: [random],
+             fit: {epochs: 4}}
+      mtf: {network: deep_cnn, inputs: [mtf], options: {filters: 8, dense: 64, dropout: 0.0}, protocols: [random],
+             fit: {epochs: 4}}
+      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, gasf, gadf, mtf],
+             fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
+      plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip],
+                      fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
   heart_failure:
     reads: images
-    fit: {epochs: 5, batch: 48, learning_rate: 0.003, label_smoothing: 0.1, augment: {roll_time: 0.5}}
+    fit: {epochs: 6, batch: 32, learning_rate: 0.002, label_smoothing: 0.1, augment: {roll_time: 0.5}}
     models:
       resnet18: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet18.a1_in1k, input_size: 64}}
       resnet50: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet50.a1_in1k, input_size: 64},
-                 protocols: [random], fit: {epochs: 3}}
+                 protocols: [random], fit: {epochs: 2}}
   holter_beats:
-    reads: images
-    fit: {epochs: 4, batches: 180, batch: 24, run: 40, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
+    reads: mixtures
+    fit: {epochs: 10, batches: 200, batch: 24, run: 40, short_runs: 0.15, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
           weight_decay: 0.1, augment: {invert: 0.5, gain: 0.2}}
     models:
-      full: {network: contextual, inputs: [signals, difference, likeness, rhythm], options: {dropout: 0.25}, fit: {epochs: 20}}
-      # The ablation trains for a fifth as long, and on the validation folds alone, so that DS2 scores one design.
-      short: {network: contextual, inputs: [signals, difference, likeness, rhythm], protocols: [validation]}
-      short_no_rhythm: {network: contextual, inputs: [signals, difference, likeness], protocols: [validation]}
-      short_no_median_beat: {network: contextual, inputs: [signals, rhythm], protocols: [validation]}
-      short_no_neighbours: {network: contextual, inputs: [signals, difference, likeness, rhythm], options: {depth: 0},
-                            protocols: [validation]}
-      short_with_image: {network: contextual, inputs: [signals, difference, likeness, rhythm, scalogram], protocols: [validation]}
+      full: {network: contextual, inputs: [signals, difference, likeness, timing], options: {width: 56, dropout: 0.15}}
+    shares: {challenge-2017: 0.15}
+    ensemble: true
   holter_vtvf:
-    reads: images
-    fit: {epochs: 5, batches: 200, batch: 20, run: 16, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
+    reads: mixtures
+    fit: {epochs: 8, batches: 200, batch: 20, run: 16, short_runs: 0.25, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
           weight_decay: 0.05, augment: {invert: 0.5}}
     models:
-      full: {network: contextual, inputs: [signals, scalogram, amplitude], options: {width: 48, depth: 3, time: pooled}}
+      full: {network: contextual, inputs: [signals, amplitude, spectrum], options: {width: 48, depth: 3, time: pooled}}
     report_as: {noise: other}
-    odds: {VT/VF: 3}  # on validation, this left a specificity of 98.5%
+    odds: {VT/VF: 2}
+    shares: {challenge-2017: 0.12}
+    ensemble: true
+  holter_af:
+    reads: mixtures
+    fit: {epochs: 10, batches: 200, batch: 24, run: 96, short_runs: 0.3, balance: 0.5, patient_cap: 0.05, learning_rate: 0.005,
+          weight_decay: 0.05}
+    models:
+      full: {network: contextual, inputs: [timing, atrial], options: {width: 40, depth: 5, dropout: 0.0}}
+    report_as: {S: other, V: other}
+    shares: {challenge-2017: 0.2}
+    ensemble: true
 
 evaluate:
   ventricular: {headline: selected/cubic_svm, positive: VT/VF}
@@ -236,28 +295,42 @@ evaluate:
   heart_failure: {headline: resnet18}
   holter_beats:
     headline: full
-    excused: {F: [N, V], Q: [N, S, V]}  # as in EC57
+    excused: {Q: [N, S, V, artefact]}  # As in Wang et al. 2021, a fusion beat counts against the class that it is called.
     without: [mitdb/232]
   holter_vtvf:
     headline: full
     positive: VT/VF
     rhythms: {VF: [VF, VFL], VT: [VT], sinus: [N], unannotated: [unknown]}
     episodes: true
+  holter_af: {headline: full, positive: AF, rhythms: {fibrillation: [AFIB], flutter: [AFL], sinus: [N]}}
 
 detect:
-  records: [mitdb/DS1, svdb]
+  records: [mitdb/DS1, svdb, stdb]
   exclude: [mitdb/201]
   test: [mitdb/DS2]
-  leads: [MLII, ECG1]
-  noisy_copies: 2
+  leads: [MLII, ECG1, ECG]
+  noise: [nstdb, challenge-2017/learn]
+  noisy_copies: 3
   retimed_copies: 1
   width: 48
   depth: 6
   fit: {epochs: 10, batches: 800, batch: 32, learning_rate: 0.008, validation: 0.12, augment: {invert: 0.5, gain: 0.4}}
 
+chain: {rhythm: holter_af}  # joins detector, holter_beats and holter_vtvf in `ec57` and `audit`
+
+audit:
+  ds2: {records: [mitdb/DS2], count: [beats, af, vtvf]}
+  folds: {records: [mitdb/DS1, svdb], count: [beats, vtvf]}
+  healthy: {records: [nsrdb/16265, nsrdb/16273, nsrdb/16483, nsrdb/16773, nsrdb/16795, nsrdb/17453, nsrdb/18184,
+                      nsrdb/19090, nsrdb/19140], count: [beats, af, vtvf]}
+  afdb: {records: [afdb], count: [af]}
+  handheld: {records: [challenge-2017/score], count: [label]}
+  malignant: {records: [cudb, vfdb, mitdb/paced], count: [vtvf]}
+  noise: {records: [mitdb/DS2], count: [beats, af, vtvf], noise: [nstdb/em], snr_db: 0}
+
 ec57: {records: [mitdb/DS2]}
 
-ship: [detector, holter_beats, holter_vtvf]  # copied into the package, for `ecglens analyze`
+ship: [detector, holter_beats, holter_vtvf, holter_af]  # copied into the package, for `ecglens analyze`
 
 report:
   studies:

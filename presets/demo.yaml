@@ -2,28 +2,34 @@
 data_note: SIMULATED
 
 fetch:
-  simulated: {patients: 12, minutes: 3, seed: 0}
+  simulated: {patients: 12, minutes: 3, seed: 0, af_patients: 5, handhelds: 12}
   mitdb: null
   cudb: null
   vfdb: null
   svdb: null
   nsrdb: null
   chfdb: null
+  stdb: null
+  nstdb: null
+  ltafdb: null
+  afdb: null
+  challenge-2017: null
 
 segment:
-  ventricular: {records: [simulated], per_class: 60}
-  beats17: {records: [simulated], per_class: 12}
-  aami5: {records: [simulated], per_class: 30}
-  beats5: {records: [simulated], exclude: [], per_class: 40}
+  ventricular: {records: &patients [simulated/arr*, simulated/chf*, simulated/nsr*], per_class: 60}
+  beats17: {records: *patients, per_class: 12}
+  aami5: {records: *patients, per_class: 30}
+  beats5: {records: *patients, exclude: [], per_class: 40}
   heart_failure:
-    records: [simulated]
+    records: *patients
     classes:
       - {name: ARR, records: [simulated/arr*]}
       - {name: CHF, records: [simulated/chf*]}
       - {name: NSR, records: [simulated/nsr*]}
     per_class: 40
-  holter_beats: {records: [simulated], exclude: [], retimed_copies: 1}
-  holter_vtvf: {records: [simulated], retimed_copies: 0}
+  holter_beats: {records: &all [simulated/arr*, simulated/chf*, simulated/nsr*, simulated/paf*], exclude: []}
+  holter_vtvf: {records: *all}
+  holter_af: {records: *all, exclude: []}
 
 split:
   ventricular: {folds: 3}
@@ -31,8 +37,9 @@ split:
   aami5: {folds: 2}
   beats5: {folds: 2}
   heart_failure: {folds: 2}
-  holter_beats: {folds: 2, test: [simulated/arr00, simulated/arr02, simulated/nsr03]}
-  holter_vtvf: {folds: 2, unseen: [simulated/arr00, simulated/arr02, simulated/nsr03]}
+  holter_beats: {folds: 2, test: &test [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]}
+  holter_vtvf: {folds: 2, unseen: *test}
+  holter_af: {folds: 2, test: *test}
 
 encode:
   aami5: {size: 64}
@@ -52,14 +59,24 @@ embed:  # Untrained backbones, so that the demo needs no network.
 classify:
   ventricular: {sweep: [0.1, 0.5]}
 
+mix:
+  holter_beats: {noise: &noise [simulated/noise/*, simulated/handheld/h0*], copies: 1, records: &handhelds [simulated/handheld/h0*]}
+  holter_vtvf: {noise: *noise, copies: 1, retimed_copies: 0, impostors: 2, records: *handhelds}
+  holter_af: {noise: *noise, records: *handhelds}
+
 train:
   beats17:
     fit: {epochs: 8, batch: 16}
     models:
       cnn_2d: {options: {filters: 16}}
-      cnn_1d: {options: {filters: 8}}
+      cnn_1d: {options: {filters: 8}, fit: null}
+      lstm: {fit: null}
+      gru: {fit: null}
+      plus: &plus {options: {width: 8}, fit: {epochs: 6, batch: 16}}
+      plus_no_image: *plus
   aami5:
     fit: {epochs: 8, batch: 16}
+    models: {plus: *plus, plus_no_image: *plus}
   beats5:
     fit: {epochs: 8, batch: 16}
     models:
@@ -67,31 +84,47 @@ train:
       gasf: {options: {filters: 4}}
       gadf: {options: {filters: 4}}
       mtf: {options: {filters: 4}}
+      plus: *plus
+      plus_no_image: *plus
   heart_failure:
     fit: {epochs: 5, batch: 16, learning_rate: 0.001, augment: null}
     models:
       resnet18: {options: {input_size: 32, pretrained: false}}
       resnet50: null
   holter_beats:
-    fit: {epochs: 2, batches: 15, batch: 8, patient_cap: 1.0, learning_rate: 0.01}
-    models:
-      full: {fit: {epochs: 6}}
+    fit: {epochs: 4, batches: 20, batch: 8, patient_cap: 1.0, learning_rate: 0.01}
+    shares: null
   holter_vtvf:
     fit: {epochs: 3, batches: 30, batch: 8, patient_cap: 1.0}
+    shares: null
+  holter_af:
+    fit: {epochs: 3, batches: 20, batch: 8, patient_cap: 1.0}
+    shares: null
 
 evaluate:
   holter_beats: {without: []}
 
 detect:
-  records: [simulated]
-  exclude: [simulated/arr00, simulated/arr02, simulated/nsr03]
-  test: [simulated/arr00, simulated/arr02, simulated/nsr03]
+  records: *all
+  exclude: *test
+  test: *test
+  noise: *noise
   noisy_copies: 1
   retimed_copies: 0
   width: 16
   depth: 4
   fit: {epochs: 3, batches: 150, batch: 16, learning_rate: 0.02, validation: 0.25}
 
-ec57: {records: [simulated/arr00, simulated/arr02, simulated/nsr03], skip_s: 0}
+audit:
+  simulated: {records: *test, count: [beats, af, vtvf]}
+  ds2: null
+  folds: null
+  healthy: null
+  afdb: null
+  handheld: null
+  malignant: null
+  noise: null
+
+ec57: {records: *test, skip_s: 0}
 
 ship: []

@@ -1,9 +1,11 @@
 """Train the beat detector."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ecglens.augment.real_noise import load_noise
 from ecglens.core.device import pick_device, resolve
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params, load_seed
@@ -12,25 +14,28 @@ from ecglens.core.workers import run_resumable, run_tasks
 from ecglens.detector.training import DetectParams, examples_of, part_records, train_detector
 from ecglens.networks.loop import curve_table, unpack_weights
 from ecglens.records.catalogue import SIMULATED
+from ecglens.records.listing import listed_records
 from stages import common
 
 
 def main() -> None:
     params, seed = load_params("detect", DetectParams), load_seed()
-    trained, held = part_records(common.RAW, params, seed)
+    listed = partial(listed_records, common.LISTS / "detect.csv", common.RAW)
+    trained, held = part_records(listed(params.records, params.exclude), listed(params.test), params, seed)
+    bank = load_noise(listed(params.noise), "detect") if params.noise else None
     card = {"kind": "detector", "study": "detector", "simulated": any(e.database == SIMULATED for e in trained + held)}
     with (
         common.resumable(
-            "detect", [common.RAW], [params.model_dump(), seed, resolve("auto"), pick_device().type]
+            "detect", [common.LISTS], [params.model_dump(), seed, resolve("auto"), pick_device().type]
         ) as resume,
         staged(Path("models/detector"), folder=True) as saved,
         staged(Path("plots/detector/learning.csv")) as learning,
     ):
         examples = [
-            np.hstack(list(run_tasks(examples_of, [(e, params, seed) for e in part], "detect")))
+            np.hstack(list(run_tasks(examples_of, [(e, params, bank, seed) for e in part], "detect")))
             for part in (trained, held)
         ]
-        (result,) = run_resumable(train_detector, [(*examples, held, params, seed)], "detect", resume)
+        (result,) = run_resumable(train_detector, [(*examples, held, params, bank, seed)], "detect", resume)
         shape = {"width": params.width, "depth": params.depth, "threshold": float(result["threshold"][0])}
         save_model(saved, card | {"classes": ["beat"]} | shape, unpack_weights(result))
         write_table(learning, curve_table(result["curves"], "patient", "detector"))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecglens.analysis.models import load_models
+from ecglens.analysis.chain import load_models
 from ecglens.analysis.reference import Ec57Params, count_record, pooled
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params
@@ -16,7 +16,7 @@ from stages import common
 
 def main() -> None:
     params = load_params("ec57", Ec57Params)
-    models = load_models([Path("models", name) for name in ("detector", "holter_beats", "holter_vtvf")])
+    models = load_models(sorted(Path("data/chain").glob("[!.]*/")), shipped_rhythm=False)
     rows = pd.DataFrame(
         [
             row

@@ -7,23 +7,22 @@ import pandas as pd
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params
 from ecglens.core.saved import load_model
+from ecglens.detector.peaks import load_detector
 from ecglens.detector.scoring import error_intervals, match_record, tally
 from ecglens.detector.training import DetectParams
-from ecglens.networks.holter import Detector
-from ecglens.networks.loop import set_weights
 from ecglens.records.database import read_record
 from ecglens.records.listing import listed_records
 from stages import common
 
 
 def main() -> None:
-    params, (_, card, weights) = load_params("detect", DetectParams), load_model(Path("models/detector"))
-    network, mark = set_weights(Detector(card["width"], card["depth"]), weights), common.mark(card["simulated"])
+    params, saved = load_params("detect", DetectParams), load_model(Path("models/detector"))
+    network, mark = load_detector(saved), common.mark(saved.card["simulated"])
     records = (
         read_record(entry, params.leads, params.annotator)
         for entry in listed_records(common.LISTS / "detect.csv", common.RAW, params.test)
     )
-    pairs = pd.concat(match_record(network, card["threshold"], record) for record in records)
+    pairs = pd.concat(match_record(network, saved.card["threshold"], record) for record in records)
     summary = tally(pairs, ["detector"]).join(error_intervals(pairs), on="detector").assign(**mark)
     with staged(Path("metrics/detector"), folder=True) as folder:
         write_table(folder / "summary.csv", summary)

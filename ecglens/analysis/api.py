@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecglens.analysis.chain import load_models
 from ecglens.analysis.choosing import choose_lead
-from ecglens.analysis.labelling import Analysis, holds_ecg, label_lead
-from ecglens.analysis.models import load_models
+from ecglens.analysis.findings import Analysis, holds_ecg
+from ecglens.analysis.labelling import label_lead
 from ecglens.core.errors import EcglensError
 from ecglens.core.workers import job_count
 from ecglens.readers.arrays import leads_of

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecglens.analysis.models import Models
+from ecglens.analysis.chain import Models
 from ecglens.analysis.preparing import prepare_lead
 from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.readers.leads import Lead, array_lead
+from ecglens.readers.names import is_named_ecg
 from ecglens.segments.params import NOISE
 from ecglens.signals.gathering import window_starts
 
 _PIECES, _PIECE_S = 16, 24
 _MARGIN = 0.95  # Recorders put their main lead first, so a later one must be clearly better.
+_NAMELESS = 0.5  # what a lead counts for whose name does not say that it is an ECG
 
 
 def _quality(lead: Lead, models: Models) -> float:
@@ -35,5 +37,5 @@ def choose_lead(leads: Sequence[Lead], models: Models) -> Lead:
         leads = [lead for lead in leads if lead.name.casefold() == name.casefold()] or leads
     if len(leads) == 1:
         return leads[0]
-    qualities = [_quality(lead, models) for lead in leads]
+    qualities = [_quality(lead, models) * (1 if is_named_ecg(lead.name) else _NAMELESS) for lead in leads]
     return next(lead for lead, quality in zip(leads, qualities, strict=True) if quality >= _MARGIN * max(qualities))

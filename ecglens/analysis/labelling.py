@@ -1,161 +1,144 @@
-"""From one lead to its beats and episodes."""
+"""From one lead to its beats and episodes. Each step fills in a part of a `Reading`."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import ndimage
 
-from ecglens.analysis.models import Labeller, Models
-from ecglens.analysis.preparing import Prepared, prepare_lead
+from ecglens.analysis.atrial import find_fibrillation, tells_early_beats, with_rhythm, without_s
+from ecglens.analysis.chain import Models
+from ecglens.analysis.findings import AF, NO_SPANS, VTVF, Analysis
+from ecglens.analysis.models import Labeller
+from ecglens.analysis.pauses import doubted_pauses
+from ecglens.analysis.reading import Reading
+from ecglens.analysis.shapes import is_organised
+from ecglens.analysis.tabulating import tabulate
+from ecglens.analysis.ventricular import fast_runs, is_denied, window_findings
+from ecglens.analysis.windows import ISLAND_S, Windows, find_unreadable, score_windows
 from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.readers.leads import Lead
-from ecglens.scores.episodes import find_episodes
-from ecglens.segments.params import NOISE
+from ecglens.readers.names import is_other_signal
+from ecglens.segments.params import ARTEFACT
 from ecglens.signals import spans
-from ecglens.signals.gathering import gather, window_starts
-from ecglens.signals.scaling import zscore
-from ecglens.signals.spans import runs_of
 
-VTVF, UNREADABLE, UNKNOWN = "VT/VF", "unreadable", "Q"
-_FAINT = 0.04  # of the recording's usual amplitude, below which a window is flat
-_ISLAND_S = 2  # readable signal this short between unreadable stretches is unreadable too
+# Noise passes for a few seconds of ECG now and then, so a recording needs this share of it, or a minute, to be one.
+_LEAST_ECG, _LEAST_ECG_BY_ANOTHER_NAME = 0.15, 0.75
+_REJECTING = 0.5  # the probability of an artefact from which a peak is no beat
 
 
-class Analysis(NamedTuple):
-    """`beats` has `sample, time_s, label, confidence`, and `episodes` has `start_s, end_s, label, confidence`."""
-
-    beats: pd.DataFrame
-    episodes: pd.DataFrame
+def prepare(reading: Reading) -> None:
+    reading.prepared(RATE_HZ, DENOISE)
 
 
-class _Windows(NamedTuple):
-    """Window k stands for the samples of the lead from `edges[k]` to `edges[k + 1]`."""
+def judge_quality(reading: Reading) -> None:
+    def scored(model: Labeller) -> Windows:
+        prepared = reading.prepared(model.cut.rate, model.cut.denoise)
+        return score_windows(model, prepared, reading.lead.n_samples, reading.n_threads)
 
-    edges: np.ndarray
-    scores: pd.DataFrame
-
-    def mean(self, column: str, stretches: np.ndarray) -> np.ndarray:
-        totals = np.append(0, np.cumsum(self.scores[column].to_numpy() * np.diff(self.edges)))
-        return np.asarray(
-            np.diff(np.interp(stretches, self.edges, totals), axis=1)[:, 0] / np.diff(stretches, axis=1)[:, 0]
-        )
+    models = reading.models
+    reading.quality = scored(models.quality)
+    reading.windows = reading.quality if models.windows is models.quality else scored(models.windows)
+    reading.unreadable = find_unreadable(reading.quality, reading.base, reading.lead.rate_hz)
 
 
-def _score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads: int) -> _Windows:
-    length, n = model.cut.length, len(prepared.signal)
-    starts = window_starts(n, length) if n >= length else np.zeros(1, np.int64)
-    edges = np.round(starts / prepared.ratio).astype(np.int64)
-    if n > length and n % length >= length / 4:  # The last window overlaps the one before it.
-        edges, starts = np.append(edges, round((starts[-1] + length) / prepared.ratio)), np.append(starts, n - length)
-    return _Windows(np.append(edges, n_samples), model.scores(prepared.signal, starts, n_threads))
-
-
-def _unreadable(quality: _Windows, prepared: Prepared, rate_hz: float) -> np.ndarray:
-    starts = np.round(quality.edges[:-1] * prepared.ratio).astype(np.int64)
-    heights = np.maximum.reduceat(prepared.signal, starts) - np.minimum.reduceat(prepared.signal, starts)
-    usual = ndimage.percentile_filter(heights, 75, min(901, len(heights)), mode="reflect")
-    lost = (quality.scores[NOISE].to_numpy() > 0.5) | (heights <= _FAINT * usual)
-    return spans.merge(prepared.faults, quality.edges[runs_of(lost)], closer_than=_ISLAND_S * rate_hz)
-
-
-def _findings(windows: _Windows, unreadable: np.ndarray) -> dict[str, np.ndarray]:
-    """The spans of VT/VF, or with a model that has no such class, those of each of its classes."""
-    readable = np.diff(spans.covered(unreadable, windows.edges)) < 0.5 * np.diff(windows.edges)
-    if VTVF in windows.scores:
-        runs = {VTVF: find_episodes(windows.scores[VTVF].to_numpy() * readable)}
-    else:
-        called = windows.scores.idxmax(axis=1).to_numpy()
-        runs = {label: runs_of((called == label) & readable) for label in windows.scores if label != NOISE}
-    return {label: spans.without(windows.edges[found], unreadable) for label, found in runs.items()}
-
-
-def _is_organised(signal: np.ndarray, peaks: np.ndarray, start: float, stop: float) -> bool:
-    """Whether an episode is a tachycardia with beats to count: steady, under 215 a minute, and of one shape."""
-    own = peaks[slice(*np.searchsorted(peaks, [start, stop]))]
-    if len(own) < max(4, (stop - start) / RATE_HZ):
-        return False
-    gaps_s = np.diff(own) / RATE_HZ
-    shapes = zscore(gather(signal, own.round().astype(np.int64) - RATE_HZ // 8, RATE_HZ // 3))
-    alike = (shapes[1:] * shapes[:-1]).mean(axis=1) > 0.85
-    steady = (gaps_s > 0.28) & (np.abs(gaps_s / np.median(gaps_s) - 1) < 0.2)
-    return bool(gaps_s[alike & steady].sum() > 0.6 * (stop - start) / RATE_HZ)
-
-
-def _episode_rows(label: str, stretches: np.ndarray, confidence: np.ndarray, rate_hz: float) -> pd.DataFrame:
-    start_s, end_s = stretches.T / rate_hz
-    return pd.DataFrame(
-        {
-            "start_s": start_s,
-            "end_s": end_s,
-            "label": pd.Series([label] * len(start_s), dtype=str),
-            "confidence": confidence,
-        }
+def find_beats(reading: Reading) -> None:
+    finder = reading.models.detector
+    reading.peaks, reading.sureness = detect_beats(
+        finder.network, reading.base.signal, finder.threshold, reading.n_threads
     )
+    reading.counted = ~spans.inside(spans.merge(reading.base.faults), reading.samples)
+    reading.labelled = reading.counted & ~spans.inside(reading.unreadable, reading.samples)
+    reading.rejected = np.zeros(len(reading.peaks), bool)
+
+
+def find_alarms(reading: Reading) -> None:
+    """VT/VF by the window model. What the detector finds in fibrillation is no beat."""
+    reading.findings = window_findings(reading.windows, reading.unreadable)
+    signal, ratio, alarms = reading.base.signal, reading.base.ratio, reading.findings.get(VTVF, NO_SPANS)
+    if reading.models.beats_speak and len(alarms):
+        calm = reading.peaks[reading.labelled & ~spans.inside(alarms, reading.samples)]
+        alarms = alarms[[not is_denied(signal, reading.peaks, calm, *(span * ratio)) for span in alarms]]
+        reading.findings[VTVF] = alarms
+    fibrillating = alarms[[not is_organised(signal, reading.peaks, *(span * ratio)) for span in alarms]]
+    reading.counted &= ~spans.inside(fibrillating, reading.samples)
+    reading.labelled &= reading.counted
+
+
+def label_beats(reading: Reading) -> None:
+    """By their shape and timing. A model that knows artefacts rejects them here."""
+    scores = reading.score_beats(reading.models.beats)
+    if ARTEFACT in scores:
+        false = scores.pop(ARTEFACT).to_numpy() > _REJECTING
+        reading.rejected[np.flatnonzero(reading.labelled)[false]] = True
+        reading.counted &= ~reading.rejected
+        reading.labelled &= ~reading.rejected
+        scores = scores[~false].div(scores[~false].sum(axis=1), axis=0).reset_index(drop=True)
+    reading.scores = scores
+
+
+def doubt_pauses(reading: Reading) -> None:
+    """A long interval that is not readable throughout is an unreadable stretch, and no pause."""
+    if not reading.models.beats_speak:
+        return
+    alarms, base = reading.findings.get(VTVF, NO_SPANS), reading.base
+    judged = np.diff(spans.covered(spans.merge(reading.unreadable, alarms), reading.samples[reading.labelled])) == 0
+    doubted = doubted_pauses(base.signal, reading.peaks[reading.labelled], judged, reading.peaks[reading.rejected])
+    reading.unreadable = spans.merge(reading.unreadable, np.round(doubted / base.ratio))
+
+
+def find_rhythms(reading: Reading) -> None:
+    """From the beats that are left: long runs of V beats, AF, and which beats are early."""
+    times_s = reading.samples[reading.labelled] / reading.lead.rate_hz
+    if reading.models.beats_speak and VTVF in reading.findings and "V" in reading.scores:
+        runs = reading.spans_of_beats(fast_runs(times_s, reading.scores["V"].to_numpy(), reading.breaks))
+        joined = spans.merge(reading.findings[VTVF], runs, closer_than=ISLAND_S * reading.lead.rate_hz)
+        reading.findings[VTVF] = spans.without(joined, reading.unreadable)
+    if reading.models.rhythm is None:
+        return
+    reading.rhythm = reading.score_beats(reading.models.rhythm)
+    found = reading.spans_of_beats(find_fibrillation(times_s, reading.rhythm[AF].to_numpy()))
+    reading.findings[AF] = spans.without(found, spans.merge(reading.unreadable, reading.findings.get(VTVF, NO_SPANS)))
+    if reading.models.beats_speak and tells_early_beats(reading.rhythm) and {"N", "S"} <= set(reading.scores):
+        reading.scores = with_rhythm(reading.scores, reading.rhythm)
+    reading.scores = without_s(reading.scores, spans.inside(found, reading.samples[reading.labelled]))
+
+
+def ask_if_ecg(reading: Reading) -> None:
+    """Drop everything where too little reads as an ECG. A lead that is named as another signal needs more."""
+    lead = reading.lead
+    readable_s = (lead.n_samples - np.diff(reading.unreadable).sum()) / lead.rate_hz
+    least_s = min(60, _LEAST_ECG * lead.duration_s)
+    if is_other_signal(lead.name):
+        least_s = _LEAST_ECG_BY_ANOTHER_NAME * lead.duration_s
+    if readable_s < least_s or (reading.labelled.sum() < 3 and not len(reading.findings.get(VTVF, NO_SPANS))):
+        reading.unreadable, reading.findings, reading.scores = np.array([[0, lead.n_samples]]), {}, reading.scores[:0]
+        reading.counted[:] = reading.labelled[:] = False
+
+
+# With each one's share of the time.
+STEPS: tuple[tuple[Callable[[Reading], None], float], ...] = (
+    (prepare, 0.15),
+    (judge_quality, 0.15),
+    (find_beats, 0.3),
+    (find_alarms, 0),
+    (label_beats, 0.3),
+    (doubt_pauses, 0),
+    (find_rhythms, 0.1),
+    (ask_if_ecg, 0),
+)
+
+
+def read_lead(
+    lead: Lead, models: Models, n_threads: int = 1, advance: Callable[[float], None] = lambda share: None
+) -> Reading:
+    """`advance` is told each share of the work as it is done."""
+    reading = Reading(lead, models, n_threads)
+    for step, share in STEPS:
+        step(reading)
+        advance(share)
+    return reading
 
 
 def label_lead(
     lead: Lead, models: Models, n_threads: int = 1, advance: Callable[[float], None] = lambda share: None
 ) -> Analysis:
-    """`advance` is told each share of the work as it is done."""
-    ready = {(RATE_HZ, DENOISE): prepare_lead(lead, RATE_HZ, DENOISE, lambda share: advance(0.2 * share))}
-    base = ready[RATE_HZ, DENOISE]
-
-    def prepared_for(model: Labeller) -> Prepared:
-        key = model.cut.rate, model.cut.denoise
-        return ready.get(key) or ready.setdefault(key, prepare_lead(lead, *key))
-
-    windows = quality = _score_windows(models.quality, prepared_for(models.quality), lead.n_samples, n_threads)
-    if models.windows is not models.quality:
-        windows = _score_windows(models.windows, prepared_for(models.windows), lead.n_samples, n_threads)
-    advance(0.15)
-    peaks, sureness = detect_beats(models.detector.network, base.signal, models.detector.threshold, n_threads)
-    advance(0.4)
-    samples = np.minimum(np.round(peaks / base.ratio).astype(np.int64), lead.n_samples - 1)
-    unreadable = _unreadable(quality, base, lead.rate_hz)
-    findings = _findings(windows, unreadable)
-    alarms = findings.get(VTVF, np.empty((0, 2), np.int64))
-    fibrillating = alarms[[not _is_organised(base.signal, peaks, *(span * base.ratio)) for span in alarms]]
-    counted = ~spans.inside(fibrillating, samples) & ~spans.inside(spans.merge(base.faults), samples)
-    readable = counted & ~spans.inside(unreadable, samples)
-    readable_s = (lead.n_samples - np.diff(unreadable).sum()) / lead.rate_hz
-    # Noise passes for a few seconds of ECG now and then, so a recording needs more than that to be one.
-    if (readable.sum() < 3 and not len(fibrillating)) or readable_s < min(60, 0.15 * lead.duration_s):
-        unreadable, findings = np.array([[0, lead.n_samples]]), {}
-        counted = readable = np.zeros(len(samples), bool)
-
-    own = prepared_for(models.beats)
-    scores = models.beats.scores(
-        own.signal, np.round(peaks[readable] * own.ratio / base.ratio).astype(np.int64), n_threads
-    )
-    labels = np.full(len(samples), UNKNOWN, object)
-    labels[readable], sureness[readable] = (
-        scores.columns[scores.to_numpy().argmax(axis=1)],
-        scores.to_numpy().max(axis=1),
-    )
-    beats = pd.DataFrame(
-        {
-            "sample": samples,
-            "time_s": samples / lead.rate_hz,
-            "label": pd.Series(labels, dtype=str),
-            "confidence": sureness,
-        }
-    )
-    advance(0.25)
-
-    broken = np.diff(spans.covered(spans.merge(base.faults), unreadable.ravel()))[::2] / np.diff(unreadable)[:, 0]
-    episodes = [
-        _episode_rows(
-            UNREADABLE, unreadable, np.maximum(np.maximum(quality.mean(NOISE, unreadable), broken), 0.5), lead.rate_hz
-        )
-    ]
-    episodes += [
-        _episode_rows(label, found, windows.mean(label, found), lead.rate_hz) for label, found in findings.items()
-    ]
-    tables = beats[counted], pd.concat(episodes).sort_values("start_s", kind="stable")
-    return Analysis(*(table.round(4).reset_index(drop=True) for table in tables))
-
-
-def holds_ecg(analysis: Analysis) -> bool:
-    return len(analysis.beats) > 0 or bool((analysis.episodes["label"] != UNREADABLE).any())
+    return tabulate(read_lead(lead, models, n_threads, advance))

@@ -1,10 +1,8 @@
 """Apply a saved model to a prepared signal, by the recipe in its `model.json`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,15 +15,15 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import validate
 from ecglens.core.saved import SavedModel, load_model
+from ecglens.detector.peaks import load_detector
 from ecglens.images.encode import EncodeParams, encode
-from ecglens.networks.holter import Detector
+from ecglens.networks.layers import Ensemble
 from ecglens.networks.loop import set_weights
 from ecglens.networks.params import NetworkParams
 from ecglens.networks.predict import predict, reach_of
 from ecglens.segments.cutting import cut_segments
-from ecglens.segments.params import Cut
+from ecglens.segments.params import ARTEFACT, Cut
 
-SHIPPED = Path(__file__).parents[1] / "weights"
 CONTEXT_ROWS, _PLAIN_ROWS = 48 * BLOCK, 256  # at a time
 
 
@@ -51,21 +49,26 @@ class BeatFinder(Model):
     def __init__(self, saved: SavedModel) -> None:
         super().__init__(saved)
         self.threshold = float(saved.card["threshold"])
-        self.network = set_weights(Detector(saved.card["width"], saved.card["depth"]), saved.weights).to(pick_device())
+        self.network = load_detector(saved)
 
 
 class Labeller(Model):
-    """A study's model, which labels beats or windows."""
+    """A study's model, which labels beats or windows. Of an ensemble, one `member` may be taken alone."""
 
-    def __init__(self, saved: SavedModel) -> None:
+    def __init__(self, saved: SavedModel, member: int | None = None) -> None:
         super().__init__(saved)
-        card = saved.card
+        card, self.member = saved.card, member
         self.classes, self.leads = [str(name) for name in card["classes"]], [str(name) for name in card["leads"]]
         self.cut = validate(Cut, card["segment"], "segment")
         self.encoding = validate(EncodeParams, card["encode"], "encode") if "encode" in card else None
-        self.margin = REACH if self.cut.context else 0
+        self.margin = REACH if self.cut.descriptions else 0
         self.inputs: list[str] | None = None
         self.score = self._classifier() if card["kind"] == "classifier" else self._network()
+
+    @property
+    def labels(self) -> list[str]:
+        """The classes that a beat can get."""
+        return [name for name in self.classes if name != ARTEFACT]
 
     def _classifier(self) -> Callable[[Arrays], np.ndarray]:
         from ecglens.classifiers.presets import CLASSIFIERS, apply_classifiers
@@ -82,7 +85,10 @@ class Labeller(Model):
     def _network(self) -> Callable[[Arrays], np.ndarray]:
         params = validate(NetworkParams, self.saved.card["network"], "network")
         shapes = {kind: tuple(shape) for kind, shape in self.saved.card["shapes"].items()}
-        network = set_weights(params.build(shapes, len(self.classes), blank=True), self.saved.weights).to(pick_device())
+        n_members = self.saved.card.get("members", 0)
+        blanks = [params.build(shapes, len(self.classes), blank=True) for _ in range(n_members or 1)]
+        network = set_weights(Ensemble(blanks) if n_members else blanks[0], self.saved.weights).to(pick_device())
+        network = network if self.member is None else blanks[self.member]
         self.inputs = params.inputs
         self.margin += -(-(reach_of(network) or 0) // BLOCK) * BLOCK
 
@@ -92,8 +98,8 @@ class Labeller(Model):
 
         return score
 
-    def _arrays(self, signal: np.ndarray, positions: np.ndarray) -> Arrays:
-        arrays, wanted = cut_segments(signal, positions, self.cut), self.inputs or []
+    def _arrays(self, signal: np.ndarray, positions: np.ndarray, breaks: np.ndarray) -> Arrays:
+        arrays, wanted = cut_segments(signal, positions, self.cut, breaks), self.inputs or []
         if self.encoding and not set(wanted) <= set(arrays):
             images = encode(arrays["signals"], self.encoding)
             arrays |= images
@@ -103,19 +109,24 @@ class Labeller(Model):
                 params = validate(EmbedParams, self.saved.card["embed"], "embed")
                 channels = [images[key] for key in sorted(images)]
                 arrays |= {
-                    key: embed(channels, params.backbones[key], params)["features"]
+                    key: embed(channels, params.backbones[key], params, "feature_maps" not in self.saved.card)[
+                        "features"
+                    ]
                     for key in wanted
                     if key in params.backbones
                 }
         return {key: arrays[key] for key in wanted}
 
-    def scores(self, signal: np.ndarray, positions: np.ndarray, n_threads: int = 1) -> pd.DataFrame:
+    def scores(
+        self, signal: np.ndarray, positions: np.ndarray, n_threads: int = 1, breaks: np.ndarray | None = None
+    ) -> pd.DataFrame:
         """A row per position and a column per class. Chunks overlap by all that a row can depend on."""
-        step = CONTEXT_ROWS if self.cut.context else _PLAIN_ROWS
+        step = CONTEXT_ROWS if self.cut.context else _PLAIN_ROWS + 2 * self.margin
+        broken = np.zeros(len(positions), bool) if breaks is None else breaks
 
         def chunk(start: int) -> np.ndarray:
-            low = max(0, start - self.margin)
-            return self.score(self._arrays(signal, positions[low : start + step + self.margin]))[start - low :][:step]
+            rows = slice(max(0, start - self.margin), start + step + self.margin)
+            return self.score(self._arrays(signal, positions[rows], broken[rows]))[start - rows.start :][:step]
 
         n_threads = 1 if "embed" in self.saved.card else n_threads  # A backbone is prepared once, by one thread.
         with (
@@ -127,52 +138,9 @@ class Labeller(Model):
         return pd.DataFrame(np.concatenate(parts), columns=self.classes)
 
 
-def _open(folder: Path) -> BeatFinder | Labeller:
+def open_model(folder: Path) -> BeatFinder | Labeller:
     saved = load_model(folder)
     with _naming(saved), repeatable():
         if saved.card["kind"] not in ("detector", "classifier", "network"):
             raise EcglensError(f"its kind is {saved.card['kind']!r}")
         return BeatFinder(saved) if saved.card["kind"] == "detector" else Labeller(saved)
-
-
-_open_shipped = cache(_open)
-
-
-@dataclass(frozen=True)
-class Models:
-    """`quality` tells noise from ECG. It is the `windows` model too, unless the user's has no class for noise."""
-
-    detector: BeatFinder
-    beats: Labeller
-    windows: Labeller
-    quality: Labeller
-    leads: Sequence[str] = ()  # that a user's model was trained on
-
-    @property
-    def parts(self) -> dict[str, Model]:
-        return {"detector": self.detector, "beats": self.beats, "windows": self.windows}
-
-
-def load_models(folders: Sequence[Path] = ()) -> Models:
-    """The shipped models, with each of `folders` in place of the one that does its job."""
-    own: dict[str, BeatFinder | Labeller] = {}
-    for model in map(_open, folders):
-        job = model.cut.around if isinstance(model, Labeller) else "detector"
-        if own.setdefault(job, model) is not model:
-            raise EcglensError(f"{own[job].saved.folder} and {model.saved.folder} are both models of {job}. Give one")
-
-    def pick(job: str, shipped: str) -> BeatFinder | Labeller:
-        return own.get(job) or _open_shipped(SHIPPED / shipped)
-
-    detector, beats, windows = (
-        pick("detector", "detector"),
-        pick("beats", "holter_beats"),
-        pick("windows", "holter_vtvf"),
-    )
-    assert isinstance(detector, BeatFinder) and isinstance(beats, Labeller) and isinstance(windows, Labeller)
-    quality = windows if "noise" in windows.classes else _open_shipped(SHIPPED / "holter_vtvf")
-    assert isinstance(quality, Labeller)
-    leads = [
-        lead for model in own.values() if isinstance(model, Labeller) and not model.cut.context for lead in model.leads
-    ]
-    return Models(detector, beats, windows, quality, leads)

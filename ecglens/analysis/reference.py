@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ecglens.analysis.chain import Models
 from ecglens.analysis.choosing import choose_lead
-from ecglens.analysis.labelling import UNREADABLE, VTVF, Analysis, label_lead
-from ecglens.analysis.models import Models
+from ecglens.analysis.findings import UNREADABLE, VTVF, Analysis
+from ecglens.analysis.labelling import label_lead
 from ecglens.analysis.preparing import prepare_lead
+from ecglens.analysis.tallies import tally_af, tally_vtvf
 from ecglens.core.params import Name, Natural, Section
 from ecglens.readers.leads import Lead, candidates
 from ecglens.readers.opening import open_recording
-from ecglens.records.annotations import Annotations, read_annotations
+from ecglens.records.annotations import VENTRICULAR, Annotations, read_annotations
 from ecglens.records.listing import Entry
 from ecglens.scores.ec57 import LEARNING_S, compare_beats, count_beats, with_scores
 from ecglens.scores.metrics import interval, resample
-
-_VTVF_RHYTHMS = ("VT", "VF", "VFL")
 
 
 class Ec57Params(Section):
@@ -38,19 +38,26 @@ def count_against(
     unreadable = episodes[episodes["label"] == UNREADABLE]
     return count_beats(pairs) | {
         "false_episodes": sum(
-            not np.isin(reference.rhythms[first : last + 1], _VTVF_RHYTHMS).any() for first, last in touched
+            not np.isin(reference.rhythms[first : last + 1], VENTRICULAR).any() for first, last in touched
         ),
         "unreadable_s": round(float((unreadable["end_s"] - unreadable["start_s"]).sum()), 3),
     }
 
 
 def score_against(analysis: Analysis, reference: Annotations, rate_hz: float, duration_s: float) -> dict[str, Any]:
-    """For `summary.json`. A record too short to spare EC57's first five minutes is scored whole."""
+    """For `summary.json`. A record too short to spare EC57's first five minutes is scored whole.
+
+    Annotations that hold no beats score the episodes alone, and leave the scores of beats empty.
+    """
     skip_s = LEARNING_S if duration_s >= 2 * LEARNING_S else 0
     (row,) = (
         with_scores(pd.DataFrame([count_against(analysis, reference, rate_hz, skip_s)])).round(6).to_dict("records")
     )
-    return {"scored_from_s": skip_s} | {str(key): None if pd.isna(value) else value for key, value in row.items()}
+    has_beats, n_samples = bool(len(reference.beats()[0])), round(duration_s * rate_hz)
+    kept = row if has_beats else ("false_episodes", "unreadable_s")
+    scores = {str(key): value if key in kept and not pd.isna(value) else None for key, value in row.items()}
+    episodes = tally_vtvf(analysis, reference, rate_hz, n_samples) | tally_af(analysis, reference, rate_hz, n_samples)
+    return {"scored_from_s": skip_s, "has_beats": has_beats, **scores, "episodes": episodes}
 
 
 def _at_annotated_beats(lead: Lead, reference: Annotations, models: Models) -> pd.DataFrame:

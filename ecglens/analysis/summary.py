@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglens.analysis.labelling import UNKNOWN, UNREADABLE, VTVF, Analysis, holds_ecg
-from ecglens.analysis.models import Models
+from ecglens.analysis.chain import Models
+from ecglens.analysis.findings import AF, PAUSE_S, UNKNOWN, UNREADABLE, VTVF, Analysis, holds_ecg
 from ecglens.readers.leads import Lead
 from ecglens.signals import spans
 from ecglens.signals.spans import runs_of
 
 FORMAT_VERSION = 1
-PAUSE_S = 2
 RATE_BEATS = 8  # intervals that the lowest and highest heart rates are means of
 
 
@@ -43,11 +42,14 @@ def _figure(value: float, digits: int) -> float | None:
 
 def summarise(analysis: Analysis, lead: Lead, models: Models) -> dict[str, Any]:
     beats, episodes = analysis
-    counts = {label: int((beats["label"] == label).sum()) for label in dict.fromkeys([*models.beats.classes, UNKNOWN])}
+    counts = {label: int((beats["label"] == label).sum()) for label in dict.fromkeys([*models.beats.labels, UNKNOWN])}
     n_read = max(1, len(beats) - counts[UNKNOWN])
     lengths_s = (episodes["end_s"] - episodes["start_s"]).groupby(episodes["label"])
-    kinds = dict.fromkeys([VTVF] * (VTVF in models.windows.classes) + [UNREADABLE, *episodes["label"]])
+    kinds = dict.fromkeys(
+        [VTVF] * (VTVF in models.windows.classes) + [AF] * bool(models.rhythm) + [UNREADABLE, *episodes["label"]]
+    )
     totals_s = {label: float(lengths_s.sum().get(label, 0)) for label in kinds}
+    readable_s = lead.duration_s - totals_s[UNREADABLE]
     intervals, rates = intervals_s(analysis), heart_rates(analysis)
     runs = {label: np.diff(runs_of_label(analysis, label))[:, 0] for label in ("S", "V") if label in counts}
     return {
@@ -81,6 +83,7 @@ def summarise(analysis: Analysis, lead: Lead, models: Models) -> dict[str, Any]:
             }
             for label, total in totals_s.items()
         },
+        "af_burden": round(totals_s[AF] / readable_s, 6) if AF in totals_s and readable_s > 0.001 else None,
         "model_version": {job: model.version for job, model in models.parts.items()},
         "simulated_training": any(model.simulated for model in models.parts.values()),
     }

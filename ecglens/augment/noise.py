@@ -35,7 +35,7 @@ def _wander(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
     return coloured(n, rate_hz, rng, 0.05, rng.uniform(0.2, 0.8))
 
 
-def _hum(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
+def hum(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
     return np.asarray(np.sin(_phase(n, rate_hz, rng, rng.choice([50, 60]))))
 
 
@@ -44,7 +44,7 @@ def _muscle(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
     return np.asarray(coloured(n, rate_hz, rng, rng.uniform(3, 20), 100) * bursts / bursts.mean())
 
 
-def _electrode(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
+def electrode(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
     """Jumps that settle, and spikes: the artefacts that pass for beats."""
     jumps = rng.standard_normal(n) * (rng.random(n) < log_uniform(rng, 0.3, 4) / rate_hz)
     keep = np.exp(-1 / (log_uniform(rng, 0.02, 0.6) * rate_hz))
@@ -57,7 +57,7 @@ def _broadband(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
     return coloured(n, rate_hz, rng, 0.1, 100, rng.uniform(-0.1, 1.1))
 
 
-def _tone(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
+def tone(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
     """A test signal: a steady sine or square wave."""
     wave = np.sin(_phase(n, rate_hz, rng, log_uniform(rng, 0.2, 40)))
     return np.asarray(np.sign(wave) if rng.random() < 0.3 else wave)
@@ -74,11 +74,11 @@ Source = Callable[[int, float, Rng], np.ndarray]
 # The chance that a stretch has each noise, and the range of its level against the height of the QRS complex.
 _NOISES: tuple[tuple[Source, float, float, float], ...] = (
     (_wander, 0.5, 0.03, 0.6),
-    (_hum, 0.25, 0.01, 0.3),
+    (hum, 0.25, 0.01, 0.3),
     (_muscle, 0.45, 0.005, 0.12),
-    (_electrode, 0.3, 0.01, 0.18),
+    (electrode, 0.3, 0.01, 0.18),
 )
-_NOT_ECG: tuple[Source, ...] = (_muscle, _electrode, _electrode, _broadband, _broadband, _tone, _pulse)
+_NOT_ECG: tuple[Source, ...] = (_muscle, electrode, electrode, _broadband, _broadband, tone, _pulse)
 
 
 def mix_leads(signals: np.ndarray, rng: Rng) -> np.ndarray:
@@ -87,11 +87,18 @@ def mix_leads(signals: np.ndarray, rng: Rng) -> np.ndarray:
     return np.asarray(weights / np.linalg.norm(weights) @ signals)
 
 
+def usual_height(signal: np.ndarray, rate_hz: float) -> float:
+    """Of the QRS complex: the median range of 2 s."""
+    n, step = len(signal), int(2 * rate_hz)
+    return float(
+        np.median(np.ptp(signal[: n // step * step].reshape(-1, step), axis=1)) if n >= step else np.ptp(signal)
+    )
+
+
 def corrupt(signal: np.ndarray, rate_hz: float, rng: Rng, swamp: float) -> tuple[np.ndarray, np.ndarray]:
     """A noisy copy, and the mask of its samples that hold no readable ECG: about the share `swamp`."""
-    n, step = len(signal), int(2 * rate_hz)
     signal = signal - np.median(signal)
-    height = np.median(np.ptp(signal[: n // step * step].reshape(-1, step), axis=1)) if n >= step else np.ptp(signal)
+    n, height = len(signal), usual_height(signal, rate_hz)
     band = [log_uniform(rng, 0.05, 1.2), min(log_uniform(rng, 22, 90), 0.49 * rate_hz)]
     noisy = sosfilt(butter(1, band, "bandpass", fs=rate_hz, output="sos"), signal)
     noisy *= np.exp(0.15 * coloured(n, rate_hz, rng, 0.005, 0.1))
@@ -102,7 +109,7 @@ def corrupt(signal: np.ndarray, rate_hz: float, rng: Rng, swamp: float) -> tuple
         size = len(noisy[part])
         if rng.random() < swamp:
             source = _NOT_ECG[rng.integers(len(_NOT_ECG))]
-            buried = source in (_muscle, _electrode, _broadband) and rng.random() < 0.5
+            buried = source in (_muscle, electrode, _broadband) and rng.random() < 0.5
             level = log_uniform(rng, 0.8, 5) if buried else log_uniform(rng, 0.05, 3)
             noisy[part] = buried * noisy[part] + level * height * source(size, rate_hz, rng)
             swamped[part] = True
@@ -114,14 +121,16 @@ def corrupt(signal: np.ndarray, rate_hz: float, rng: Rng, swamp: float) -> tuple
     return noisy, swamped
 
 
-def mistake_beats(peaks: np.ndarray, rate_hz: float, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
+def mistake_beats(peaks: np.ndarray, rate_hz: float, rng: Rng, jitter: float = 1) -> tuple[np.ndarray, np.ndarray]:
     """Peaks as a poor detector gives them: jittered, some missed, some extra.
 
     Also returns the index of each in `peaks`, or -1 for an extra one.
     """
     kept = np.flatnonzero(rng.random(len(peaks)) > 0.004)
     jittered = (
-        peaks[kept] + rng.normal(0, rng.uniform(0.002, 0.01) * rate_hz, len(kept)) + rng.normal(0, 0.008 * rate_hz)
+        peaks[kept]
+        + rng.normal(0, jitter * rng.uniform(0.002, 0.01) * rate_hz, len(kept))
+        + rng.normal(0, 0.008 * rate_hz)
     )
     gaps = np.diff(peaks)
     hosts = np.flatnonzero((rng.random(len(gaps)) < 0.004) & (gaps > 0.45 * rate_hz))

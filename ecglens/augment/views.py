@@ -19,6 +19,7 @@ class View:
     signal: np.ndarray
     ratio: float  # samples of `signal` per sample of the record
     swamped: np.ndarray | None = None  # in a noisy copy: the samples that hold no readable ECG
+    absent: np.ndarray | None = None  # those of them that have no beats to find
 
 
 def record_rng(record: Record, seed: int) -> Rng:
@@ -37,4 +38,6 @@ def noisy_view(record: Record, rate_hz: int, denoise: str, swamp: float, rng: Rn
     blend = mix_leads(np.array([fill_gaps(signal) for signal in record.signals], np.float64), rng)
     ratio = rate_ratio(record.rate_hz, rate_hz * rng.integers(28, 37) / 32)
     noisy, swamped = corrupt(resample(blend, ratio), rate_hz, rng, swamp)
-    return View(record, "noisy copy", DENOISERS[denoise](noisy, rate_hz).astype(np.float32), float(ratio), swamped)
+    return View(
+        record, "noisy copy", DENOISERS[denoise](noisy, rate_hz).astype(np.float32), float(ratio), swamped, swamped
+    )

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+from ecglens.analysis.chain import load_models
 from ecglens.analysis.choosing import choose_lead
 from ecglens.analysis.labelling import label_lead
 from ecglens.analysis.lens import annotation_bytes
-from ecglens.analysis.models import load_models
 from ecglens.analysis.reference import score_against
 from ecglens.analysis.summary import summarise
 from ecglens.core.errors import EcglensError, explain

@@ -1,5 +1,6 @@
 """Lay a preset over `params.yaml`, keeping its comments."""
 
+import copy
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from ecglens.core.params import parse_yaml
 PACKAGE = Path(__file__).parents[1]
 # A wheel carries the project's files within the package, and a checkout has them beside it.
 TEMPLATE = PACKAGE / "_template" if (PACKAGE / "_template").is_dir() else PACKAGE.parent
-_BY_STUDY = ("segment", "split", "encode", "embed", "select", "classify", "train", "evaluate")
+_BY_STUDY = ("segment", "split", "encode", "embed", "select", "classify", "mix", "train", "evaluate")
 
 
 def find_preset(project: Path, name: str) -> Path:
@@ -30,7 +31,7 @@ def _lay_over(base: dict[str, Any], overlay: dict[str, Any]) -> None:
         elif isinstance(value, dict) and isinstance(base.get(key), dict):
             _lay_over(base[key], value)
         else:
-            base[key] = value
+            base[key] = copy.deepcopy(value)  # A preset may use one value twice.
 
 
 def _load(yaml: YAML, path: Path) -> Any:

@@ -7,13 +7,20 @@ import torch
 from scipy import ndimage
 from scipy.signal import find_peaks
 
-from ecglens.core.device import repeatable
+from ecglens.core.device import pick_device, repeatable
+from ecglens.core.saved import SavedModel
 from ecglens.networks.holter import Detector
+from ecglens.networks.loop import set_weights
 
 RATE_HZ = 128
 DENOISE = "bandpass"
 _REFRACTORY = round(0.2 * RATE_HZ)
 _CHUNK = 120 * RATE_HZ
+
+
+def load_detector(saved: SavedModel) -> Detector:
+    with repeatable():
+        return set_weights(Detector(saved.card["width"], saved.card["depth"]), saved.weights).to(pick_device())
 
 
 def local_heights(signal: np.ndarray) -> np.ndarray:

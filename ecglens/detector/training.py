@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -11,7 +10,9 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from ecglens.augment.noise import log_uniform
+from ecglens.augment.mixtures import mixture
+from ecglens.augment.noise import Rng, log_uniform
+from ecglens.augment.real_noise import NoiseBank
 from ecglens.augment.retime import retime
 from ecglens.augment.views import View, clean_views, noisy_view, record_rng
 from ecglens.core.device import pick_device, repeatable
@@ -24,7 +25,7 @@ from ecglens.networks.inputs import Batch
 from ecglens.networks.loop import FitParams, fit, pack_weights
 from ecglens.records.annotations import FIBRILLATION
 from ecglens.records.database import Record, read_record
-from ecglens.records.listing import Entry, find_records
+from ecglens.records.listing import Entry
 from ecglens.scores.ec57 import compare_beats
 from ecglens.signals.denoising import bandpass
 from ecglens.signals.gathering import gather
@@ -43,6 +44,7 @@ class DetectParams(Section):
     test: Annotated[list[str], Field(min_length=1)]
     leads: Annotated[list[str], Field(min_length=1)]
     annotator: Name = "atr"
+    noise: list[str] = []
     noisy_copies: Natural = 2
     retimed_copies: Natural = 0
     width: Count = 32
@@ -73,12 +75,16 @@ def _example(view: View) -> np.ndarray:
     target = np.exp(-0.5 * ((samples - nearest) / (_BUMP_S * RATE_HZ)) ** 2)
     blind = np.isin(view.record.annotations.rhythms, FIBRILLATION)
     weight = ~blind[np.searchsorted(view.record.annotations.changes, samples / view.ratio, side="right") - 1]
-    if view.swamped is not None:
-        target[view.swamped] = 0
+    if view.absent is not None:
+        target[view.absent] = 0
     return np.stack([scaled(view.signal, local_heights(view.signal), 0, n), target, weight]).astype(np.float16)
 
 
-def examples_of(entry: Entry, params: DetectParams, seed: int) -> np.ndarray:
+def _noisy(record: Record, bank: NoiseBank | None, swamp: float, rng: Rng) -> View:
+    return mixture(record, bank, swamp, rng) if bank else noisy_view(record, RATE_HZ, DENOISE, swamp, rng)
+
+
+def examples_of(entry: Entry, params: DetectParams, bank: NoiseBank | None, seed: int) -> np.ndarray:
     """Every lead of a record and its noisy and retimed copies, end to end."""
     record = read_record(entry, params.leads, params.annotator, other_leads=True)
     if not len(record.annotations.beats()[0]):
@@ -86,15 +92,17 @@ def examples_of(entry: Entry, params: DetectParams, seed: int) -> np.ndarray:
     record, rng = on_peaks(record), record_rng(record, seed)
     sources = [replace(record, rate_hz=record.rate_hz * log_uniform(rng, *_SPEEDS)) for _ in range(params.noisy_copies)]
     sources += [retime(record, rng) for _ in range(params.retimed_copies)]
-    noisy = [noisy_view(source, RATE_HZ, DENOISE, 0.02, rng) for source in sources]
+    noisy = [_noisy(source, bank, 0.04 if bank else 0.02, rng) for source in sources]
     return np.hstack([_example(view) for view in [*clean_views(record, RATE_HZ, DENOISE), *noisy]])
 
 
-def part_records(root: Path, params: DetectParams, seed: int) -> tuple[list[Entry], list[Entry]]:
+def part_records(
+    entries: list[Entry], tested: list[Entry], params: DetectParams, seed: int
+) -> tuple[list[Entry], list[Entry]]:
     """The records to train on, and those of the patients who choose the threshold."""
-    entries, share = find_records(root, params.records, params.exclude), params.fit.validation
+    share = params.fit.validation
     patients = sorted({entry.patient for entry in entries})
-    if shared := [entry.patient for entry in find_records(root, params.test) if entry.patient in patients]:
+    if shared := [entry.patient for entry in tested if entry.patient in patients]:
         raise EcglensError(f"detect.test: patient {shared[0]} is in `records` too. Add that record to `exclude`")
     if len(patients) < 2 or not share:
         raise EcglensError("detect needs 2 patients or more, and a `fit.validation` share to choose its threshold by")
@@ -112,7 +120,9 @@ def _draw(examples: np.ndarray, n_pieces: int, rng: np.random.Generator) -> tupl
     return {"series": pieces[:, :1]}, pieces[:, 1:]
 
 
-def _choose_threshold(network: Detector, entries: Sequence[Entry], params: DetectParams, seed: int) -> float:
+def _choose_threshold(
+    network: Detector, entries: Sequence[Entry], params: DetectParams, bank: NoiseBank | None, seed: int
+) -> float:
     """The one with the fewest missed and extra beats, smoothed over its neighbours.
 
     A noisy copy counts too: on clean records alone, a low threshold seems to cost nothing.
@@ -120,7 +130,7 @@ def _choose_threshold(network: Detector, entries: Sequence[Entry], params: Detec
     errors = np.zeros(len(_THRESHOLDS))
     for entry in entries:
         record = read_record(entry, params.leads, params.annotator)
-        noisy = noisy_view(record, RATE_HZ, DENOISE, 0, record_rng(record, seed))
+        noisy = _noisy(record, bank, 0, record_rng(record, seed))
         for view in (*clean_views(record, RATE_HZ, DENOISE), noisy):
             peaks, confidence = detect_beats(network, view.signal, _THRESHOLDS[0])
             for number, threshold in enumerate(_THRESHOLDS):
@@ -130,7 +140,12 @@ def _choose_threshold(network: Detector, entries: Sequence[Entry], params: Detec
 
 
 def train_detector(
-    train: np.ndarray, held: np.ndarray, held_entries: list[Entry], params: DetectParams, seed: int
+    train: np.ndarray,
+    held: np.ndarray,
+    held_entries: list[Entry],
+    params: DetectParams,
+    bank: NoiseBank | None,
+    seed: int,
 ) -> Arrays:
     """The `curves`, the `threshold`, and the packed weights."""
     with repeatable(seed):
@@ -150,6 +165,6 @@ def train_detector(
         curves = fit(network, batches(), n_batches, _loss, validation_loss, params.fit, "detect")
     return {
         "curves": curves,
-        "threshold": np.array([_choose_threshold(network, held_entries, params, seed)]),
+        "threshold": np.array([_choose_threshold(network, held_entries, params, bank, seed)]),
         **pack_weights(network),
     }

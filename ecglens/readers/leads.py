@@ -8,16 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ecglens.core.errors import EcglensError
+from ecglens.readers.names import is_other_signal
 
-LOWEST_HZ, HIGHEST_HZ = 100, 2000
+LOWEST_HZ, HIGHEST_HZ = 100, 20_000
 SHORTEST_S, LONGEST_DAYS = 5, 31
 LARGEST_BYTES = 64 * 2**30
 MOST_LEADS = 256
-
-_OTHER_SIGNALS = re.compile(
-    r"(?<![a-z])(resp|breath|thor|abdo|flow|snor|sp ?o2|sa ?o2|pleth|ppg|pulse|abp|art|pap|cvp|co2|bp|press|temp|"
-    r"eeg|emg|eog|eda|gsr|acc|gyr|mark|event|status|trig|annot|label|batt|hr(?![a-z])|heart ?rate|rr(?![a-z]))"
-)
 
 
 @dataclass(frozen=True)
@@ -98,11 +94,11 @@ def candidates(recording: Recording, wanted: str | None, rate_hz: float | None) 
     if wanted is not None:
         leads = _named(leads, wanted)
     else:
-        for kept in (
-            [lead for lead in leads if re.search("e[ck]g", lead.name, re.I) or not is_other_signal(lead.name)],
-            [lead for lead in leads if not is_other_signal(lead.name)],
-        ):
-            leads = kept or leads
+        leads = (
+            [lead for lead in leads if not is_other_signal(lead.name)]
+            or [lead for lead in leads if re.search("e[ck]g", lead.name, re.I)]
+            or leads
+        )
     if rate_hz is not None:
         check_rate(rate_hz)
         fastest = max(lead.rate_hz for lead in leads)
@@ -119,7 +115,3 @@ def candidates(recording: Recording, wanted: str | None, rate_hz: float | None) 
     if not usable:
         raise faults[0]
     return usable
-
-
-def is_other_signal(name: str) -> bool:
-    return bool(_OTHER_SIGNALS.search(name.casefold()))

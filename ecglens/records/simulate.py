@@ -18,6 +18,8 @@ class SimulateParams(Section):
     patients: Annotated[int, Field(ge=4, le=500)] = 16
     minutes: Annotated[float, Field(ge=1, le=1440)] = 3
     seed: Natural = 0
+    af_patients: Natural = 0
+    handhelds: Natural = 0
 
 
 # A wave is (time from the R peak in s, width in s, height in mV).
@@ -61,7 +63,8 @@ _SCENES = (
     _Scene("IVR", "V", 1.3),
     _Scene("BII", "N", 1.6, (0.6, 0.022, 0.14)),
 )
-_SINUS = _Scene("N", "N")
+_SINUS, _FIBRILLATION = _Scene("N", "N"), _Scene("AFIB", "N", 0.65)
+_AF_SCENES = 5  # in a row, and then as many of sinus rhythm
 
 
 class Simulation(NamedTuple):
@@ -77,7 +80,10 @@ def _oscillation(times: np.ndarray, hertz: float, rng: np.random.Generator) -> n
 
 
 def simulate_patient(kind: str, seconds: float, seed: int, number: int = 0) -> Simulation:
-    """`arr` goes through the arrhythmias, `nsr` stays in sinus rhythm, and `chf` has a fast, small, wide one."""
+    """`arr` goes through the arrhythmias, `nsr` stays in sinus rhythm, and `chf` has a fast, small, wide one.
+
+    `paf` goes into atrial fibrillation and out of it, about once a minute.
+    """
     rng = np.random.default_rng([seed, number])
     times = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
     weak = kind == "chf"
@@ -88,6 +94,7 @@ def simulate_patient(kind: str, seconds: float, seed: int, number: int = 0) -> S
     at = 0.0
     for turn in range(int(np.ceil(seconds / _SCENE_S))):
         scene = _SCENES[(5 * number + 3 * turn // 4) % len(_SCENES)] if kind == "arr" and turn % 4 else _SINUS
+        scene = _FIBRILLATION if kind == "paf" and turn // _AF_SCENES % 2 == 0 else scene
         span = slice(turn * _SCENE_S * RATE_HZ, (turn + 1) * _SCENE_S * RATE_HZ)
         marks.append((span.start, "+", f"({scene.rhythm}"))
         if scene.rhythm in ("VF", "AFIB"):
@@ -110,21 +117,54 @@ def simulate_patient(kind: str, seconds: float, seed: int, number: int = 0) -> S
     return Simulation(signals, marks)
 
 
+def simulate_artefacts(seconds: float, seed: int, number: int = 0) -> np.ndarray:
+    """What a moving electrode writes, at unit variance: steps that settle, and spikes that pass for beats."""
+    rng, n = np.random.default_rng([seed, number, 1]), round(seconds * RATE_HZ)
+    jumps = rng.standard_normal((2, n)) * (rng.random((2, n)) < 1.5 / RATE_HZ)
+    settling, spike = np.exp(-np.arange(RATE_HZ) / (0.15 * RATE_HZ)), np.hanning(RATE_HZ // 12)
+    noise = np.convolve(jumps[0], settling, "same") + 2 * np.convolve(jumps[1], spike, "same") + rng.normal(0, 0.05, n)
+    return np.asarray(noise / noise.std())
+
+
 def write_record(folder: Path, name: str, simulation: Simulation) -> None:
+    n_leads = simulation.signals.shape[1]
     options = {
-        "fmt": ["16"] * 2,
-        "adc_gain": [1000.0] * 2,
-        "baseline": [0, 0],
+        "fmt": ["16"] * n_leads,
+        "adc_gain": [1000.0] * n_leads,
+        "baseline": [0] * n_leads,
         "comments": ["simulated, not a real ECG"],
     }
-    wfdb.wrsamp(name, RATE_HZ, ["mV"] * 2, ["MLII", "V1"], simulation.signals, write_dir=str(folder), **options)
-    samples, symbols, notes = zip(*simulation.marks, strict=True)
-    wfdb.wrann(name, "atr", np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder))
+    folder.mkdir(exist_ok=True)
+    leads = ["MLII", "V1"][:n_leads]
+    wfdb.wrsamp(name, RATE_HZ, ["mV"] * n_leads, leads, simulation.signals, write_dir=str(folder), **options)
+    if simulation.marks:
+        samples, symbols, notes = zip(*simulation.marks, strict=True)
+        wfdb.wrann(name, "atr", np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder))
+
+
+def _write_handhelds(params: SimulateParams, folder: Path) -> None:
+    """Half a minute each, with artefacts and a label, as challenge-2017 has them. And a record of artefacts alone."""
+    rows = ["record,label"]
+    for number, label in zip(range(params.handhelds), cycle("NANON~")):
+        lead = simulate_patient({"A": "paf", "O": "arr"}.get(label, "nsr"), 30, params.seed, 3000 + number).signals[
+            :, :1
+        ]
+        noise = (0.8 if label == "~" else 0.05) * simulate_artefacts(30, params.seed, number)[:, None]
+        write_record(folder / "handheld", f"h{number:02}", Simulation(lead + noise, []))
+        rows.append(f"handheld/h{number:02},{label}")
+    (folder / "labels.csv").write_text("\n".join(rows) + "\n", "utf-8", newline="\n")
+    write_record(folder / "noise", "motion", Simulation(0.3 * simulate_artefacts(180, params.seed, 999)[:, None], []))
 
 
 def write_cohort(params: SimulateParams, folder: Path) -> None:
-    """Records `arr<n>`, `chf<n>` and `nsr<n>`, in the ratio 2:1:1."""
+    """`arr<n>`, `chf<n>` and `nsr<n>`, in the ratio 2:1:1, and any `paf<n>`, `handheld/h<n>` and `noise/motion`."""
     for number in range(params.patients):
         kind = ("arr", "chf", "arr", "nsr")[number % 4]
         index = number // 2 if kind == "arr" else 1000 + number
         write_record(folder, f"{kind}{number:02}", simulate_patient(kind, 60 * params.minutes, params.seed, index))
+    for number in range(params.af_patients):
+        write_record(
+            folder, f"paf{number:02}", simulate_patient("paf", 60 * params.minutes, params.seed, 2000 + number)
+        )
+    if params.handhelds:
+        _write_handhelds(params, folder)

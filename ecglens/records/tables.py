@@ -43,8 +43,8 @@ def _spellings(records: Sequence[str]) -> dict[str, list[str]]:
     return known
 
 
-def parse_table(data: bytes, column: str, records: Sequence[str], shown: str) -> dict[str, str]:
-    """The `column` of each record. Every record must be listed: a forgotten one could leak across folds."""
+def parse_table(data: bytes, column: str, records: Sequence[str], shown: str, *, whole: bool = True) -> dict[str, str]:
+    """The `column` of each record. A `whole` table must list them all."""
     lines = decode(data).splitlines()
     header = _find_header(lines, column)
     if header is None and column == "label" and lines:  # PhysioNet's challenges write two columns and no header
@@ -68,21 +68,24 @@ def parse_table(data: bytes, column: str, records: Sequence[str], shown: str) ->
         value = spellings.setdefault(_key(value), value) if column == "patient" else value
         if values.setdefault(matches[0], value) != value:
             raise EcglensError(f"{shown}, line {number}: record {name} is given to two {column}s")
-    if missing := [record for record in records if record not in values]:
+    if whole and (missing := [record for record in records if record not in values]):
         raise EcglensError(f"{shown} does not list the record{'s' * (len(missing) > 1)} {', '.join(missing[:10])}")
     return values
 
 
-def _read(folder: Path, column: str, records: Sequence[str]) -> dict[str, str]:
+def _read(folder: Path, column: str, records: Sequence[str], whole: bool) -> dict[str, str]:
     path = next((path for path in sorted(folder.glob("*")) if path.name.casefold() == f"{column}s.csv"), None)
-    return {} if path is None else parse_table(path.read_bytes(), column, records, str(path))
+    return {} if path is None else parse_table(path.read_bytes(), column, records, str(path), whole=whole)
 
 
 def read_patients(folder: Path, records: Sequence[str]) -> dict[str, str]:
-    """The patient of each record, or nothing where the folder has no `patients.csv`."""
-    return _read(folder, "patient", records)
+    """The patient of each record, or nothing where the folder has no `patients.csv`.
+
+    Every record must be listed: a forgotten one would count as a new patient, and leak across folds.
+    """
+    return _read(folder, "patient", records, whole=True)
 
 
 def read_labels(folder: Path, records: Sequence[str]) -> dict[str, str]:
-    """The label of each record, or nothing where the folder has no `labels.csv`."""
-    return _read(folder, "label", records)
+    """The label of each record that a `labels.csv` in the folder lists."""
+    return _read(folder, "label", records, whole=False)

@@ -9,7 +9,8 @@ MATCH_S = 0.15
 LEARNING_S = 300  # the start of a record, which EC57 does not score
 EXTRA, MISSED = "extra", "missed"
 CLASSES = ["N", "S", "V"]
-AAMI = {symbol: name for name, group in {"N": "NLRBejn", "S": "AaJS", "V": "VEr", "F": "F"}.items() for symbol in group}
+# As PhysioNet's `bxb` counts. de Chazal et al. 2004, and the papers after them, take the escape beats e, j and n for N.
+AAMI = {symbol: name for name, group in {"N": "NLRB", "S": "AaJSejn", "V": "VEr", "F": "F"}.items() for symbol in group}
 # A fusion beat called N or V is neither right nor wrong, and nor is a paced or unclassifiable beat called anything.
 EXCUSED = {"F": ["N", "V"], "Q": ["N", "S", "V"]}
 

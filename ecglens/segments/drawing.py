@@ -17,9 +17,13 @@ def draw_per_class(table: pd.DataFrame, per_class: int, spread: bool, seed: int)
     return np.isin(np.arange(len(table)), shuffled.groupby("label").head(per_class).index)
 
 
-def in_excerpts(n_rows: int, most: int | None) -> np.ndarray:
-    """The mask of evenly spaced excerpts with at most `most` rows in all. No label has a say in it."""
+def in_excerpts(n_rows: int, most: int | None, shift: float = 0) -> np.ndarray:
+    """The mask of evenly spaced excerpts with at most `most` rows in all. No label has a say in it.
+
+    `shift` moves them by that share of their spacing, round the end.
+    """
     if most is None or n_rows <= most:
         return np.ones(n_rows, bool)
     starts = np.linspace(0, n_rows - EXCERPT, most // EXCERPT).astype(int)
-    return np.isin(np.arange(n_rows), starts[:, None] + np.arange(EXCERPT))
+    moved = starts + int(shift * n_rows / len(starts))
+    return np.isin(np.arange(n_rows), (moved[:, None] + np.arange(EXCERPT)) % n_rows)

@@ -23,12 +23,18 @@ _FEW_ROWS = 20_000  # up to which starting workers costs more than it saves
 _SWAMPED_SHARE = {"windows": 0.12, "beats": 0.01}
 
 
+def swamped_windows(view: View, params: SegmentParams) -> pd.DataFrame:
+    """The windows of a noisy copy. One that is mostly swamped is noise, and one that is partly so has no class."""
+    assert view.swamped is not None
+    table = window_rows(view.record, view.ratio, params)
+    lost = gather(view.swamped, table["position"].to_numpy(), params.length).mean(axis=1)
+    return table.assign(label=np.select([lost > 0.7, lost > 0.2], [NOISE, NO_CLASS], table["label"].to_numpy(str)))
+
+
 def _noisy_rows(view: View, params: SegmentParams, rng: np.random.Generator) -> pd.DataFrame:
     assert view.swamped is not None
     if params.around == "windows":
-        table = window_rows(view.record, view.ratio, params)
-        lost = gather(view.swamped, table["position"].to_numpy(), params.length).mean(axis=1)
-        return table.assign(label=np.select([lost > 0.7, lost > 0.2], [NOISE, NO_CLASS], table["label"].to_numpy(str)))
+        return swamped_windows(view, params)
     clean = label_beats(view.record, params)
     peaks, origin = mistake_beats(clean["sample"].to_numpy() * view.ratio, params.rate, rng)
     table = clean.iloc[origin].assign(position=peaks)

@@ -11,7 +11,7 @@ from ecglens.records.database import Record, read_record
 from ecglens.records.listing import Entry
 from ecglens.segments.drawing import draw_per_class, in_excerpts
 from ecglens.segments.labels import NO_CLASS, label_beats, label_windows
-from ecglens.segments.params import ARTEFACT, SegmentParams
+from ecglens.segments.params import SegmentParams
 from ecglens.signals.gathering import window_starts
 from ecglens.signals.resampling import rate_ratio
 
@@ -61,7 +61,7 @@ def plan_segments(entries: Sequence[Entry], params: SegmentParams, seed: int, na
     plan = pd.concat(tables, ignore_index=True)
     usable = plan[plan["dropped"] == ""]
     for rule in params.classes:
-        if rule.learn and rule.name != ARTEFACT and not (usable["label"] == rule.name).any():
+        if rule.learn and not (usable["label"] == rule.name).any():
             raise EcglensError(
                 f"{name}.classes: class {rule.name!r} has no segments in {', '.join(params.records)}. "
                 f"Check its conditions against the .{params.annotator} files, shorten `length`, or remove the class"

@@ -12,9 +12,9 @@ import pytest
 import scipy.io
 import wfdb
 
-from ecglens.analysis.labelling import Analysis
+from ecglens.analysis.chain import SHIPPED, load_models
+from ecglens.analysis.findings import Analysis
 from ecglens.analysis.lens import annotation_bytes
-from ecglens.analysis.models import SHIPPED, load_models
 from ecglens.analysis.summary import summarise
 from ecglens.readers.leads import array_lead
 from ecglens.records.annotations import read_annotations

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglens.analysis.labelling import UNKNOWN, UNREADABLE, Analysis
-from ecglens.analysis.summary import PAUSE_S, RATE_BEATS, heart_rates, intervals_s, runs_of_label
+from ecglens.analysis.findings import PAUSE_S, UNKNOWN, UNREADABLE, Analysis
+from ecglens.analysis.summary import RATE_BEATS, heart_rates, intervals_s, runs_of_label
 from ecglens.figures.holter import strips, trends
 from ecglens.figures.pages import render
 from ecglens.readers.leads import Lead

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ecglens.analysis.labelling import Analysis
+from ecglens.analysis.findings import Analysis
 from ecglens.readers.leads import Lead
 from ecglens.signals.denoising import prepare
 from ecglens.signals.resampling import rate_ratio

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglens.analysis.labelling import UNREADABLE, VTVF, Analysis
+from ecglens.analysis.findings import UNREADABLE, VTVF, Analysis
 from ecglens.analysis.summary import intervals_s
 from ecglens.figures.holter.strips import clock
 

@@ -1,0 +1,39 @@
+"""What an analysis is: a table of beats and one of episodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+VTVF, AF, UNREADABLE, UNKNOWN = "VT/VF", "AF", "unreadable", "Q"
+PAUSE_S = 2
+NO_SPANS = np.empty((0, 2), np.int64)
+
+
+class Analysis(NamedTuple):
+    """`beats` has `sample, time_s, label, confidence`, and `episodes` has `start_s, end_s, label, confidence`."""
+
+    beats: pd.DataFrame
+    episodes: pd.DataFrame
+
+
+def episode_rows(label: str, stretches: np.ndarray, confidence: np.ndarray, rate_hz: float) -> pd.DataFrame:
+    start_s, end_s = stretches.T / rate_hz
+    return pd.DataFrame(
+        {
+            "start_s": start_s,
+            "end_s": end_s,
+            "label": pd.Series([label] * len(start_s), dtype=str),
+            "confidence": confidence,
+        }
+    )
+
+
+def spans_of(analysis: Analysis, label: str, rate_hz: float) -> np.ndarray:
+    """The episodes of one label, in samples."""
+    own = analysis.episodes[analysis.episodes["label"] == label]
+    return np.asarray(np.round(own[["start_s", "end_s"]].to_numpy(float) * rate_hz), np.int64)
+
+
+def holds_ecg(analysis: Analysis) -> bool:
+    return len(analysis.beats) > 0 or bool((analysis.episodes["label"] != UNREADABLE).any())

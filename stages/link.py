@@ -1,0 +1,17 @@
+"""Copy a model into `data/chain`. A stage cannot depend on a model that may be missing, but can on this folder."""
+
+from pathlib import Path
+
+from ecglens.core.files import staged
+from ecglens.core.saved import load_model, save_model
+from stages import common
+
+
+def main(job: str, name: str) -> None:
+    model = load_model(Path("models", name))
+    with staged(common.data("chain", job), folder=True) as out:
+        save_model(out, model.card, model.weights)
+
+
+if __name__ == "__main__":
+    common.run(main)

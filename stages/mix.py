@@ -1,0 +1,56 @@
+"""Add training rows with real noise, and rows of recordings that have only a label, to a study's own."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from ecglens.augment.real_noise import load_noise
+from ecglens.core.files import Arrays, staged, write_arrays, write_table
+from ecglens.core.params import load_params, load_seed
+from ecglens.core.saved import load_model
+from ecglens.mixing.copies import MixParams, Recipe
+from ecglens.mixing.joining import check_study, classes_of, folds_of_copies, mix_study
+from ecglens.records.listing import databases_of, listed_records
+from ecglens.segments.params import SegmentParams
+from ecglens.splits.fits import FINAL, UNUSED
+from ecglens.splits.protocols import SplitParams
+from stages import common
+
+
+def main(study: str) -> None:
+    name = f"mix.{study}"
+    params, segment = load_params(name, MixParams), load_params(f"segment.{study}", SegmentParams)
+    split = load_params(f"split.{study}", SplitParams)
+    check_study(segment, split, params, name)
+    tables, folds = [common.segment_table(study)], common.split_table(study)
+    entries = listed_records(common.LISTS / f"segment.{study}.csv", common.RAW, segment.records, segment.exclude)
+    entries += listed_records(common.LISTS / f"{name}.csv", common.RAW, params.records)
+    unseen = set(tables[0]["patient"][folds[FINAL] == UNUSED])
+    bank = load_noise(listed_records(common.LISTS / f"{name}.csv", common.RAW, params.noise), name)
+    mixing = Recipe(segment, params, bank, load_model(Path("models/detector")), load_seed())
+    recipe = common.read_recipe("segments", study) | {"classes": classes_of(segment, params)}
+    recipe["trained_on"] = {
+        "databases": databases_of(segment.records),
+        "records": params.records,
+        "except": [*split.test, *split.unseen],
+    }
+
+    def batches() -> Iterator[Arrays]:
+        yield common.arrays_of("segments", study)
+        for table, arrays in mix_study([entry for entry in entries if entry.patient not in unseen], mixing):
+            tables.append(table)
+            yield arrays
+
+    with staged(common.data("mixtures", study), folder=True) as out:
+        write_arrays(common.start_folder(out, recipe), batches())
+        table = pd.concat(tables, ignore_index=True)
+        write_table(out / "segments.csv", table)
+        write_table(
+            out / "folds.csv", pd.concat([folds, folds_of_copies(table["patient"][len(folds) :], split, folds.columns)])
+        )
+    print(table["label"][len(folds) :].value_counts().sort_index().rename_axis("rows added").to_string())
+
+
+if __name__ == "__main__":
+    common.run(main)
