@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ecglens.core.errors import clear_exit
+from ecglens.core.errors import EcglensError, clear_exit
 
 _PATH = click.Path(path_type=Path, readable=False)
 
@@ -31,32 +31,44 @@ def main() -> None:
     """Classify arrhythmias from ECG records. A research tool, and no medical device."""
 
 
-def _findings(summary: dict[str, Any]) -> str:
-    head = f"lead {summary['lead']}, {summary['rate_hz']:g} Hz, {summary['duration_s']:,.0f} s"
-    if not summary["ecg_found"]:
-        return f"{head}: no ECG was found in this signal. Check the lead and the rate"
-    beats = ", ".join(f"{count:,} {label}" for label, count in summary["counts"].items())
-    episodes = ", ".join(f"{total['count']:,} {label}" for label, total in summary["episodes"].items())
-    return f"{head}\n  beats: {beats}\n  episodes: {episodes}"
+def _analyze(paths: tuple[Path, ...], out: Path, **settings: Any) -> None:
+    from tqdm import tqdm
 
+    from ecglens.commands.analyzing import Options, analyze_files
+    from ecglens.commands.batch import write_batch
+    from ecglens.commands.placing import plan_jobs
+    from ecglens.commands.telling import describe
 
-def _scores(reference: dict[str, Any]) -> str:
-    def percent(key: str) -> str:
-        return "-" if reference[key] is None else f"{reference[key]:.1%}"
-
-    parts = (
-        f"{name} {percent(f'{name}_sensitivity')} / {percent(f'{name}_precision')}" for name in ("qrs", "N", "S", "V")
-    )
-    return f"  EC57 sensitivity / precision: {', '.join(parts)}"
+    options, (jobs, n_passed), outcomes = Options(**settings), plan_jobs(paths, out), []
+    is_batch = len(jobs) > 1 or any(job.is_found for job in jobs)
+    for number, outcome in enumerate(analyze_files(jobs, options), 1):
+        job, summary, fault = outcome
+        outcomes += [outcome] * bool(summary or fault)
+        with tqdm.external_write_mode():
+            if fault:
+                _say(f"error: {job.path}: {fault}", err=True)
+            elif summary:
+                last = f"report: {job.folder / 'report.html'}" if options.pages else f"outputs: {job.folder}"
+                _say(f"{job.path}: {describe(summary)}\n  {last}" + f"  ({number:,} of {len(jobs):,})" * is_batch)
+    n_passed, n_failed = n_passed + len(jobs) - len(outcomes), sum(bool(outcome.fault) for outcome in outcomes)
+    if not outcomes:
+        raise EcglensError(f"no recording was found in {', '.join(map(str, paths))}. Files passed over: {n_passed:,}")
+    if is_batch:
+        table, index = write_batch(outcomes, out, n_passed)
+        _say(f"\n{len(outcomes) - n_failed:,} analyzed, {n_failed:,} failed, {n_passed:,} other files passed over")
+        _say(f"  table: {table}\n  index: {index}")
+    if n_failed:
+        raise SystemExit(1)
 
 
 @main.command()
-@click.argument("files", nargs=-1, required=True, type=_PATH, metavar="FILE...")
-@click.option("--out", required=True, type=_PATH, metavar="DIR", help="Gets a folder for each file.")
+@click.argument("files", nargs=-1, required=True, type=_PATH, metavar="FILE_OR_FOLDER...")
+@click.option("--out", required=True, type=_PATH, metavar="DIR", help="Gets a folder for each recording.")
 @click.option("--lead", metavar="NAME", help="The lead's name, or its number from 1. Default: the best one.")
 @click.option("--rate", type=float, metavar="HZ", help="The sampling rate, for a file that does not say it.")
 @click.option("--model", multiple=True, type=_PATH, metavar="FOLDER", help="A saved model, in place of a shipped one.")
 @click.option("--reference", metavar="EXTENSION", help="Score against these WFDB annotations, such as atr.")
+@click.option("--no-pages", is_flag=True, help="Write no report.html.")
 def analyze(
     files: tuple[Path, ...],
     out: Path,
@@ -64,27 +76,25 @@ def analyze(
     rate: float | None,
     model: tuple[Path, ...],
     reference: str | None,
+    no_pages: bool,
 ) -> None:
-    """Label the beats and VT/VF episodes of recordings.
+    """Find the beats, atrial fibrillation and VT/VF in recordings.
 
-    Reads WFDB, EDF, BDF, MATLAB, NumPy and text files. The exit code is 1 if any of them fails.
+    Reads WFDB, EDF, cardiographs' own formats, MATLAB, HDF5, tables and archives. A folder is searched for
+    recordings. The exit code is 1 if any of them fails.
     """
-    from ecglens.commands.analyzing import Options, analyze_files
+    models = tuple(folder.absolute() for folder in model)
+    _analyze(files, out, lead=lead, rate_hz=rate, models=models, reference=reference, pages=not no_pages)
 
-    n_failed = 0
-    for path, folder, summary, fault in analyze_files(
-        files, out, Options(lead, rate, [m.absolute() for m in model], reference)
-    ):
-        if fault:
-            n_failed += 1
-            _say(f"error: {path}: {fault}", err=True)
-            continue
-        lines = [f"{path}: {_findings(summary)}", *(f"  note: {note}" for note in summary["notes"])]
-        lines += ["  note: a model was trained on SIMULATED data"] * summary["simulated_training"]
-        lines += [_scores(summary["reference"])] if reference else []
-        _say("\n".join([*lines, f"  report: {folder / 'report.html'}"]))
-    if n_failed:
-        raise SystemExit(1)
+
+@main.command()
+@click.argument("folder", type=_PATH, default="analyses", metavar="[DIR]")
+def sample(folder: Path) -> None:
+    """Analyze five minutes of a real ECG, into DIR (default: analyses)."""
+    from ecglens.commands.starting import write_sample
+
+    _analyze((write_sample(folder),), folder)
+    _say("This is record 208 of the MIT-BIH Arrhythmia Database. The models learned from it, so it shows their best.")
 
 
 @main.command()

@@ -12,6 +12,7 @@ from ecglens.signals.resampling import rate_ratio
 from ecglens.signals.spans import runs_of
 
 CHUNK_S = 3600
+_CHUNK_SAMPLES = 2**22  # which a fast rate reaches sooner
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ def prepare_lead(
     ratio = rate_ratio(lead.rate_hz, rate_hz)
     up, down = ratio.numerator, ratio.denominator
     # Chunks start on multiples of `down`, where a new sample falls on an old one.
-    step, margin = (int(np.ceil(seconds * lead.rate_hz / down)) * down for seconds in (CHUNK_S, MARGIN_S))
+    chunk_s = min(CHUNK_S, _CHUNK_SAMPLES / lead.rate_hz)
+    step, margin = (int(np.ceil(seconds * lead.rate_hz / down)) * down for seconds in (chunk_s, MARGIN_S))
     signal = np.empty(-(-lead.n_samples * up // down), np.float32)
     faults = []
     for start in range(0, lead.n_samples, step):

@@ -29,7 +29,7 @@ def _overlap(found: np.ndarray, annotated: np.ndarray, name: str, n_samples: int
 
 
 def tally_beats(analysis: Analysis, reference: Annotations, rate_hz: float, rejected: np.ndarray) -> Counts:
-    """As Wang et al. 2021 count: the whole record, escape beats as N, and a fusion beat against whatever it is called."""
+    """As Wang et al. 2021 count: the whole record, escape beats as N, and no excuse for a fusion beat."""
     symbols = np.where(np.isin(reference.symbols, list("ejn")), "N", reference.symbols)
     samples, labels = analysis.beats["sample"].to_numpy(), analysis.beats["label"].to_numpy(str)
     pairs = compare_beats(replace(reference, symbols=symbols), samples, rate_hz, labels)

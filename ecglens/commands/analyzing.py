@@ -1,124 +1,111 @@
 """`ecglens analyze`: files in, a folder of outputs for each."""
 
 import os
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import count
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-from ecglens.analysis.chain import load_models
+from ecglens.analysis.chain import Models, load_models
 from ecglens.analysis.choosing import choose_lead
-from ecglens.analysis.labelling import label_lead
+from ecglens.analysis.labelling import read_lead
 from ecglens.analysis.lens import annotation_bytes
-from ecglens.analysis.reference import score_against
+from ecglens.analysis.plausibility import rate_notes
 from ecglens.analysis.summary import summarise
+from ecglens.analysis.tabulating import tabulate
+from ecglens.commands.placing import Job
 from ecglens.core.errors import EcglensError, explain
-from ecglens.core.files import read_json, staged, write_json, write_table
+from ecglens.core.files import staged, write_json, write_table
 from ecglens.core.workers import job_count, run_tasks
 from ecglens.figures.holter.page import holter_page
-from ecglens.readers.leads import candidates
-from ecglens.readers.opening import open_recording, wfdb_record
-from ecglens.records.annotations import read_annotations
+from ecglens.readers.finding import wfdb_header
+from ecglens.readers.leads import NoRecordingError, candidates
+from ecglens.readers.opening import open_recording
 
 _WORTH_WORKERS = 2**24  # bytes of input, below which starting workers costs more than it saves
+_FILE_BYTES = _WORTH_WORKERS // 64  # what any file costs beside its length
+_NO_BEATS = "The reference holds no beats, so only the episodes are scored."
 
 
 @dataclass(frozen=True)
 class Options:
     lead: str | None = None
     rate_hz: float | None = None
-    models: Sequence[Path] = ()
+    models: tuple[Path, ...] = ()
     reference: str | None = None
+    pages: bool = True
+    run: uuid.UUID = field(default_factory=uuid.uuid4)  # A worker loads the models once for each run.
 
 
 class Outcome(NamedTuple):
-    path: Path
-    folder: Path
+    """A file that was passed over has neither a summary nor a fault."""
+
+    job: Job
     summary: dict[str, Any]
     fault: str = ""
 
 
-def _source(path: Path, out: Path) -> str:
-    """What names an input in `summary.json`: its path from the output folder, and for WFDB that of its header."""
-    with suppress(OSError):
-        path = Path(f"{record}.hea") if (record := wfdb_record(path)) else path
-    return os.path.relpath(path.parent.resolve() / path.name, out.resolve()).encode(errors="replace").decode()
-
-
-def _is_free(folder: Path, source: str) -> bool:
-    """Only an earlier analysis of the same input, with nothing added to it, may be replaced."""
-    with suppress(OSError, EcglensError):
-        if not os.path.lexists(folder) or not (names := {path.name for path in folder.iterdir()} - {".DS_Store"}):
-            return True
-        ours = {"beats.csv", "episodes.csv", "summary.json", "report.html", f"{folder.name}.lens"}
-        return names <= ours and read_json(folder / "summary.json").get("source") == source
-    return False
-
-
-def plan_folders(paths: Sequence[Path], out: Path) -> dict[str, tuple[Path, Path]]:
-    """By source, each input once with its folder. A name that is taken gets `-2`, `-3` and so on."""
-    plan: dict[str, tuple[Path, Path]] = {}
-    taken = set()
-    for path in paths:
-        if (source := _source(path, out)) not in plan:
-            stem = Path(source).stem.strip(". ") or "recording"
-            names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
-            name = next(name for name in names if name.casefold() not in taken and _is_free(out / name, source))
-            taken.add(name.casefold())
-            plan[source] = path, out / name
-    return plan
+@lru_cache(maxsize=1)
+def _models(options: Options) -> Models:
+    return load_models(options.models)
 
 
 def _analyze_file(path: Path, folder: Path, source: str, options: Options, n_threads: int) -> dict[str, Any]:
     with open_recording(path, options.rate_hz) as recording:
-        leads = candidates(recording, options.lead, options.rate_hz)
-        models = load_models(options.models)
-        lead = choose_lead(leads, models)
-        record, extension = wfdb_record(path) or path.with_suffix(""), (options.reference or "").lstrip(".")
-        reference = read_annotations(record, extension, lead.rate_hz) if extension else None
+        models = _models(options)
+        lead = choose_lead(candidates(recording, options.lead, options.rate_hz), models)
+        if options.reference:
+            from ecglens.analysis.reference import score_against
+            from ecglens.records.annotations import read_annotations
+
+            record = (wfdb_header(path) or path).with_suffix("")
+            reference = read_annotations(record, options.reference.lstrip("."), lead.rate_hz)
+            recording.notes += [] if len(reference.beats()[0]) else [_NO_BEATS]
         shape = "{desc} {percentage:3.0f}%|{bar}| {remaining}"
         with tqdm(desc=folder.name, total=1.001, bar_format=shape, leave=False, disable=None, delay=1) as bar:
-            analysis = label_lead(lead, models, n_threads, bar.update)
-        summary = summarise(analysis, lead, models)
-        summary |= {"source": source, "leads": [other.name for other in recording.leads], "notes": recording.notes}
-        if reference is not None:
+            reading = read_lead(lead, models, n_threads, bar.update)
+        analysis = tabulate(reading)
+        summary, notes = summarise(analysis, lead, models), recording.notes + rate_notes(lead, analysis, models)
+        summary |= {"source": source, "leads": [other.name for other in recording.leads], "notes": notes}
+        if options.reference:
             summary["reference"] = score_against(analysis, reference, lead.rate_hz, lead.duration_s)
-        page = holter_page(Path(source).name, analysis, summary, lead)
+        page = holter_page(Path(source).name, analysis, summary, lead, reading.base) if options.pages else None
     with staged(folder, folder=True) as draft:
         write_table(draft / "beats.csv", analysis.beats)
         write_table(draft / "episodes.csv", analysis.episodes)
         write_json(draft / "summary.json", summary)
         (draft / f"{folder.name}.lens").write_bytes(annotation_bytes(analysis, lead.rate_hz))
-        (draft / "report.html").write_text(page, "utf-8")
+        if page:
+            (draft / "report.html").write_text(page, "utf-8", newline="\n")
     return summary
 
 
-def _attempt(path: Path, home: Path, folder: Path, source: str, options: Options, n_threads: int) -> Outcome:
+def _attempt(job: Job, home: Path, options: Options, n_threads: int) -> Outcome:
     """Paths are taken from `home`, because a cluster's worker has a working folder of its own."""
     try:
-        return Outcome(path, folder, _analyze_file(home / path, home / folder, source, options, n_threads))
+        return Outcome(job, _analyze_file(home / job.path, home / job.folder, job.source, options, n_threads))
     except (EcglensError, OSError, MemoryError) as error:
-        return Outcome(path, folder, {}, explain(error))
+        return Outcome(job, {}, "" if job.is_found and isinstance(error, NoRecordingError) else explain(error))
     except Exception as error:  # Not even a bug may cost a batch its other files.
-        return Outcome(path, folder, {}, f"an unexpected fault, which is a bug in ecglens: {error!r}")
+        return Outcome(job, {}, f"an unexpected fault, which is a bug in ecglens: {error!r}")
 
 
 def _size(path: Path) -> int:
-    with suppress(OSError):
-        return 1000 * path.stat().st_size if path.suffix == ".hea" else path.stat().st_size
-    return _WORTH_WORKERS // 16
+    """Of the samples, which for WFDB lie beside the header."""
+    for candidate in (path.with_suffix(".dat"), path.with_suffix(".mat"), path) if path.name else ():
+        with suppress(OSError):
+            return _FILE_BYTES + candidate.stat().st_size
+    return _FILE_BYTES
 
 
-def analyze_files(paths: Sequence[Path], out: Path, options: Options) -> Iterator[Outcome]:
-    load_models(options.models)  # A bad model is one error, and not one for each file.
-    plan = plan_folders(paths, out)
-    spread = bool(os.environ.get("ECGLENS_SCHEDULER")) or (len(plan) > 1 and sum(map(_size, paths)) > _WORTH_WORKERS)
-    tasks = [
-        (path, Path.cwd(), folder, source, options, 1 if spread else job_count())
-        for source, (path, folder) in plan.items()
-    ]
+def analyze_files(jobs: Sequence[Job], options: Options) -> Iterator[Outcome]:
+    _models(options)  # A bad model is one error, and not one for each file.
+    is_much = len(jobs) > 1 and job_count() > 1 and sum(_size(job.path) for job in jobs) > _WORTH_WORKERS
+    spread = bool(os.environ.get("ECGLENS_SCHEDULER")) or is_much
+    tasks = [(job, Path.cwd(), options, 1 if spread else job_count()) for job in jobs]
     return run_tasks(_attempt, tasks, "analyze", here=not spread)

@@ -1,11 +1,13 @@
 """`ecglens init` and `ecglens demo`."""
 
 import shutil
+from itertools import count
 from pathlib import Path
 
 from ecglens.commands.presets import PACKAGE, TEMPLATE, apply_preset, find_preset
 from ecglens.commands.tools import commit_all, dvc, git
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import staged
 from ecglens.core.params import parse_yaml
 
 _FILES = ("dvc.yaml", "params.yaml", "requirements.txt", ".dvcignore", ".gitignore", ".gitattributes")
@@ -66,3 +68,18 @@ def run_demo(folder: Path) -> None:
     if not git(folder, "ls-files", "dvc.lock"):
         commit_all(folder, "Run the demo on simulated patients")
     dvc(folder, "metrics", "show", "--precision", "3")
+
+
+def write_sample(folder: Path) -> Path:
+    """The ECG that sleepecg installs, as a file. One of that name which holds anything else is left alone."""
+    import sleepecg
+
+    signal, rate_hz = sleepecg.get_toy_ecg()
+    text = "\n".join(
+        [f"Sampling rate: {rate_hz:g} Hz", "MLII (mV)", *(f"{value:.3f}" for value in signal), ""]
+    ).encode()
+    paths = (folder / f"sample{f'-{number}' * (number > 1)}.csv" for number in count(1))
+    path = next(path for path in paths if not path.exists() or (path.is_file() and path.read_bytes() == text))
+    with staged(path) as draft:
+        draft.write_bytes(text)
+    return path

@@ -33,7 +33,7 @@ class Places(NamedTuple):
 def _strip(at: Places) -> Arrays:
     """The seconds round each beat, scaled by their own tallest beats."""
     step = max(1, round(at.rate_hz / _STRIP_HZ))
-    length = _STRIP_S * _STRIP_HZ * step
+    length = _STRIP_S * _STRIP_HZ * step + 1  # odd, so that it is never joined to a backbone's 512 features
     strips = gather(ndimage.uniform_filter1d(at.signal, step), at.positions - length // 2, length)[:, ::step]
     return {"strip": np.arcsinh(3 * strips / (np.percentile(np.abs(strips), 98, axis=1)[:, None] + TINY))[:, None]}
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers.leads import Lead, Recording, with_gaps
+from ecglens.readers.leads import Lead, NoRecordingError, Recording, check_size, with_gaps
 
 _FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "bottom": 8, "top": 8, "filter": 80, "count": 8}
 _RECORDS_BYTES = 2**25  # mapped at a time
@@ -23,10 +23,11 @@ class _Data(NamedTuple):
     offset: int
     record_bytes: int
     width: int  # bytes a sample
+    n_whole: int  # records
 
     def columns(self, first: int, stop: int, place: slice) -> np.ndarray:
         """records × the bytes at `place` of each."""
-        step, parts = _RECORDS_BYTES // self.record_bytes + 1, []
+        step, parts = _RECORDS_BYTES // self.record_bytes + 1, [np.empty((0, place.stop - place.start), np.uint8)]
         for at in range(first, stop, step):
             shape = min(step, stop - at), self.record_bytes
             parts.append(
@@ -55,7 +56,13 @@ def _number(text: str, what: str) -> float:
 
 def _read(data: _Data, place: slice, gain: float, shift: float, start: int, stop: int) -> np.ndarray:
     count = (place.stop - place.start) // data.width
-    octets = data.columns(start // count, -(-stop // count), place).reshape(-1, data.width)
+    first, end = start // count, -(-stop // count)
+    octets = data.columns(first, min(end, data.n_whole), place).ravel()
+    if end > data.n_whole:
+        octets = np.append(
+            octets, np.fromfile(data.path, np.uint8, offset=data.offset + data.n_whole * data.record_bytes)[place]
+        )
+    octets = octets[: len(octets) // data.width * data.width].reshape(-1, data.width)
     words = np.zeros((len(octets), 4), np.uint8)
     words[:, 4 - data.width :] = octets
     digital = words.view("<i4")[:, 0] >> 8 * (4 - data.width)
@@ -71,6 +78,20 @@ def _onsets(data: _Data, n_records: int, place: slice) -> np.ndarray:
     if not all(stamps):
         raise EcglensError(f"it is discontinuous, but its record {stamps.index(None) + 1} has no time")
     return np.array([float(stamp[0]) for stamp in stamps if stamp])
+
+
+def _records_held(n_bytes: int, record_bytes: int, promised: int, record_s: float) -> tuple[int, int, list[str]]:
+    """The whole records, the bytes of a last one that is cut short, and a note of what is missing."""
+    check_size(promised * record_bytes, "its header promises")
+    held, n_spare = divmod(max(n_bytes, 0), record_bytes)
+    if not held and not n_spare:
+        raise EcglensError("it is truncated: it ends with its header")
+    if 0 < promised <= held:
+        return promised, 0, []
+    if promised > 0:
+        lost_s = (promised - held - n_spare / record_bytes) * record_s
+        return held, n_spare, [f"The file is cut short: about {lost_s:,.1f} s that its header promises are missing."]
+    return held, n_spare, ["The recorder did not close this file, so its end may be missing."]
 
 
 def read_edf(path: Path) -> Recording:
@@ -89,20 +110,20 @@ def read_edf(path: Path) -> Recording:
         _number(fixed[244:252], "the duration of a record"),
         int(_number(fixed[236:244], "the number of records")),
     )
-    if record_s <= 0 or min(counts) < 1:
-        raise EcglensError("it holds no sampled signal")
+    if record_s <= 0 or min(counts) < 0 or not sum(counts):
+        raise NoRecordingError("it holds no sampled signal")
     width = 3 if fixed.startswith("\xff") else 2
     edges = width * np.cumsum([0, *counts])
-    data = _Data(path, 256 * (n_signals + 1), int(edges[-1]), width)
-    held = (path.stat().st_size - data.offset) // data.record_bytes
-    n_records = held if promised == -1 else promised  # -1: the recorder did not close the file
-    if not 0 < n_records <= held:
-        raise EcglensError(f"it is truncated: its header promises {promised:,} records, but it holds {held:,}")
+    offset, record_bytes, is_continuous = 256 * (n_signals + 1), int(edges[-1]), fixed[195:197] != "+D"
+    n_records, n_spare, notes = _records_held(path.stat().st_size - offset, record_bytes, promised, record_s)
+    data = _Data(path, offset, record_bytes, width, n_records)
     leads, onsets = [], None
     for n, label in enumerate(fields["label"]):
         place = slice(int(edges[n]), int(edges[n + 1]))
+        if not counts[n]:
+            continue
         if label in ("EDF Annotations", "BDF Annotations"):
-            if fixed[195:197] == "+D" and onsets is None:
+            if not is_continuous and onsets is None and n_records:
                 onsets = _onsets(data, n_records, place)
             continue
         low, high, bottom, top = (
@@ -110,13 +131,20 @@ def read_edf(path: Path) -> Recording:
         )
         gain = (high - low) / (top - bottom) if top != bottom and high != low else 1
         read = partial(_read, data, place, gain, low - gain * bottom)
+        n_more = is_continuous * min(counts[n], max(0, n_spare - place.start) // width)
         leads.append(
-            Lead(label or f"signal {n + 1}", n_records * counts[n], read, counts[n] / record_s, fields["unit"][n])
+            Lead(
+                label or f"signal {n + 1}",
+                n_records * counts[n] + n_more,
+                read,
+                counts[n] / record_s,
+                fields["unit"][n],
+            )
         )
     if not leads:
-        raise EcglensError("it holds annotations, but no signal")
+        raise NoRecordingError("it holds annotations, but no signal")
     if onsets is None:
-        return Recording(leads)
+        return Recording(leads, notes)
     if (np.diff(onsets) < 0.999 * record_s).any():
         raise EcglensError("its records overlap in time")
     firsts = np.flatnonzero(np.diff(onsets, prepend=-np.inf) > 1.001 * record_s)
@@ -125,5 +153,6 @@ def read_edf(path: Path) -> Recording:
         [
             with_gaps(lead, firsts * (lead.n_samples // n_records), (starts_s * lead.rate_hz).round().astype(np.int64))
             for lead in leads
-        ]
+        ],
+        notes,
     )

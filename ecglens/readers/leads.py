@@ -12,8 +12,13 @@ from ecglens.readers.names import is_other_signal
 
 LOWEST_HZ, HIGHEST_HZ = 100, 20_000
 SHORTEST_S, LONGEST_DAYS = 5, 31
+FEWEST_SAMPLES = SHORTEST_S * LOWEST_HZ
 LARGEST_BYTES = 64 * 2**30
 MOST_LEADS = 256
+
+
+class NoRecordingError(EcglensError):
+    """A file of another kind. Where a folder is searched, it is passed over and is no fault."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Lead:
     read: Callable[[int, int], np.ndarray]
     rate_hz: float = 0  # 0 where the file does not say
     unit: str = ""
+    alias: str = ""  # by which `--lead` finds it too
 
     @property
     def duration_s(self) -> float:
@@ -37,6 +43,7 @@ class Recording:
 
     leads: list[Lead]
     notes: list[str] = field(default_factory=list)
+    preferred: str = ""  # the lead to try first
 
 
 def array_lead(name: str, values: np.ndarray, rate_hz: float = 0, unit: str = "") -> Lead:
@@ -59,12 +66,36 @@ def with_gaps(lead: Lead, first_rows: np.ndarray, first_samples: np.ndarray) -> 
     return replace(lead, n_samples=int(ends[-1]), read=read)
 
 
+def part_of(lead: Lead, first: int, stop: int) -> Lead:
+    return replace(lead, n_samples=stop - first, read=lambda start, end: lead.read(first + start, first + end))
+
+
+def end_to_end(parts: list[Lead]) -> Lead:
+    edges = np.cumsum([0, *(part.n_samples for part in parts)])
+
+    def read(start: int, stop: int) -> np.ndarray:
+        touched = range(np.searchsorted(edges[1:], start, side="right"), np.searchsorted(edges[:-1], stop))
+        pieces = [
+            parts[k].read(int(max(start - edges[k], 0)), int(min(stop, edges[k + 1]) - edges[k])) for k in touched
+        ]
+        return np.concatenate([np.empty(0), *pieces])
+
+    return replace(parts[0], n_samples=int(edges[-1]), read=read)
+
+
+def check_size(n_bytes: float, what: str) -> None:
+    if n_bytes > LARGEST_BYTES:
+        raise EcglensError(f"{what} {n_bytes / 2**30:,.0f} GB, and the limit is {LARGEST_BYTES // 2**30} GB")
+
+
 def check_rate(rate_hz: float) -> None:
     if not 0.995 * LOWEST_HZ <= rate_hz <= 1.005 * HIGHEST_HZ:
         raise EcglensError(f"the rate is {rate_hz:g} Hz, and ecglens reads {LOWEST_HZ} to {HIGHEST_HZ:,} Hz")
 
 
 def check_lead(lead: Lead) -> None:
+    if not lead.rate_hz and lead.n_samples < FEWEST_SAMPLES:
+        raise NoRecordingError(f"it holds {lead.n_samples} samples, and ecglens needs at least {SHORTEST_S} s")
     if not lead.rate_hz:
         raise EcglensError("the file does not say its sampling rate. Give it with --rate")
     check_rate(lead.rate_hz)
@@ -79,6 +110,7 @@ def check_lead(lead: Lead) -> None:
 def _named(leads: list[Lead], wanted: str) -> list[Lead]:
     for matches in (
         [lead for lead in leads if lead.name == wanted],
+        [lead for lead in leads if lead.alias and lead.alias.casefold() == wanted.strip().casefold()],
         [lead for lead in leads if lead.name.casefold() == wanted.strip().casefold()],
         [lead for lead in leads if re.sub(r"\s*[(\[].*", "", lead.name).casefold() == wanted.strip().casefold()],
         [lead for number, lead in enumerate(leads, 1) if str(number) == wanted],
@@ -114,4 +146,4 @@ def candidates(recording: Recording, wanted: str | None, rate_hz: float | None) 
             faults.append(error)
     if not usable:
         raise faults[0]
-    return usable
+    return sorted(usable, key=lambda lead: lead.name != recording.preferred)

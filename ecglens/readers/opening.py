@@ -1,87 +1,128 @@
-"""Open a recording in any of the formats."""
+"""Open a recording in any of the formats. A format is told by its content, and the extension is a hint."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers.arrays import read_mat, read_npy
+from ecglens.readers.archives import is_archive, is_zip, unpack, zip_names
+from ecglens.readers.arrays import read_npy
+from ecglens.readers.biopac import is_acq, read_acq
+from ecglens.readers.cardiographs import check_xml, is_xml, parser_of, read_cardiograph
 from ecglens.readers.edf import is_edf, read_edf
-from ecglens.readers.leads import LARGEST_BYTES, Lead, Recording, array_lead
-from ecglens.readers.text.table import read_text
+from ecglens.readers.finding import files_in, wfdb_header
+from ecglens.readers.leads import FEWEST_SAMPLES, NoRecordingError, Recording, check_size
+from ecglens.readers.sheets import OLD_EXCEL, PARQUET, read_parquet, read_workbook
+from ecglens.readers.text.table import is_text, read_text
+from ecglens.readers.trees import HDF5, read_npz, read_tree
+
+_HEAD_BYTES = 2**16
+_MOST_TRIED = 40  # files of an archive
 
 
-def wfdb_record(path: Path) -> Path | None:
-    """The record that a header, a signal file or a bare name stands for."""
-    if Path(f"{path}.hea").is_file() and not path.is_file():
-        return path
-    if not path.name:
-        return None
-    header = path.with_suffix(".hea")
-    if path.suffix == ".hea" or (header.is_file() and path.name in header.read_text("latin-1").split()):
-        return path.with_suffix("")
-    return None
+class Source(NamedTuple):
+    path: Path
+    head: bytes
+    given_hz: float | None
+    stack: ExitStack
+    is_unpacked: bool
 
 
-def _read_piece(record: Path, channel: int, start: int, stop: int) -> np.ndarray:
-    from ecglens.records.header import read_samples
-
-    piece = read_samples(record, sampfrom=start, sampto=stop, channels=[channel]).p_signal
-    return np.full(stop - start, np.nan) if piece is None else np.asarray(piece[:, 0], np.float64)
-
-
-def _read_oversampled(record: Path, channel: int, per_frame: int, start: int, stop: int) -> np.ndarray:
-    from ecglens.records.header import read_samples
-
-    frames = {"sampfrom": start // per_frame, "sampto": -(-stop // per_frame)}
-    (piece,) = read_samples(record, channels=[channel], smooth_frames=False, **frames).e_p_signal
-    return np.asarray(piece[start % per_frame :][: stop - start], np.float64)
+class Format(NamedTuple):
+    fits: Callable[[Source], bool]
+    read: Callable[[Source], Recording]
+    extensions: tuple[str, ...] = ()  # that decide for a file whose content fits no format, so that its fault is named
 
 
-def _read_wfdb(record: Path) -> Recording:
-    from ecglens.records.header import lead_names, parts_of, read_header, read_samples
+def _zipped(source: Source, holds: Callable[[list[str]], bool]) -> bool:
+    return is_zip(source.head) and holds(zip_names(source.path))
 
-    header = read_header(record)
-    first, leads = parts_of(header)[0], []
-    for channel, name in enumerate(lead_names(first)):
-        per_frame, unit = first.samps_per_frame[channel] or 1, first.units[channel] or "mV"
-        if not header.sig_len:  # wfdb cannot read part of a record whose header gives no length
-            leads.append(array_lead(name, read_samples(record, channels=[channel]).p_signal[:, 0], header.fs, unit))
+
+def _read_archive(source: Source) -> Recording:
+    if source.is_unpacked:
+        raise EcglensError("it is an archive within an archive, and nested ones are not read. Unpack it first")
+    paths, found, others = files_in(unpack(source.path, source.stack)), [], []
+    for path in paths[:_MOST_TRIED]:
+        try:
+            recording = _read(path, source.given_hz, source.stack, is_unpacked=True)
+        except NoRecordingError as error:
+            others.append(error)
             continue
-        read = (
-            partial(_read_oversampled, record, channel, per_frame)
-            if per_frame > 1
-            else partial(_read_piece, record, channel)
-        )
-        leads.append(Lead(name, header.sig_len * per_frame, read, float(header.fs * per_frame), unit))
-    return Recording(leads)
+        found += [recording] * (len(paths) == 1 or max(lead.n_samples for lead in recording.leads) >= FEWEST_SAMPLES)
+        if len(found) > 1:
+            break
+    if len(found) > 1 or len(paths) > _MOST_TRIED:
+        raise EcglensError("this archive holds several recordings. Unpack it, and give its folder")
+    if not found:
+        raise others[0] if len(others) == len(paths) == 1 else NoRecordingError("this archive holds no recording")
+    return found[0]
 
 
-def _read(path: Path, given_hz: float | None, stack: ExitStack) -> Recording:
-    if record := wfdb_record(path):
-        return _read_wfdb(record)
+def _read_xml(source: Source) -> Recording:
+    check_xml(source.path, source.head)
+    if parser := parser_of(source.path, source.head):
+        return read_cardiograph(source.path, parser)
+    raise NoRecordingError("it is XML or HTML, and none of HL7 aECG, GE MUSE, Philips Sierra and Mortara")
+
+
+def _read_device(source: Source) -> Recording:
+    if parser := parser_of(source.path, source.head):
+        return read_cardiograph(source.path, parser)
+    raise EcglensError(f"it is truncated, or is not the {source.path.suffix} file that its name says")
+
+
+# In the order in which they are tried.
+FORMATS = {
+    "EDF": Format(lambda s: is_edf(s.head), lambda s: read_edf(s.path), (".edf", ".bdf")),
+    "NumPy": Format(lambda s: s.head.startswith(b"\x93NUMPY"), lambda s: read_npy(s.path, s.given_hz), (".npy",)),
+    "MATLAB": Format(
+        lambda s: s.head.startswith((b"MATLAB 5", b"MATLAB 7")),
+        lambda s: read_tree(s.path, s.given_hz, s.stack, is_matlab=True),
+        (".mat",),
+    ),
+    "HDF5": Format(
+        lambda s: any(s.head.startswith(HDF5, offset) for offset in (0, 512, 1024, 2048)),
+        lambda s: read_tree(s.path, s.given_hz, s.stack, is_matlab=s.path.suffix.lower() == ".mat"),
+    ),
+    "Parquet": Format(lambda s: s.head.startswith(PARQUET), lambda s: read_parquet(s.path, s.given_hz, s.stack)),
+    "Excel": Format(
+        lambda s: s.head.startswith(OLD_EXCEL) or _zipped(s, lambda names: "xl/workbook.xml" in names),
+        lambda s: read_workbook(s.path, s.given_hz, s.stack),
+    ),
+    "npz": Format(
+        lambda s: _zipped(s, lambda names: all(name.endswith(".npy") for name in names) and bool(names)),
+        lambda s: read_npz(s.path, s.given_hz, s.stack),
+    ),
+    "archive": Format(lambda s: is_archive(s.head), _read_archive),
+    "XML": Format(lambda s: is_xml(s.head), _read_xml),
+    "BIOPAC": Format(lambda s: is_acq(s.head), lambda s: read_acq(s.path), (".acq",)),
+    "device": Format(lambda s: bool(parser_of(s.path, s.head)), _read_device, (".dcm", ".scp", ".mwf", ".mfer")),
+    "text": Format(lambda s: is_text(s.head), lambda s: read_text(s.path, s.given_hz, s.stack)),
+}
+
+
+def _read(path: Path, given_hz: float | None, stack: ExitStack, *, is_unpacked: bool = False) -> Recording:
+    if header := wfdb_header(path):
+        from ecglens.readers.wfdb_records import read_wfdb
+
+        return read_wfdb(header, stack)
     if not path.is_file():
-        raise EcglensError("it is a folder. Name the files in it" if path.is_dir() else "there is no such file")
-    if path.stat().st_size > LARGEST_BYTES:
-        raise EcglensError(
-            f"it has {path.stat().st_size / 2**30:,.0f} GB, and the limit is {LARGEST_BYTES // 2**30} GB"
-        )
+        raise EcglensError("it is no plain file" if path.exists() else "there is no such file")
+    check_size(path.stat().st_size, "it has")
     with path.open("rb") as stream:
-        head, suffix = stream.read(256), path.suffix.lower()
-    if suffix in (".edf", ".bdf") or is_edf(head):
-        return read_edf(path)
-    if suffix == ".npy" or head.startswith(b"\x93NUMPY"):
-        return read_npy(path, given_hz)
-    if suffix == ".mat" or head.startswith((b"MATLAB 5", b"MATLAB 7")):
-        return read_mat(path, given_hz, stack)
+        source, suffix = Source(path, stream.read(_HEAD_BYTES), given_hz, stack, is_unpacked), path.suffix.lower()
+    named = next((form for form in FORMATS.values() if suffix in form.extensions), None)
+    form = next((form for form in FORMATS.values() if form.fits(source)), named)
     try:
-        return read_text(path, given_hz, stack)
-    except EcglensError as error:
+        if form is None:
+            raise NoRecordingError("it is not text, and is in none of the formats that ecglens reads")
+        return form.read(source)
+    except NoRecordingError as error:
+        if named and form is FORMATS["text"]:
+            return named.read(source)
         hint = f". If it is a WFDB signal file, {path.stem}.hea must lie beside it" if suffix == ".dat" else ""
-        raise EcglensError(f"{error}{hint}") from None
+        raise NoRecordingError(f"{error}{hint}") from None
 
 
 @contextmanager
@@ -89,3 +130,14 @@ def open_recording(path: Path, given_hz: float | None = None) -> Iterator[Record
     """The leads can be read until the block ends. `given_hz` settles a file that contradicts itself."""
     with ExitStack() as stack:
         yield _read(path, given_hz, stack)
+
+
+def is_no_recording(path: Path) -> bool:
+    """Of a small file. A large one shows what it is only when it is read in earnest."""
+    try:
+        if path.is_file() and (path.stat().st_size > _HEAD_BYTES // 4 or wfdb_header(path)):
+            return False
+        with open_recording(path):
+            return False
+    except Exception as error:  # Any other fault is named when the file's turn comes.
+        return isinstance(error, NoRecordingError) or not path.is_file()

@@ -79,7 +79,7 @@ def test_a_discontinuous_edf_has_its_gap(tmp_path):
     np.testing.assert_allclose(read(path)[1], np.insert(VALUES, 2250, np.full(750, np.nan)), atol=1e-4)
 
 
-@pytest.mark.parametrize("kept", [-10, 300, 100])
+@pytest.mark.parametrize("kept", [768, 300, 100])
 def test_a_truncated_edf(tmp_path, kept):
     path = write_edf(tmp_path / "a.edf")
     path.write_bytes(path.read_bytes()[:kept])

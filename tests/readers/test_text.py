@@ -149,7 +149,7 @@ def test_a_jump_in_time_is_a_gap_and_an_empty_cell_is_missing(tmp_path, monkeypa
 def test_text_among_the_samples_is_missing_and_reported(tmp_path):
     _, samples, notes = read(tmp_path, ["ecg", *map(str, VALUES[:99]), "LEAD OFF", *map(str, VALUES[100:])], 250)
     assert np.flatnonzero(np.isnan(samples)).tolist() == [99]
-    assert "'LEAD OFF' in line 101" in notes[0]
+    assert "the first in line 101" in notes[0]
 
 
 def test_a_given_rate_overrules_the_file_with_a_note(tmp_path):
@@ -173,7 +173,7 @@ def test_a_given_rate_overrules_the_file_with_a_note(tmp_path):
             "line 2,003 has 3 cells",
         ),
         (["fs: 250", *map(str, VALUES[:500])], "lasts 2 s"),
-        (["PK\3\4"], "zip archive or a workbook"),
+        (["PK\3\4"], "truncated or damaged zip archive"),
         (["\1\2\3\4\5\6 binary"], "it is not text"),
     ],
     ids=range(12),

@@ -1,5 +1,8 @@
 """Choose what the report shows."""
 
+import base64
+import hashlib
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,13 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ecglens.analysis.findings import PAUSE_S, UNKNOWN, UNREADABLE, Analysis
+from ecglens.analysis.preparing import Prepared
 from ecglens.analysis.summary import RATE_BEATS, heart_rates, intervals_s, runs_of_label
-from ecglens.figures.holter import strips, trends
-from ecglens.figures.pages import render
+from ecglens.figures.holter import groups, strips, trends
+from ecglens.figures.holter.packing import pack
+from ecglens.figures.pages import HOME, render
 from ecglens.readers.leads import Lead
 
 NAMES = {"N": "Normal", "S": "Supraventricular ectopic", "V": "Ventricular ectopic", UNKNOWN: "Unreadable"}
 _MOST_EPISODES, _EPISODE_STRIPS, _REVIEWED = 100, 6, 6
+_SCRIPT = (HOME / "holter" / "viewer.js").read_text("utf-8")
 
 Moment = tuple[str, float]  # a strip's title, and the time in its middle
 
@@ -62,7 +68,7 @@ def _doubtful_moments(analysis: Analysis) -> Iterator[Moment]:
             yield f"Beat called {label}, confidence {confidence:.2f}", time_s
 
 
-def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Lead) -> str:
+def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Lead, base: Prepared) -> str:
     episodes = analysis.episodes
     findings = [*_episode_moments(episodes), *_beat_moments(analysis)]
     if lead.duration_s <= 3 * strips.STRIP_S:  # All of it fits, and strips of its findings would repeat each other.
@@ -72,6 +78,8 @@ def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Le
         ]
     labels = [label for label in summary["counts"] if label not in ("N", UNKNOWN)]
     by_weight = episodes.assign(lost=episodes["label"] == UNREADABLE, shortness=episodes["start_s"] - episodes["end_s"])
+    shapes, numbers = groups.shape_groups(analysis.beats, base)
+    data, samples = pack(analysis, lead, base, numbers)
     return render(
         "holter/page.html",
         name=name,
@@ -86,6 +94,13 @@ def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Le
         findings=[strips.strip(title, at_s, lead, analysis) for title, at_s in findings],
         doubts=[strips.strip(title, at_s, lead, analysis) for title, at_s in _doubtful_moments(analysis)],
         sizes={"width": trends.WIDTH, "rate": trends.RATE_HEIGHT, "bar": trends.BAR_HEIGHT, "strip": strips.HEIGHT_MM},
+        shapes=shapes,
+        shape_size=(groups.WIDTH, groups.HEIGHT),
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        kept=data["kept"],
+        samples=samples,
+        script=_SCRIPT,
+        script_hash=base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode(),
         pause_s=PAUSE_S,
         rate_beats=RATE_BEATS,
     )

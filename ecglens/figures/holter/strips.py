@@ -11,7 +11,7 @@ from ecglens.signals.resampling import rate_ratio
 
 STRIP_S, MM_PER_S, HEIGHT_MM = 10, 25, 35
 _DRAWN_HZ, _MARGIN_S = 250, 3
-_MILLIVOLTS = {"mv": 1, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "v": 1e3}
+MILLIVOLTS = {"mv": 1, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "v": 1e3}
 
 
 def clock(seconds: float) -> str:
@@ -23,24 +23,31 @@ def clock(seconds: float) -> str:
 def _gain(values: np.ndarray, unit: str) -> tuple[float, str]:
     """Millimetres a unit: the standard 10 mm/mV where that shows the trace, and no calibration without a unit."""
     span = max(float(np.ptp(values)), 1e-30)
-    millivolts = _MILLIVOLTS.get(unit.casefold(), 0)
+    millivolts = MILLIVOLTS.get(unit.casefold(), 0)
     for mm_per_mv in (10, 5, 2.5) if span * millivolts > 0.001 else ():
         if span * millivolts * mm_per_mv <= HEIGHT_MM - 5:
             return mm_per_mv * millivolts, f"{mm_per_mv} mm/mV"
     return 20 / span, "amplitude not calibrated"
 
 
+def filtered(lead: Lead, rate_hz: int, start: int, stop: int) -> np.ndarray:
+    """Samples `start` to `stop` of the lead at another rate, band-passed, and NaN where they are missing."""
+    ratio, margin = rate_ratio(lead.rate_hz, rate_hz), _MARGIN_S * rate_hz
+    low = max(0, start - margin) // ratio.numerator * ratio.numerator  # where a new sample falls on an old one
+    raw = lead.read(min(lead.n_samples - 1, int(low / ratio)), min(lead.n_samples, int((stop + margin) / ratio)))
+    raw[~(np.abs(raw) < 1e15)] = np.nan
+    values = prepare(raw, ratio, rate_hz, "bandpass")
+    values[np.isnan(raw.take((np.arange(len(values)) / float(ratio)).round().astype(int), mode="clip"))] = np.nan
+    return values[start - low : stop - low]
+
+
 def strip(title: str, at_s: float, lead: Lead, analysis: Analysis) -> dict[str, Any]:
     """The `STRIP_S` seconds around a moment."""
     start_s = max(0, min(at_s - STRIP_S / 2, lead.duration_s - STRIP_S))
-    low = max(0, int((start_s - _MARGIN_S) * lead.rate_hz))
-    raw = lead.read(low, min(lead.n_samples, int((start_s + STRIP_S + _MARGIN_S) * lead.rate_hz)))
-    raw[~(np.abs(raw) < 1e15)] = np.nan
-    ratio = rate_ratio(lead.rate_hz, _DRAWN_HZ)
-    values = prepare(raw, ratio, _DRAWN_HZ, "bandpass")
-    places = np.arange(len(values)) / float(ratio)
-    x = ((low + places) / lead.rate_hz - start_s) * MM_PER_S
-    shown = (x >= 0) & (x <= STRIP_S * MM_PER_S) & np.isfinite(raw.take(places.round().astype(int), mode="clip"))
+    drawn_hz = lead.rate_hz * float(rate_ratio(lead.rate_hz, _DRAWN_HZ))
+    first = int(np.ceil(start_s * drawn_hz))
+    values = filtered(lead, _DRAWN_HZ, first, first + int(STRIP_S * drawn_hz))
+    x, shown = ((first + np.arange(len(values))) / drawn_hz - start_s) * MM_PER_S, np.isfinite(values)
     path, scale = "", "no samples"
     if shown.any():
         gain, scale = _gain(values[shown], lead.unit)
@@ -52,6 +59,7 @@ def strip(title: str, at_s: float, lead: Lead, analysis: Analysis) -> dict[str, 
     over = episodes[(episodes["end_s"] > start_s) & (episodes["start_s"] < start_s + STRIP_S)]
     return {
         "title": title,
+        "at_s": round(float(at_s), 3),
         "start": clock(start_s),
         "scale": scale,
         "path": path,

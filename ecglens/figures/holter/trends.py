@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglens.analysis.findings import UNREADABLE, VTVF, Analysis
+from ecglens.analysis.findings import AF, UNREADABLE, VTVF, Analysis
 from ecglens.analysis.summary import intervals_s
 from ecglens.figures.holter.strips import clock
 
@@ -41,7 +41,7 @@ def trends(analysis: Analysis, duration_s: float, labels: list[str]) -> dict[str
             for at, n in zip(counts.index, counts, strict=True)
         ]
         bars.append({"label": label, "most": most, "sizes": sizes})
-    marked = episodes[episodes["label"].isin([VTVF, UNREADABLE])]
+    marked = episodes[episodes["label"].isin([VTVF, AF, UNREADABLE])]
     shades = {
         (label, round(start * scale), max(1, round((end - start) * scale)))
         for start, end, label in marked[["start_s", "end_s", "label"]].to_numpy()
@@ -53,7 +53,7 @@ def trends(analysis: Analysis, duration_s: float, labels: list[str]) -> dict[str
         "levels": [(height(rate), rate) for rate in range(low, high + 1, 20 * (1 + (high - low) // 140))],
         "ticks": [(round(at * scale, 1), clock(at)) for at in range(0, int(duration_s) + 1, tick_s)],
         "bars": bars,
-        "shades": sorted(shades, reverse=True),
+        "shades": sorted(shades, key=lambda shade: (shade[0] == VTVF, shade)),
     }
 
 
@@ -65,6 +65,7 @@ def by_period(analysis: Analysis, duration_s: float, labels: list[str]) -> list[
     counts = analysis.beats["label"].groupby(periods).value_counts()
     return [
         {
+            "at_s": at * period_s,
             "start": clock(at * period_s),
             "beats": int((periods == at).sum()),
             "rate": "–" if pd.isna(rates.get(at)) else f"{rates[at]:.0f}",

@@ -9,6 +9,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from ecglens.core.text import split_line
+
 MISSING = ("", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "inf", "-inf", "#value!", "#nv")
 _NUMBER = re.compile(r"([+-]?)(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?(?: ?[mµμun]?[vs])?")
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+|:\d{3})?)(?![\d:])\s*([ap]\.?m\.?)?", re.I)
@@ -105,3 +107,17 @@ class Clock:
                 self.epoch = stamps.min().floor("s") if self.epoch is None else self.epoch
                 return np.asarray((stamps - self.epoch).dt.total_seconds(), np.float64)
         return np.array([self._one(cell) for cell in cells])
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(" \t\r\n,;|\x1a\0\ufeff\xa0")
+
+
+def is_comment(line: str) -> bool:
+    return line.startswith(("#", "%", "//")) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?])", line)  # a spreadsheet's errors
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":  # A date and its time are one cell.
+        line = re.sub(r"""(?<!["\d])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:[\d:.,]+)""", r'"\1"', line)
+    return [cell.strip("'\ufeff") for cell in split_line(line.rstrip("\r\n\x1a"), delimiter)]

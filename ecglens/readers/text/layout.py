@@ -1,19 +1,22 @@
 """Work out a text table from its first lines: its delimiter, where its data starts, and what its columns are."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.text import DELIMITERS, split_line
-from ecglens.readers.text.cells import decimal_mark, kind_of
-from ecglens.readers.text.timing import RATE_NAME
+from ecglens.readers.leads import NoRecordingError
+from ecglens.readers.names import is_named_ecg
+from ecglens.readers.text.cells import cells_of, decimal_mark, is_blank, is_comment, kind_of, to_number
+from ecglens.readers.text.titles import METADATA_KEY, titles_of, unit_in
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file has
-_UNIT = re.compile(r"[(\[]?(?:[mµμun]?(?:v|s|g)|(?:milli|micro)?(?:volt|sec)\w*|min|hz|%|bpm|mmhg|ad[cu]|a\.?u\.?|"
-                   r"counts?|[hms:.]{5,}.*|°?c|-|)[)\]]?", re.I)  # fmt: skip
-_METADATA_KEY = re.compile(rf"\W*(?:{RATE_NAME}|units?|device|gain|patient|version)\b.*|lead|.*[:=]", re.I)
 _MOST_PREAMBLE = 500
+MOST_KINDS = 32
+_KINDS_NAME = re.compile(r"(?i)(lead|chan(nel)?|ch|type|kind|sensor|source|signal|variable)[ _]?(id|name|no|number)?")
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Column:
     number: int
     name: str
     unit: str
-    kind: str  # `number` or `clock`
+    kind: str  # `number`, `clock`, or `kind` for the column that says which signal a row is of
     mark: str
 
 
@@ -33,20 +36,6 @@ class Layout:
     columns: list[Column]
 
 
-def is_blank(line: str) -> bool:
-    return not line.strip(" \t\r\n,;|\x1a\0\ufeff\xa0")
-
-
-def is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//")) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?])", line)  # a spreadsheet's errors
-
-
-def cells_of(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":  # A date and its time are one cell.
-        line = re.sub(r"""(?<!["\d])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:[\d:.,]+)""", r'"\1"', line)
-    return [cell.strip("'\ufeff") for cell in split_line(line.rstrip("\r\n\x1a"), delimiter)]
-
-
 def _comma_is_decimal(sample: list[str], lines: list[str]) -> bool:
     """Whether lines such as `12,5` are one number each, or two."""
     pairs = [re.fullmatch(r"([+-]?\d+)(?:,(\d+)(?:e[+-]?\d+)?)?", line.strip(), re.I) for line in sample]
@@ -56,7 +45,7 @@ def _comma_is_decimal(sample: list[str], lines: list[str]) -> bool:
     if any(part[1] == "-0" or re.match(r"0\d", part[2]) for part in parts) or len(parts) < 0.9 * len(sample):
         return True
     heads = [
-        line for line in lines[:_MOST_PREAMBLE] if re.search(r"[^\W\deE]", line) and not _METADATA_KEY.fullmatch(line)
+        line for line in lines[:_MOST_PREAMBLE] if re.search(r"[^\W\deE]", line) and not METADATA_KEY.fullmatch(line)
     ]
     if heads:
         return len(split_line(heads[-1], ",")) != 2
@@ -89,65 +78,22 @@ def _delimiter(sample: list[str], lines: list[str]) -> str:
     return ONE_COLUMN
 
 
-def _titles(line: str, delimiter: str, n_cells: int) -> list[str] | None:
-    """A line's cells, if they can stand over the columns."""
-    line = re.sub(r"^\s*(?:#+|%+|//)(?![,;\t|])\s*", "", line).rstrip("\r\n")
-    options = [cells_of(line, delimiter)]
-    if delimiter == " ":
-        options += [re.split(r"\s{2,}|\t", line.strip()), re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)]
-    for cells in options:
-        if len(cells) >= n_cells and not any(cells[n_cells:]):
-            return cells[:n_cells]
-    cells = options[0]  # R writes no title over its row names, and a row may end in a delimiter that the header lacks
-    return [*cells, ""] if len(cells) == n_cells - 1 > 0 and (n_cells > 2 or len(line.split()) == 1) else None
+def _width(rows: list[list[str]]) -> int:
+    return max((width for width, count in Counter(map(len, rows)).items() if count > 1 or len(rows) < 50), default=0)
 
 
-def _header(preamble: list[str], delimiter: str, n_cells: int, row_names: bool) -> tuple[list[str], list[str]]:
-    """The columns' names and units, from the last lines before the data."""
-    names, units = [""] * n_cells, [""] * n_cells
-    for line in [line for line in preamble if re.search(r"\w", line)][:-3:-1]:
-        cells = _titles(line, delimiter, n_cells)
-        if cells is None or (
-            n_cells <= 2 and _METADATA_KEY.fullmatch(cells[0]) and (n_cells == 2 or re.search(r"[\d,:]", line))
-        ):
-            break
-        if row_names and len(cells_of(line, delimiter)) == n_cells - 1:
-            cells = ["", *cells[:-1]]
-        if not any(units) and sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > max(n_cells / 2, cells.count("")):
-            names, units = cells, [cell.strip("()[]") for cell in cells]
-        else:
-            return cells, units
-    return names, units
-
-
-def _unit_in(name: str, preamble: list[str]) -> str:
-    stated = [line for line in preamble if re.match(r"\W*(units?|einheit)\b", line, re.I)]
-    return next(
-        (
-            found[0]
-            for text in (name, *stated)
-            if (found := re.search(r"(?<![A-Za-z])[mµμu][Vv]\b|(?<=[(\[])V\b", text))
-        ),
-        "",
-    )
-
-
-def find_layout(lines: list[str]) -> Layout:
-    filled = [line for line in lines if not is_blank(line) and not is_comment(line)]
-    later = filled[min(_MOST_PREAMBLE, len(filled) // 2) :]
-    sample = later[:: len(later) // 300 + 1]
-    delimiter = _delimiter(sample, lines) if sample else ONE_COLUMN
-    rows = [cells_of(line, delimiter) for line in sample]
-    n_cells = max((width for width, count in Counter(map(len, rows)).items() if count > 1 or len(rows) < 50), default=0)
+def _kinds(rows: list[list[str]], n_cells: int) -> dict[int, str]:
+    """Of each column that mostly holds numbers or clock times."""
     kinds = {}
     for number in range(n_cells):
         counts = Counter(kind_of(row[number]) for row in rows if number < len(row))
         del counts["missing"]
         if counts and (kind := counts.most_common(1)[0][0]) != "text":
             kinds[number] = kind
-    if "number" not in kinds.values():
-        raise EcglensError("it holds no column of numbers" if filled else "it is empty")
+    return kinds
 
+
+def _first_row(lines: list[str], delimiter: str, n_cells: int, kinds: dict[int, str]) -> int:
     def is_data(line: str) -> bool:
         cells = cells_of(line, delimiter)
         found = [kind_of(cell) for cell in cells + [""] * n_cells]
@@ -157,7 +103,7 @@ def find_layout(lines: list[str]) -> Layout:
         if (
             is_blank(line)
             or is_comment(line)
-            or any(cells[n_cells:])
+            or (any(cells[n_cells:]) and "text" in found[: len(cells)])
             or (numbered and (n_cells > 2 or (n_cells == 2 and not cells[0])))
         ):
             return False  # the last: pandas titles unnamed columns 0, 1, 2
@@ -171,19 +117,75 @@ def find_layout(lines: list[str]) -> Layout:
     fits = [is_data(lines[number]) for number in places]
     start = next((number for at, number in enumerate(places) if all(fits[at : at + 5])), None)
     if start is None:
-        raise EcglensError(f"no table of numbers starts in its first {2 * _MOST_PREAMBLE:,} lines")
+        raise NoRecordingError(f"no table of numbers starts in its first {2 * _MOST_PREAMBLE:,} lines")
     if start > 1 and n_cells > 1:  # A first row with a spoilt cell, right under the header, is data too.
         above, spoilt = ([kind_of(cell) for cell in cells_of(line, delimiter)] for line in lines[start - 2 : start])
-        is_metadata = _METADATA_KEY.fullmatch(cells_of(lines[start - 1] or "-", delimiter)[0])
+        is_metadata = METADATA_KEY.fullmatch(cells_of(lines[start - 1] or "-", delimiter)[0])
         start -= above == ["text"] * n_cells and len(spoilt) == n_cells and "number" in spoilt and not is_metadata
+    return start + _is_no_sample([cells_of(line, delimiter) for line in lines[start : start + 6]], start > 0)
+
+
+def _is_no_sample(rows: list[list[str]], under_titles: bool) -> bool:
+    """Whether the first row counts each column's samples, or is a row of zeros before the clock has started."""
+    first, *later = ([to_number(cell, ".") for cell in row] for row in rows)
+    pairs = [
+        (value, [row[n] for row in later if n < len(row)]) for n, value in enumerate(first) if not math.isnan(value)
+    ]
+    if not pairs or not later:
+        return False
+    if all(value == 0 for value, _ in pairs):
+        return len(pairs) > 1 and any(below and min(below) > 1e6 for _, below in pairs)
+    counts = all(value >= 500 and value % 1 == 0 for value, _ in pairs)
+    return (
+        under_titles
+        and counts
+        and (not rows[0][0] or all(abs(v) < value / 10 for value, below in pairs for v in below))
+    )
+
+
+def _kind_column(rows: list[list[str]], names: list[str], kinds: dict[int, str]) -> int | None:
+    """The column of a long table that says which signal each row is of. One that labels stretches is none."""
+    for number, name in enumerate(names):
+        cells = [row[number] for row in rows if number < len(row) and row[number]]
+        if len(cells) < 0.95 * len(rows) or len(set(cells)) > MOST_KINDS or kinds.keys() <= {number}:
+            continue
+        alternates = sum(a != b for a, b in pairwise(cells)) > 0.4 * len(cells)
+        is_titled = bool(_KINDS_NAME.fullmatch(name))
+        if number not in kinds and any(is_named_ecg(cell) and cell != "V" for cell in set(cells)):
+            return number
+        if (
+            is_titled
+            and alternates
+            and (number not in kinds or (len(set(cells)) <= 12 and all(map(str.isdigit, cells)) and len(kinds) > 2))
+        ):
+            return number
+    return None
+
+
+def find_layout(lines: list[str]) -> Layout:
+    filled = [line for line in lines if not is_blank(line) and not is_comment(line)]
+    later = filled[min(_MOST_PREAMBLE, len(filled) // 2) :]
+    sample = later[:: len(later) // 300 + 1]
+    delimiter = _delimiter(sample, lines) if sample else ONE_COLUMN
+    rows = [cells_of(line, delimiter) for line in sample]
+    n_cells = _width(rows)
+    kinds = _kinds(rows, n_cells)
+    if "number" not in kinds.values():
+        raise NoRecordingError("it holds no column of numbers" if filled else "it is empty")
+    start = _first_row(lines, delimiter, n_cells, kinds)
+    above = cells_of(next((line for line in reversed(lines[:start]) if not is_blank(line)), ""), delimiter)
+    if len(above) > n_cells > 1 and delimiter != " " and all(kind_of(cell) == "text" for cell in above):
+        n_cells = len(above)  # Most rows leave out their last cells.
     first_rows = [cells_of(line, delimiter) for line in lines[start : start + 600]]
     row_names = [row[:1] for row in first_rows[:3]] == [["1"], ["2"], ["3"]] and all(rows[-1])
-    names, units = _header(lines[:start], delimiter, n_cells, row_names)
+    names, units = titles_of(lines[:start], delimiter, n_cells, row_names)
+    if (number := _kind_column([row for row in first_rows + rows if row], names, kinds)) is not None:
+        kinds[number] = "kind"
     columns = [
         Column(
             n,
             names[n],
-            units[n] or _unit_in(names[n], lines[:start]),
+            units[n] or unit_in(names[n], lines[:start]),
             kind,
             decimal_mark([row[n] for row in first_rows + rows if n < len(row)]),
         )

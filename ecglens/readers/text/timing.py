@@ -1,4 +1,4 @@
-"""The sampling rate and the gaps of a recording, from its metadata or from a column of times."""
+"""The sampling rate and the gaps of a recording, from a column of times."""
 
 import re
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from scipy import ndimage
 from ecglens.core.errors import EcglensError
 from ecglens.readers.leads import HIGHEST_HZ, LOWEST_HZ
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _UNIT_WORDS = {
     "ms": r"ms|msecs?|milli\w*",
     "us": r"[uµμ]s|[uµμ]secs?|micro\w*",
@@ -19,10 +19,6 @@ _UNIT_WORDS = {
 }
 _TIME_WORDS = r"t|time\w*|\w*timestamps?|datetime|date|elapsed|zeit\w*|temps|tiempo|tempo|tijd"
 _INDEX_WORDS = r"index|idx|samples?|counter|count|n|no|nr|i|row|id|frame|seq|nseq"
-RATE_NAME = r"(?:sampl\w*[\s_-]*(?:rate|freq\w*)|fs|sf|sr|s_?rate|sfreq|abtast\w*|fr[ée]quence d.[ée]chantillonnage)"
-_PLAIN_RATE_NAME = r"(?:rate|freq(?:uency)?)"
-_VALUE = r"(?P<value>\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
-_BETWEEN = r"""(?P<between>(?:[\s_:=,;|"'()\[\]]|\bin\b|k?hz|hertz|[mµμu]?s(?:ec\w*)?\b)*?)"""
 
 
 def _words(name: str) -> list[str]:
@@ -44,40 +40,17 @@ def is_index_name(name: str) -> bool:
     return not is_time_name(name) and (name == "#" or any(re.fullmatch(_INDEX_WORDS, word) for word in _words(name)))
 
 
-def _stated_rate(line: str) -> float | None:
-    for name, is_period in ((RATE_NAME, False), (r"(?:sampl\w*[\s_-]*(?:interval|period)|interval|delta_x|dt)", True)):
-        if found := re.search(rf"(?<![a-z]){name}{_BETWEEN}{_VALUE}[\s,;\"]*(?P<unit>[a-zµμ]*)", line):
-            units = f"{found['between']} {found['unit']}"
-            value = float(found["value"].replace(",", "."))
-            if not is_period:  # No ECG is sampled at 1.000 Hz, so that mark parts the thousands.
-                return value * (1000 if "khz" in units or re.fullmatch(r"[12][.,]\d{3}", found["value"]) else 1)
-            if value and (unit := time_unit(units)):
-                return 1 / (value * _SECONDS[unit])
-    if found := re.fullmatch(rf"\W*{_PLAIN_RATE_NAME}{_BETWEEN}{_VALUE}\s*(?:hz|hertz)?\W*", line):
-        value = float(found["value"].replace(",", "."))
-        # A plain "rate" without a unit may be the heart's.
-        return value if re.search("hz|hertz|freq", line) else None
-    return None
-
-
-def rate_in(lines: list[str]) -> float:
-    """The rate that rows of metadata state, or 0. A lone figure in Hz counts unless it is a filter's."""
-    lines = [line.casefold() for line in lines]
-    rates = {rate for line in lines if (rate := _stated_rate(line))}
-    if not rates:
-        plain = [line for line in lines if not re.search(r"filter|pass|notch|band|cut|mains|[hl]pf", line)]
-        figures = [
-            float(value.replace(",", ".")) for line in plain for value in re.findall(rf"{_VALUE}\s*(?:hz|hertz)", line)
-        ]
-        rates = {figure for figure in figures if LOWEST_HZ <= figure <= HIGHEST_HZ}
-    return max(rates) if rates and max(rates) < 1.005 * min(rates) else 0
-
-
 def rises(values: np.ndarray) -> bool:
     """Whether a column's first values could be times or sample numbers."""
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     return bool(len(values) > 2 and (steps >= 0).all() and np.count_nonzero(steps) >= min(3, len(steps)))
+
+
+def rate_of(step: float, unit: str | None) -> float:
+    """Without a unit, at most one gives a rate that an ECG can have."""
+    fitting = (u for u in ("s", "ms", "us", "ns") if 0.99 * LOWEST_HZ < 1 / (step * SECONDS[u]) < 1.01 * HIGHEST_HZ)
+    return 1 / (step * SECONDS[unit or next(fitting, "s")])
 
 
 class _Piece(NamedTuple):
@@ -133,16 +106,11 @@ class Timeline:
         return float(sum(piece.covariance for piece in self.pieces) / variance) if variance else 0
 
     def rate_hz(self, unit: str | None) -> float:
-        """0 where it cannot be known. Without a unit, at most one gives a rate that an ECG can have."""
+        """0 where it cannot be known."""
         step = self.step
         if step <= 0 or (unit is None and abs(step - 1) < 1e-3):  # sample numbers, or milliseconds at 1,000 Hz
             return 0
-        if unit is None:
-            fitting = (
-                u for u in ("s", "ms", "us", "ns") if 0.99 * LOWEST_HZ < 1 / (step * _SECONDS[u]) < 1.01 * HIGHEST_HZ
-            )
-            unit = next(fitting, "s")
-        rate = 1 / (step * _SECONDS[unit])
+        rate = rate_of(step, unit)
         span = step * max(piece.n_rows for piece in self.pieces)
         whole = abs(round(rate) / rate - 1) <= max(max(self.resolution, step / 2) / span / 2, 1e-7)
         return float(round(rate) if whole else round(rate, 4))
