@@ -128,8 +128,9 @@ stages:
     do:
       cmd: python -m stages.evaluate ${key}
       deps: [stages/evaluate.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py,
-             ecglens/core/params.py, ecglens/records/catalogue.py, ecglens/scores/episodes.py,
-             ecglens/scores/evaluation.py, ecglens/scores/metrics.py, ecglens/signals/spans.py,
+             ecglens/core/params.py, ecglens/records/catalogue.py, ecglens/scores/breakdowns.py,
+             ecglens/scores/episodes.py, ecglens/scores/evaluation.py, ecglens/scores/metrics.py,
+             ecglens/signals/spans.py,
              "data/segments/${key}/counts.csv", "data/segments/${key}/recipe.json", "data/predictions/${key}.csv"]
       params: ["evaluate.${key}"]
       metrics:
@@ -151,6 +152,31 @@ stages:
              "data/segments/${key}", "data/images/${key}"]
       plots:
         - plots/${key}/examples.png: {cache: false}
+
+  explain:
+    foreach: ${evaluate}
+    do:
+      cmd: python -m stages.explain ${key}
+      deps: [stages/explain.py, stages/common.py, ecglens/analysis/cases.py, ecglens/analysis/models.py,
+             ecglens/analysis/saliency.py, ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py,
+             ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py, ecglens/classifiers/shared.py,
+             ecglens/classifiers/svm.py, ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features,
+             ecglens/figures/evidence.py, ecglens/images, ecglens/networks/fusion.py, ecglens/networks/holter.py,
+             ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
+             ecglens/networks/papers.py, ecglens/networks/params.py, ecglens/networks/predict.py,
+             ecglens/networks/sampling.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
+             ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
+             ecglens/records/marks.py, ecglens/records/tables.py, ecglens/segments/cutting.py,
+             ecglens/segments/params.py, ecglens/signals,
+             "data/lists/segment.${key}.csv", "data/segments/${key}", "data/predictions/${key}.csv", "models/${key}",
+             "metrics/${key}", "plots/${key}/confusion.csv"]
+      params: ["segment.${key}"]
+      outs:
+        - plots/${key}/confusions.png: {cache: false}
+        - plots/${key}/patients.png: {cache: false}
+      plots:
+        - plots/${key}/errors.png: {cache: false}
+        - plots/${key}/saliency.png: {cache: false}
 
   detect:
     cmd: python -m stages.detect
@@ -238,8 +264,9 @@ stages:
            ecglens/networks/loop.py, ecglens/networks/papers.py, ecglens/networks/params.py,
            ecglens/networks/predict.py, ecglens/networks/sampling.py, ecglens/readers, ecglens/records/annotations.py,
            ecglens/records/catalogue.py, ecglens/records/header.py, ecglens/records/listing.py,
-           ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/scores/episodes.py,
-           ecglens/scores/metrics.py, ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals,
+           ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/audit.py, ecglens/scores/ec57.py,
+           ecglens/scores/episodes.py, ecglens/scores/metrics.py, ecglens/segments/cutting.py,
+           ecglens/segments/params.py, ecglens/signals,
            data/lists/ec57.csv, data/chain]
     params: [ec57]
     outs:
@@ -258,11 +285,13 @@ stages:
   report:
     cmd: python -m stages.report
     deps: [stages/report.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-           ecglens/figures/pages.py, ecglens/figures/results,
+           ecglens/figures/pages.py, ecglens/figures/results, ecglens/scores/audit.py, ecglens/scores/metrics.py,
+           ecglens/scores/spread.py,
            ecglens/figures/style.css, metrics, plots]
     params: [report]
     metrics:
       - report/source.json: {cache: false}
     outs:
       - report/index.html: {cache: false}
+      - report/scores.svg: {cache: false}
       - docs/results.md: {cache: false}

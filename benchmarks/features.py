@@ -2,7 +2,7 @@
 
 import timeit
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import torch
@@ -31,6 +31,11 @@ def _core_flops(precision: Precision) -> float:
         return max(flops / min(timeit.repeat(work, number=1, repeat=20)) for flops, work in works.items())
 
 
+@cache
+def _peak_flops(precision: Precision) -> float:
+    return sum(run_tasks(_core_flops, [(precision,)] * job_count(), "peak"))
+
+
 def _ours(pixels: np.ndarray, model: str, precision: Precision) -> np.ndarray:
     backbone = BackboneParams(model=model, input_size=_SIZE)
     params = EmbedParams(backbones={"x": backbone}, precision=precision)
@@ -54,7 +59,7 @@ def _rows(pixels: np.ndarray, model: str, precisions: list[Precision]) -> Iterat
     peer, *timings = in_turns(3, eager, *works)
     for precision, ours in zip(precisions, timings, strict=True):
         cosine = torch.cosine_similarity(torch.from_numpy(ours.result), torch.from_numpy(peer.result)).min()
-        peak = sum(run_tasks(_core_flops, [(precision,)] * job_count(), "peak"))
+        peak = _peak_flops(precision)
         row = compared(
             f"{model.partition('/')[2]}, {precision}", ours, peer, f"cosine ≥ {cosine:.4f}", bool(cosine > 0.98)
         )

@@ -122,9 +122,9 @@ def preset(name: str) -> None:
 @click.argument("folder", type=_PATH, default="demo", metavar="[DIR]")
 def demo(folder: Path) -> None:
     """Run every stage on simulated patients, in DIR (default: demo)."""
-    from ecglens.commands.starting import run_demo
+    from ecglens.commands.demo import run_demo
 
-    run_demo(folder)
+    run_demo(folder, _say)
     _say(
         "\nThese scores are of SIMULATED patients, and say nothing about real ECGs. Next:\n"
         f"  open {folder / 'report' / 'index.html'}\n"
@@ -145,3 +145,16 @@ def compare(old: str, new: str | None, markdown: bool) -> None:
 
     comparison = compare_revisions(old, new)
     _say(as_markdown(comparison) if markdown else as_text(comparison))
+
+
+@main.command()
+@click.argument("studies", nargs=-1, metavar="[STUDY]...")
+@click.option(
+    "--seeds", "n_seeds", type=click.IntRange(2), default=3, show_default=True, help="In all, with the first."
+)
+def seeds(studies: tuple[str, ...], n_seeds: int) -> None:
+    """Train the headline networks and the detector with further seeds, and keep the spread of their scores."""
+    from ecglens.commands.seeding import run_seeds
+
+    path = run_seeds(studies, n_seeds, _say)
+    _say(f"Wrote {path}. `dvc repro report` shows it, and `ecglens compare` counts it in. Commit it.")

@@ -3,23 +3,26 @@
 from pathlib import Path
 
 from ecglens.core.files import staged, write_json
-from ecglens.core.params import load_params, look_up
+from ecglens.core.params import load_params, look_up, parse_yaml
 from ecglens.figures.pages import render
 from ecglens.figures.results.document import ReportParams, build_document
 from stages import common
 
 
 def main() -> None:
+    audited = parse_yaml(Path("params.yaml").read_bytes(), "params.yaml").get("audit") or ()
     document = build_document(
-        list(look_up("evaluate")), load_params("report", ReportParams), Path("metrics"), Path("plots")
+        list(look_up("evaluate")), list(audited), load_params("report", ReportParams), Path("metrics"), Path("plots")
     )
     with (
         staged(Path("report/index.html")) as page,
         staged(Path("docs/results.md")) as text,
         staged(Path("report/source.json")) as source,
+        staged(Path("report/scores.svg")) as chart,
     ):
         page.write_text(render("results/page.html", document=document), "utf-8", newline="\n")
         text.write_text(render("results/page.md", document=document), "utf-8", newline="\n")
+        chart.write_text(render("results/chart.html", document=document), "utf-8", newline="\n")
         write_json(source, {"data": "SIMULATED" if document.simulated else "real"})  # a column of `dvc metrics show`
 
 

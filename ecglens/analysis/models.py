@@ -62,7 +62,7 @@ class Labeller(Model):
         self.cut = validate(Cut, card["segment"], "segment")
         self.encoding = validate(EncodeParams, card["encode"], "encode") if "encode" in card else None
         self.margin = REACH if self.cut.descriptions else 0
-        self.inputs: list[str] | None = None
+        self.inputs: list[str] = []
         self.score = self._classifier() if card["kind"] == "classifier" else self._network()
 
     @property
@@ -98,24 +98,29 @@ class Labeller(Model):
 
         return score
 
-    def _arrays(self, signal: np.ndarray, positions: np.ndarray, breaks: np.ndarray) -> Arrays:
-        arrays, wanted = cut_segments(signal, positions, self.cut, breaks), self.inputs or []
-        if self.encoding and not set(wanted) <= set(arrays):
-            images = encode(arrays["signals"], self.encoding)
-            arrays |= images
-            if "embed" in self.saved.card:
-                from ecglens.features.embed import EmbedParams, embed
+    def features_of(self, images: Arrays) -> Arrays:
+        """Those that the model reads, of a backbone."""
+        if "embed" not in self.saved.card:
+            return {}
+        from ecglens.features.embed import EmbedParams, embed
 
-                params = validate(EmbedParams, self.saved.card["embed"], "embed")
-                channels = [images[key] for key in sorted(images)]
-                arrays |= {
-                    key: embed(channels, params.backbones[key], params, "feature_maps" not in self.saved.card)[
-                        "features"
-                    ]
-                    for key in wanted
-                    if key in params.backbones
-                }
-        return {key: arrays[key] for key in wanted}
+        params, channels = (
+            validate(EmbedParams, self.saved.card["embed"], "embed"),
+            [images[key] for key in sorted(images)],
+        )
+        as_trained = "feature_maps" not in self.saved.card
+        return {
+            key: embed(channels, backbone, params, as_trained)["features"]
+            for key, backbone in params.backbones.items()
+            if key in self.inputs
+        }
+
+    def _arrays(self, signal: np.ndarray, positions: np.ndarray, breaks: np.ndarray) -> Arrays:
+        arrays = cut_segments(signal, positions, self.cut, breaks)
+        if self.encoding and not set(self.inputs) <= set(arrays):
+            images = encode(arrays["signals"], self.encoding)
+            arrays |= images | self.features_of(images)
+        return {key: arrays[key] for key in self.inputs}
 
     def scores(
         self, signal: np.ndarray, positions: np.ndarray, n_threads: int = 1, breaks: np.ndarray | None = None

@@ -8,11 +8,11 @@ import numpy as np
 from ecglens.analysis.findings import AF, PAUSE_S, UNREADABLE, VTVF, Analysis, spans_of
 from ecglens.analysis.summary import intervals_s, runs_of_label
 from ecglens.records.annotations import ATRIAL, VENTRICULAR, Annotations
+from ecglens.scores.audit import LENGTHS_S
 from ecglens.scores.ec57 import AAMI, MATCH_S, MISSED, compare_beats, count_beats, match_beats
 from ecglens.signals import spans
 
 Counts = dict[str, float]
-LENGTHS_S = {"under_5_s": 0, "5_to_30_s": 5, "over_30_s": 30}  # of annotated episodes, from this length
 
 
 def _annotated(reference: Annotations, rhythms: tuple[str, ...], n_samples: int) -> np.ndarray:

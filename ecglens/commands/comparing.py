@@ -15,6 +15,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_table
 from ecglens.core.params import dotted_items, parse_yaml
 from ecglens.scores import metrics
+from ecglens.scores.spread import COLUMNS, SPREAD, luck
 
 
 class Change(NamedTuple):
@@ -34,6 +35,7 @@ class Section:
     parameters: list[tuple[str, Any, Any]]
     notes: list[str] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
+    may_be_luck: bool = False  # The two trainings are different draws, and their spread is not known.
 
 
 class Comparison(NamedTuple):
@@ -77,6 +79,13 @@ class _Revision:
         except (ValueError, EcglensError):
             raise EcglensError(f"metrics/{study} of {self.name} is damaged") from None
 
+    def spread(self) -> pd.DataFrame:
+        text = self.read(f"metrics/{SPREAD}")
+        table = pd.DataFrame(columns=COLUMNS) if text is None else read_table(io.BytesIO(text))
+        if not set(COLUMNS) <= set(table):
+            raise EcglensError(f"metrics/{SPREAD} of {self.name} is damaged")
+        return table.astype({"study": str})
+
     def lags(self, study: str) -> bool:
         """Whether the study's parameters were changed after its last run."""
         now = dict(dotted_items(self.params))
@@ -112,6 +121,26 @@ def _changes(protocol: str, sides: list[tuple[dict[str, Any], pd.DataFrame]], pa
         yield Change(protocol, key, float(pooled[0][key]), float(pooled[1][key]), *ends)
 
 
+def _allow_for_luck(section: Section, old: _Revision, new: _Revision, precisions: list[str | None]) -> None:
+    """Widen each interval by the spread between seeds, as the two add in squares. The larger side's counts."""
+    spreads, n_known = [side.spread() for side in (old, new)], 0
+    for number, change in enumerate(section.changes):
+        margins = [m for spread in spreads if (m := luck(spread, section.title, *change[:2])) is not None]
+        n_known += bool(margins)
+        if margins and change.low is not None and change.high is not None:
+            gain = change.new - change.old
+            below, above = (float(np.hypot(end - gain, max(margins))) for end in (change.low, change.high))
+            section.changes[number] = change._replace(low=gain - below, high=gain + above)
+    is_other_precision = len({precision for precision in precisions if precision}) > 1
+    if is_other_precision:
+        section.notes.append(f"The runs computed in {' and '.join(map(str, precisions))}, so they are different draws.")
+    if n_known == len(section.changes):
+        section.notes.append("The intervals allow for the spread between seeds.")
+    else:
+        section.notes.append("No spread between seeds is known for this study. `ecglens seeds` measures a network's.")
+        section.may_be_luck = is_other_precision or old.params.get("seed") != new.params.get("seed")
+
+
 def _compare_study(section: Section, old: _Revision, new: _Revision) -> bool:
     """Fill the section, and say whether either side is simulated."""
     results = [side.results(section.title) for side in (old, new)]
@@ -136,7 +165,9 @@ def _compare_study(section: Section, old: _Revision, new: _Revision) -> bool:
             changes = list(_changes(protocol, sides, paired))
             if not paired or any(change.old != change.new or change.low or change.high for change in changes):
                 section.changes += changes
-        if not section.changes and not section.notes:
+        if section.changes:
+            _allow_for_luck(section, old, new, [about.get("computed_in") for about, _ in sides])
+        elif not section.notes:
             section.notes.append("The scores are the same.")
     return any(about["simulated"] for about, _ in sides)
 

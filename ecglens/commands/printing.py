@@ -6,7 +6,7 @@ import re
 from ecglens.commands.comparing import Change, Comparison
 
 _HEADS = ["protocol", "score", "old", "new", "change", "95% interval", "verdict"]
-_METHOD = "Scores are in percent. Intervals are a paired bootstrap over patients, and do not cover a change of seed."
+_METHOD = "Scores are in percent. Intervals are a paired bootstrap over patients."
 _SIMULATED = "SIMULATED data: these scores say nothing about real ECGs."
 
 
@@ -14,7 +14,7 @@ def _value(value: object) -> str:
     return "(none)" if value is None else json.dumps(value, ensure_ascii=False, default=str)
 
 
-def _cells(change: Change) -> list[str]:
+def _cells(change: Change, may_be_luck: bool) -> list[str]:
     protocol, measure, old, new, low, high = change
     cells = [protocol, measure, f"{100 * old:.2f}", f"{100 * new:.2f}", f"{100 * (new - old):+.2f}"]
     if low is None or high is None:
@@ -22,7 +22,7 @@ def _cells(change: Change) -> list[str]:
     return [
         *cells,
         f"{100 * low:+.2f} to {100 * high:+.2f}",
-        "better" if low > 0 else "worse" if high < 0 else "within noise",
+        "within noise" if low <= 0 <= high else "may be luck" if may_be_luck else "better" if low > 0 else "worse",
     ]
 
 
@@ -36,7 +36,7 @@ def as_text(comparison: Comparison) -> str:
         ]
         lines += [f"  {note}" for note in section.notes]
         if section.changes:
-            rows = [_HEADS, *map(_cells, section.changes)]
+            rows = [_HEADS, *(_cells(change, section.may_be_luck) for change in section.changes)]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             for row in rows:
                 cells = (f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>>><", widths, strict=True))
@@ -62,7 +62,7 @@ def as_markdown(comparison: Comparison) -> str:
             rows = [
                 _HEADS,
                 ["---"] * 2 + ["--:"] * 4 + ["---"],
-                *([_plain(cell) for cell in _cells(c)] for c in section.changes),
+                *([_plain(cell) for cell in _cells(c, section.may_be_luck)] for c in section.changes),
             ]
             blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
     return "\n\n".join([*blocks, _METHOD])

@@ -1,4 +1,4 @@
-"""`ecglens init` and `ecglens demo`."""
+"""`ecglens init`, and the file of `ecglens sample`."""
 
 import shutil
 from itertools import count
@@ -49,25 +49,6 @@ def init_project(folder: Path, preset: str | None) -> None:
         if not existed:
             folder.rmdir()
         raise
-
-
-def _is_demo(folder: Path) -> bool:
-    path = folder / "params.yaml"
-    return (
-        path.is_file()
-        and (folder / ".dvc").is_dir()
-        and list(parse_yaml(path.read_bytes(), str(path)).get("fetch", ())) == ["simulated"]
-    )
-
-
-def run_demo(folder: Path) -> None:
-    """An earlier demo in the folder is carried on. Only its first run is committed, as a baseline to compare with."""
-    if not _is_demo(folder):
-        init_project(folder, "demo")
-    dvc(folder, "repro")
-    if not git(folder, "ls-files", "dvc.lock"):
-        commit_all(folder, "Run the demo on simulated patients")
-    dvc(folder, "metrics", "show", "--precision", "3")
 
 
 def write_sample(folder: Path) -> Path:

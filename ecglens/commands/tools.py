@@ -3,7 +3,10 @@
 import os
 import subprocess
 import sys
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ecglens.core.errors import EcglensError
 
@@ -29,9 +32,28 @@ def commit_all(folder: Path, subject: str) -> None:
     git(folder, *identity, "commit", "--quiet", "--message", subject)
 
 
-def dvc(folder: Path, *arguments: str) -> None:
+def _dvc_environment() -> dict[str, str]:
     """With this Python first on the PATH, so that stages find it though its environment is not activated."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    environment = os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1"}
-    if subprocess.run([sys.executable, "-m", "dvc", *arguments], cwd=folder, env=environment, check=False).returncode:
-        raise EcglensError(f"`dvc {' '.join(arguments)}` failed in {folder}, for the reason above")
+    return os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1", "PYTHONUNBUFFERED": "1"}
+
+
+def dvc_lines(folder: Path, *arguments: str) -> Iterator[str]:
+    """What DVC prints, as it comes. A failure quotes the last of it."""
+    command, last = [sys.executable, "-m", "dvc", *arguments], deque[str](maxlen=12)
+    streams: dict[str, Any] = {
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.STDOUT,
+        "text": True,
+        "errors": "replace",
+    }
+    with subprocess.Popen(command, cwd=folder, env=_dvc_environment(), **streams) as process:
+        for line in process.stdout or ():
+            last.append(line)
+            yield line
+    if process.returncode:
+        raise EcglensError(f"`dvc {' '.join(arguments)}` failed in {folder}:\n{''.join(last).rstrip()}")
+
+
+def dvc(folder: Path, *arguments: str) -> list[str]:
+    return list(dvc_lines(folder, *arguments))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ecglens.scores.metrics import interval, resample
 
+LENGTHS_S = {"under_5_s": 0, "5_to_30_s": 5, "over_30_s": 30}  # of annotated episodes, from this length
 Score = Callable[[pd.DataFrame], pd.Series]
 
 

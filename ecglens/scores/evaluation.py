@@ -10,6 +10,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.params import Section
 from ecglens.records.catalogue import selects
 from ecglens.scores import metrics
+from ecglens.scores.breakdowns import against_controls, per_database, per_noise
 from ecglens.scores.episodes import score_episodes
 
 CONTRACT_KEYS = (*metrics.MEASURES, "f1_low", "f1_high")
@@ -149,6 +150,14 @@ class Evaluation:
         if len(kept):
             sweep = models.loc[kept.index].assign(features=kept).sort_values(["protocol", "features"])
             tables["sweep"] = sweep[["protocol", "model", "features", *CONTRACT_KEYS, "fnr"]]
+        tables["databases"] = per_database(self.own, self.classes, self.positive)
+        if "noisy" in self.headline and self.headline["noisy"].any():
+            counts = metrics.count_outcomes(self.headline, ["protocol", "patient", "noisy"])
+            tables["noise"] = per_noise(
+                metrics.without_excused(counts, self.params.excused), self.classes, self.positive
+            )
+        if models["model"].str.startswith("control_").any():
+            tables["selection"] = against_controls(self.counts, self.params.headline, self.classes)
         if self.params.rhythms:
             tables["rhythms"] = self.per_rhythm()
         if self.params.episodes and self.params.positive:
@@ -200,4 +209,5 @@ class Evaluation:
             "classes": self.classes,
             "positive": self.params.positive,
             "tested": tested,
+            "computed_in": self.headline["computed_in"].iloc[0] if "computed_in" in self.headline else None,
         }

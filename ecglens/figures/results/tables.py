@@ -14,7 +14,11 @@ def percent(value: float | None) -> str:
 
 
 def with_interval(row: Any, key: str) -> str:
-    return f"{percent(row[key])} ({percent(row[f'{key}_low'])}–{percent(row[f'{key}_high'])})"
+    return (
+        "–"
+        if pd.isna(row[key])
+        else f"{percent(row[key])} ({percent(row[f'{key}_low'])}–{percent(row[f'{key}_high'])})"
+    )
 
 
 def _scores(row: Any, *keys: str) -> dict[str, str]:
@@ -49,7 +53,7 @@ def rivals(models: pd.DataFrame, measure: str, published: Mapping[str, float]) -
 def crossed(models: pd.DataFrame, measure: str, published: Mapping[str, float]) -> pd.DataFrame:
     """Of models named `<features>/<classifier>`: a row per classifier, with shuffled and unseen side by side."""
     cells: dict[str, dict[str, list[str]]] = {}
-    for row in _rows(models[~models["model"].str.startswith("top_")]):
+    for row in _rows(models[~models["model"].str.startswith(("top_", "control_"))]):
         features, _, classifier = row["model"].partition("/")
         cells.setdefault(classifier, {}).setdefault(features, []).append(percent(row[measure]))
     return pd.DataFrame(
@@ -145,3 +149,32 @@ def ec57(table: pd.DataFrame) -> pd.DataFrame:
         columns[f"{beats} beats, gross"] = [with_interval(score, "gross") for score in scores]
         columns[f"{beats}, mean of records"] = [percent(score["mean_of_records"]) for score in scores]
     return pd.DataFrame(columns)
+
+
+def _parts(table: pd.DataFrame, key: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {key: row[key], "protocol": PROTOCOLS[row["protocol"]], "segments": f"{row['segments']:,}"}
+        | _scores(row, "accuracy", "sensitivity", "specificity", "f1")
+        for row in _rows(table)
+    )
+
+
+def databases(table: pd.DataFrame) -> pd.DataFrame:
+    """Nothing for a study of one database."""
+    return _parts(table if table["database"].nunique() > 2 else table[:0], "database")
+
+
+def noise(table: pd.DataFrame) -> pd.DataFrame:
+    return _parts(table, "stretches")
+
+
+def selection(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "against": row["against"] + f", mean of {row['draws']}" * (row["draws"] > 1),
+            "protocol": PROTOCOLS[row["protocol"]],
+            "its accuracy": percent(row["accuracy"]),
+            "the gain, paired": f"{100 * row['gain']:+.2f} ({100 * row['gain_low']:+.2f} to {100 * row['gain_high']:+.2f})",
+        }
+        for row in _rows(table)
+    )
