@@ -10,16 +10,18 @@ stages:
     foreach: ${fetch}
     do:
       cmd: python -m stages.fetch ${key}
-      deps: [stages/fetch.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-             ecglens/core/text.py, ecglens/records/catalogue.py, ecglens/records/fetch.py, ecglens/records/header.py,
-             ecglens/records/simulate.py, ecglens/records/source.py, ecglens/records/tables.py]
+      deps: [stages/fetch.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/text.py, ecglens/records/catalogue.py,
+             ecglens/records/fetch.py, ecglens/records/header.py, ecglens/records/simulate.py,
+             ecglens/records/source.py, ecglens/records/tables.py]
       params: ["fetch.${key}"]
       outs: ["data/raw/${key}"]
 
   index:
     cmd: python -m stages.index
-    deps: [stages/index.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-           ecglens/core/text.py, ecglens/records/catalogue.py, ecglens/records/listing.py, ecglens/records/tables.py,
+    deps: [stages/index.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+           ecglens/core/files.py, ecglens/core/params.py, ecglens/core/text.py, ecglens/records/catalogue.py,
+           ecglens/records/listing.py, ecglens/records/tables.py,
            data/raw]
     params: [{params.yaml: null}]  # whole, since a section that it reads may be missing
     outs: [data/lists]
@@ -28,12 +30,12 @@ stages:
     foreach: ${segment}
     do:
       cmd: python -m stages.segment ${key}
-      deps: [stages/segment.py, stages/common.py, ecglens/augment/noise.py, ecglens/augment/retime.py,
-             ecglens/augment/views.py, ecglens/context, ecglens/core/errors.py, ecglens/core/files.py,
-             ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/text.py, ecglens/core/workers.py,
-             ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
-             ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py,
-             ecglens/records/tables.py, ecglens/segments, ecglens/signals,
+      deps: [stages/segment.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment/noise.py,
+             ecglens/augment/retime.py, ecglens/augment/views.py, ecglens/context, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/text.py,
+             ecglens/core/workers.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
+             ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
+             ecglens/records/marks.py, ecglens/records/tables.py, ecglens/segments, ecglens/signals,
              "data/lists/segment.${key}.csv"]
       params: [seed, "segment.${key}"]
       outs: ["data/segments/${key}"]
@@ -42,8 +44,8 @@ stages:
     foreach: ${split}
     do:
       cmd: python -m stages.split ${key}
-      deps: [stages/split.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-             ecglens/records/catalogue.py, ecglens/splits,
+      deps: [stages/split.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/records/catalogue.py, ecglens/splits,
              "data/segments/${key}/segments.csv"]
       params: [seed, "split.${key}"]
       outs: ["data/splits/${key}"]
@@ -52,8 +54,9 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.encode ${key}
-      deps: [stages/encode.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-             ecglens/core/resources.py, ecglens/core/workers.py, ecglens/images,
+      deps: [stages/encode.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/workers.py,
+             ecglens/images,
              "data/segments/${key}"]
       # The run cache overlooks every key called `size`, and would restore the old images. The dotted name counts.
       params: ["encode.${key}", "encode.${key}.size"]
@@ -63,9 +66,9 @@ stages:
     foreach: ${embed}
     do:
       cmd: python -m stages.embed ${key}
-      deps: [stages/embed.py, stages/common.py, ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py,
-             ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/workers.py, ecglens/features/backbones.py,
-             ecglens/features/embed.py,
+      deps: [stages/embed.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/device.py,
+             ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py,
+             ecglens/core/workers.py, ecglens/features/backbones.py, ecglens/features/embed.py,
              "data/images/${key}"]
       params: ["embed.${key}"]
       outs: ["data/features/${key}"]
@@ -74,8 +77,8 @@ stages:
     foreach: ${select}
     do:
       cmd: python -m stages.select ${key}
-      deps: [stages/select.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-             ecglens/features/entropy.py, ecglens/splits/fits.py,
+      deps: [stages/select.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/features/entropy.py, ecglens/splits/fits.py,
              "data/features/${key}", "data/splits/${key}"]
       params: ["select.${key}"]
       outs: ["data/selections/${key}"]
@@ -84,9 +87,10 @@ stages:
     foreach: ${classify}
     do:
       cmd: python -m stages.classify ${key}
-      deps: [stages/classify.py, stages/common.py, ecglens/classifiers, ecglens/core/errors.py, ecglens/core/files.py,
-             ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/saved.py, ecglens/core/workers.py,
-             ecglens/features/entropy.py, ecglens/scores/predictions.py, ecglens/splits/fits.py,
+      deps: [stages/classify.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/classifiers,
+             ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py,
+             ecglens/core/saved.py, ecglens/core/workers.py, ecglens/features/entropy.py,
+             ecglens/scores/predictions.py, ecglens/splits/fits.py,
              "data/segments/${key}/segments.csv", "data/splits/${key}", "data/features/${key}",
              "data/selections/${key}"]
       params: [seed, "classify.${key}", "evaluate.${key}.headline"]
@@ -96,12 +100,12 @@ stages:
     foreach: ${mix}
     do:
       cmd: python -m stages.mix ${key}
-      deps: [stages/mix.py, stages/common.py, ecglens/augment, ecglens/context, ecglens/core,
-             ecglens/detector/peaks.py, ecglens/mixing, ecglens/networks/holter.py, ecglens/networks/inputs.py,
-             ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/records/annotations.py,
-             ecglens/records/catalogue.py, ecglens/records/database.py, ecglens/records/header.py,
-             ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py,
-             ecglens/segments, ecglens/signals, ecglens/splits,
+      deps: [stages/mix.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment, ecglens/context,
+             ecglens/core, ecglens/detector/peaks.py, ecglens/mixing, ecglens/networks/holter.py,
+             ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
+             ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
+             ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py,
+             ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/segments, ecglens/signals, ecglens/splits,
              "data/lists/mix.${key}.csv", "data/lists/segment.${key}.csv", "data/segments/${key}",
              "data/splits/${key}", models/detector]
       params: [seed, "mix.${key}", "segment.${key}", "split.${key}"]
@@ -111,10 +115,10 @@ stages:
     foreach: ${train}
     do:
       cmd: python -m stages.train ${key}
-      deps: [stages/train.py, stages/common.py, ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py,
-             ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/saved.py, ecglens/core/workers.py,
-             ecglens/features/backbones.py, ecglens/networks, ecglens/scores/predictions.py, ecglens/splits/dealing.py,
-             ecglens/splits/fits.py,
+      deps: [stages/train.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/device.py,
+             ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py,
+             ecglens/core/saved.py, ecglens/core/workers.py, ecglens/features/backbones.py, ecglens/networks,
+             ecglens/scores/predictions.py, ecglens/splits/dealing.py, ecglens/splits/fits.py,
              "data/segments/${key}/segments.csv", "data/segments/${key}/arrays", "data/splits/${key}",
              "data/${item.reads}/${key}"]
       params: [seed, "train.${key}", "evaluate.${key}.headline"]
@@ -127,8 +131,8 @@ stages:
     foreach: ${evaluate}
     do:
       cmd: python -m stages.evaluate ${key}
-      deps: [stages/evaluate.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py,
-             ecglens/core/params.py, ecglens/records/catalogue.py, ecglens/scores/breakdowns.py,
+      deps: [stages/evaluate.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/records/catalogue.py, ecglens/scores/breakdowns.py,
              ecglens/scores/episodes.py, ecglens/scores/evaluation.py, ecglens/scores/metrics.py,
              ecglens/signals/spans.py,
              "data/segments/${key}/counts.csv", "data/segments/${key}/recipe.json", "data/predictions/${key}.csv"]
@@ -147,8 +151,8 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.illustrate ${key}
-      deps: [stages/illustrate.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py,
-             ecglens/core/params.py, ecglens/figures/examples.py,
+      deps: [stages/illustrate.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/figures/examples.py,
              "data/segments/${key}", "data/images/${key}"]
       plots:
         - plots/${key}/examples.png: {cache: false}
@@ -157,17 +161,17 @@ stages:
     foreach: ${evaluate}
     do:
       cmd: python -m stages.explain ${key}
-      deps: [stages/explain.py, stages/common.py, ecglens/analysis/cases.py, ecglens/analysis/models.py,
-             ecglens/analysis/saliency.py, ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py,
-             ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py, ecglens/classifiers/shared.py,
-             ecglens/classifiers/svm.py, ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features,
-             ecglens/figures/evidence.py, ecglens/images, ecglens/networks/fusion.py, ecglens/networks/holter.py,
-             ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
-             ecglens/networks/papers.py, ecglens/networks/params.py, ecglens/networks/predict.py,
-             ecglens/networks/sampling.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
-             ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
-             ecglens/records/marks.py, ecglens/records/tables.py, ecglens/segments/cutting.py,
-             ecglens/segments/params.py, ecglens/signals,
+      deps: [stages/explain.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis/cases.py,
+             ecglens/analysis/models.py, ecglens/analysis/saliency.py, ecglens/classifiers/discriminant.py,
+             ecglens/classifiers/minkowski.py, ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py,
+             ecglens/classifiers/shared.py, ecglens/classifiers/svm.py, ecglens/context, ecglens/core,
+             ecglens/detector/peaks.py, ecglens/features, ecglens/figures/evidence.py, ecglens/images,
+             ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
+             ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py,
+             ecglens/networks/params.py, ecglens/networks/predict.py, ecglens/networks/sampling.py,
+             ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
+             ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py,
+             ecglens/records/tables.py, ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals,
              "data/lists/segment.${key}.csv", "data/segments/${key}", "data/predictions/${key}.csv", "models/${key}",
              "metrics/${key}", "plots/${key}/confusion.csv"]
       params: ["segment.${key}"]
@@ -180,14 +184,15 @@ stages:
 
   detect:
     cmd: python -m stages.detect
-    deps: [stages/detect.py, stages/common.py, ecglens/augment, ecglens/context/nearby.py, ecglens/core/device.py,
-           ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py,
-           ecglens/core/text.py, ecglens/core/workers.py, ecglens/detector/peaks.py, ecglens/detector/training.py,
-           ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py,
-           ecglens/networks/loop.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
-           ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
-           ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/signals/denoising.py,
-           ecglens/signals/gathering.py, ecglens/signals/resampling.py, ecglens/signals/spans.py,
+    deps: [stages/detect.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment,
+           ecglens/context/nearby.py, ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py,
+           ecglens/core/params.py, ecglens/core/saved.py, ecglens/core/text.py, ecglens/core/workers.py,
+           ecglens/detector/peaks.py, ecglens/detector/training.py, ecglens/networks/holter.py,
+           ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
+           ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
+           ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py,
+           ecglens/scores/ec57.py, ecglens/signals/denoising.py, ecglens/signals/gathering.py,
+           ecglens/signals/resampling.py, ecglens/signals/spans.py,
            data/lists/detect.csv]
     params: [seed, detect]
     outs: [models/detector]
@@ -197,10 +202,10 @@ stages:
 
   evaluate_detector:
     cmd: python -m stages.evaluate_detector
-    deps: [stages/evaluate_detector.py, stages/common.py, ecglens/augment, ecglens/context/nearby.py,
-           ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-           ecglens/core/saved.py, ecglens/core/text.py, ecglens/core/workers.py, ecglens/detector,
-           ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py,
+    deps: [stages/evaluate_detector.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment,
+           ecglens/context/nearby.py, ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py,
+           ecglens/core/params.py, ecglens/core/saved.py, ecglens/core/text.py, ecglens/core/workers.py,
+           ecglens/detector, ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py,
            ecglens/networks/loop.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
            ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
            ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/scores/metrics.py,
@@ -215,8 +220,8 @@ stages:
     foreach: ${chain}
     do:
       cmd: python -m stages.link ${key} ${item}
-      deps: [stages/link.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-             ecglens/core/saved.py,
+      deps: [stages/link.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py,
              "models/${item}"]
       outs: ["data/chain/${key}"]
 
@@ -224,17 +229,17 @@ stages:
     foreach: ${audit}
     do:
       cmd: python -m stages.audit ${key}
-      deps: [stages/audit.py, stages/common.py, ecglens/analysis/atrial.py, ecglens/analysis/auditing.py,
-             ecglens/analysis/chain.py, ecglens/analysis/choosing.py, ecglens/analysis/faults.py,
-             ecglens/analysis/findings.py, ecglens/analysis/labelling.py, ecglens/analysis/models.py,
-             ecglens/analysis/pauses.py, ecglens/analysis/preparing.py, ecglens/analysis/reading.py,
-             ecglens/analysis/shapes.py, ecglens/analysis/summary.py, ecglens/analysis/tabulating.py,
-             ecglens/analysis/tallies.py, ecglens/analysis/ventricular.py, ecglens/analysis/windows.py,
-             ecglens/augment/noise.py, ecglens/augment/real_noise.py, ecglens/augment/views.py,
-             ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py, ecglens/classifiers/neighbours.py,
-             ecglens/classifiers/presets.py, ecglens/classifiers/shared.py, ecglens/classifiers/svm.py,
-             ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features, ecglens/images,
-             ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
+      deps: [stages/audit.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis/atrial.py,
+             ecglens/analysis/auditing.py, ecglens/analysis/chain.py, ecglens/analysis/choosing.py,
+             ecglens/analysis/faults.py, ecglens/analysis/findings.py, ecglens/analysis/labelling.py,
+             ecglens/analysis/models.py, ecglens/analysis/pauses.py, ecglens/analysis/preparing.py,
+             ecglens/analysis/reading.py, ecglens/analysis/shapes.py, ecglens/analysis/summary.py,
+             ecglens/analysis/tabulating.py, ecglens/analysis/tallies.py, ecglens/analysis/ventricular.py,
+             ecglens/analysis/windows.py, ecglens/augment/noise.py, ecglens/augment/real_noise.py,
+             ecglens/augment/views.py, ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py,
+             ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py, ecglens/classifiers/shared.py,
+             ecglens/classifiers/svm.py, ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features,
+             ecglens/images, ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
              ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py,
              ecglens/networks/params.py, ecglens/networks/predict.py, ecglens/networks/sampling.py,
              ecglens/readers/leads.py, ecglens/readers/names.py, ecglens/records/annotations.py,
@@ -251,21 +256,21 @@ stages:
 
   ec57:
     cmd: python -m stages.ec57
-    deps: [stages/ec57.py, stages/common.py, ecglens/analysis/atrial.py, ecglens/analysis/chain.py,
-           ecglens/analysis/choosing.py, ecglens/analysis/faults.py, ecglens/analysis/findings.py,
-           ecglens/analysis/labelling.py, ecglens/analysis/models.py, ecglens/analysis/pauses.py,
-           ecglens/analysis/preparing.py, ecglens/analysis/reading.py, ecglens/analysis/reference.py,
-           ecglens/analysis/shapes.py, ecglens/analysis/summary.py, ecglens/analysis/tabulating.py,
-           ecglens/analysis/tallies.py, ecglens/analysis/ventricular.py, ecglens/analysis/windows.py,
-           ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py, ecglens/classifiers/neighbours.py,
-           ecglens/classifiers/presets.py, ecglens/classifiers/shared.py, ecglens/classifiers/svm.py, ecglens/context,
-           ecglens/core, ecglens/detector/peaks.py, ecglens/features, ecglens/images, ecglens/networks/fusion.py,
-           ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py,
-           ecglens/networks/loop.py, ecglens/networks/papers.py, ecglens/networks/params.py,
-           ecglens/networks/predict.py, ecglens/networks/sampling.py, ecglens/readers, ecglens/records/annotations.py,
-           ecglens/records/catalogue.py, ecglens/records/header.py, ecglens/records/listing.py,
-           ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/audit.py, ecglens/scores/ec57.py,
-           ecglens/scores/episodes.py, ecglens/scores/metrics.py, ecglens/segments/cutting.py,
+    deps: [stages/ec57.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis/atrial.py,
+           ecglens/analysis/chain.py, ecglens/analysis/choosing.py, ecglens/analysis/faults.py,
+           ecglens/analysis/findings.py, ecglens/analysis/labelling.py, ecglens/analysis/models.py,
+           ecglens/analysis/pauses.py, ecglens/analysis/preparing.py, ecglens/analysis/reading.py,
+           ecglens/analysis/reference.py, ecglens/analysis/shapes.py, ecglens/analysis/summary.py,
+           ecglens/analysis/tabulating.py, ecglens/analysis/tallies.py, ecglens/analysis/ventricular.py,
+           ecglens/analysis/windows.py, ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py,
+           ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py, ecglens/classifiers/shared.py,
+           ecglens/classifiers/svm.py, ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features,
+           ecglens/images, ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
+           ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py,
+           ecglens/networks/params.py, ecglens/networks/predict.py, ecglens/networks/sampling.py, ecglens/readers,
+           ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/header.py,
+           ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/audit.py,
+           ecglens/scores/ec57.py, ecglens/scores/episodes.py, ecglens/scores/metrics.py, ecglens/segments/cutting.py,
            ecglens/segments/params.py, ecglens/signals,
            data/lists/ec57.csv, data/chain]
     params: [ec57]
@@ -276,17 +281,17 @@ stages:
     foreach: ${ship}
     do:
       cmd: python -m stages.ship ${item}
-      deps: [stages/ship.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-             ecglens/core/saved.py,
+      deps: [stages/ship.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py,
              "models/${item}"]
       outs:
         - ecglens/weights/${item}: {cache: false}
 
   report:
     cmd: python -m stages.report
-    deps: [stages/report.py, stages/common.py, ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py,
-           ecglens/figures/pages.py, ecglens/figures/results, ecglens/scores/audit.py, ecglens/scores/metrics.py,
-           ecglens/scores/spread.py,
+    deps: [stages/report.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
+           ecglens/core/files.py, ecglens/core/params.py, ecglens/figures/pages.py, ecglens/figures/results,
+           ecglens/scores/audit.py, ecglens/scores/metrics.py, ecglens/scores/spread.py,
            ecglens/figures/style.css, metrics, plots]
     params: [report]
     metrics:

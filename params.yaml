@@ -134,7 +134,8 @@ segment:
       - {name: other}
   holter_af:
     records: [ltafdb, mitdb/DS1, mitdb/DS2, svdb, stdb, nsrdb]
-    exclude: [mitdb/201]
+    # svdb has no rhythm notes. These four have long irregular stretches without S beats, which may well be AF.
+    exclude: [mitdb/201, svdb/804, svdb/845, svdb/848, svdb/859]
     leads: [MLII, ECG1, ECG]
     around: beats
     rate: 128
@@ -194,6 +195,7 @@ mix:
   holter_beats:
     noise: [nstdb, challenge-2017/learn]
     copies: 3
+    retimed_copies: 1  # Few patients have long runs of S beats.
     artefacts: true
     records: [challenge-2017/learn]
     labels: {N: 1, A: 1}
@@ -207,6 +209,7 @@ mix:
   holter_af:
     noise: [nstdb, challenge-2017/learn]
     copies: 1
+    retimed_copies: 1  # Otherwise nearly all AF with a signal is handheld, and a Holter's P zone passes for no AF.
     timing_copies: 1
     records: [challenge-2017/learn]
     labels: {N: 1, A: 2, O: 1}
@@ -223,9 +226,9 @@ train:
       gru: {network: raster_rnn, inputs: [raster], options: {cell: gru, units: 128, dense: 128}, protocols: [random],
             fit: {epochs: 20}}
       plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, raster],
-             fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
+             fit: {epochs: 30, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {gain: 0.3}}}
       plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip],
-                      fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
+                      fit: {epochs: 30, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {gain: 0.3}}}
   aami5:
     reads: features
     fit: {epochs: 20, learning_rate: 0.002, label_smoothing: 0.1}
@@ -274,8 +277,8 @@ train:
     models:
       full: {network: contextual, inputs: [signals, amplitude, spectrum], options: {width: 48, depth: 3, time: pooled}}
     report_as: {noise: other}
-    odds: {VT/VF: 2}
-    shares: {challenge-2017: 0.12}
+    odds: {VT/VF: 3}
+    shares: {challenge-2017: 0.15}
     ensemble: true
   holter_af:
     reads: mixtures
@@ -320,7 +323,7 @@ chain: {rhythm: holter_af}  # joins detector, holter_beats and holter_vtvf in `e
 
 audit:
   ds2: {records: [mitdb/DS2], count: [beats, af, vtvf]}
-  folds: {records: [mitdb/DS1, svdb], count: [beats, vtvf]}
+  folds: {records: [mitdb/DS1, svdb], exclude: [mitdb/201], count: [beats, vtvf]}
   healthy: {records: [nsrdb/16265, nsrdb/16273, nsrdb/16483, nsrdb/16773, nsrdb/16795, nsrdb/17453, nsrdb/18184,
                       nsrdb/19090, nsrdb/19140], count: [beats, af, vtvf]}
   afdb: {records: [afdb], count: [af]}
@@ -347,19 +350,25 @@ report:
       measure: precision
       published: 0.9231
       models: {cnn_2d: 0.9231, cnn_1d: 0.5227, lstm: 0.6813, gru: 0.6351}
-      caveat: SDHB, VFL and WPW each come from one patient, so no model can get them right on unseen patients.
+      caveat: >-
+        SDHB, VFL and WPW each come from one patient, so no model can get them right on unseen patients.
+        When shuffled, the strip that plus reads can hold a training beat.
     aami5:
       about: The five AAMI classes, by an LSTM on frozen CNN features of GASF, GADF and MTF.
       source: Poudel et al.
       published: 0.87
       models: {resnet50: 0.84}
-      caveat: The published 87.0 is of VGG16. Two patients hold most F beats, and four nearly all Q beats.
+      caveat: >-
+        The published 87.0 is of VGG16. Two patients hold most F beats, and four nearly all Q beats.
+        When shuffled, the strip that plus reads can hold a training beat.
     beats5:
       about: Five kinds of beat, by a network of 13 convolutions on GASF, GADF and MTF.
       source: Jat et al. 2024
       published: 0.9671
       models: {all_three: 0.9671, gasf: 0.8881, gadf: 0.8698, mtf: 0.8999}
-      caveat: LBB and RBB come from a handful of patients, so a fold learns each from very few.
+      caveat: >-
+        LBB and RBB come from a handful of patients, so a fold learns each from very few.
+        When shuffled, the strip that plus reads can hold a training beat.
     heart_failure:
       about: Arrhythmia, heart failure or normal sinus rhythm, by a fine-tuned backbone on scalograms.
       source: Daydulo et al. 2023
@@ -380,7 +389,8 @@ report:
         - work: Wang et al. 2021
           scores: {S_sensitivity: 0.746, S_precision: 0.895, V_sensitivity: 0.957, V_precision: 0.932}
       caveat: >-
-        Ours trained on more patients than the published models: 52 of svdb beside those of DS1.
+        Wang's mean is derived from their table, and not printed by them. As they count, a fusion beat counts against the
+        class that it is called, and the escape beats e and j are N. Ours trained on more patients than the published models.
         Record 232 holds three quarters of DS2's S beats, so one patient decides that score.
     holter_vtvf:
       about: VT/VF or not, for every 4 s window of every record, whatever its rhythm or noise.
@@ -394,3 +404,7 @@ report:
         - work: Figuera et al. 2016
           scores: {VT/VF_sensitivity: 0.966, VT/VF_specificity: 0.988}
       caveat: The published figures are of other selections of data, and ours trained on more patients.
+    holter_af:
+      about: Atrial fibrillation or flutter, for every annotated beat. The unseen patients are DS2. The audits score whole episodes.
+      measure: f1
+      caveat: ltafdb has no signals here, so its rows read RR intervals alone. svdb has no rhythm notes, and counts as without AF.

@@ -6,6 +6,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.measure import Row, in_turns, real_sample
 
 
@@ -40,4 +42,14 @@ def run() -> list[Row]:
                     Path(folder, "out"),
                 )
             )
+        piece, batch = real_sample(250)[: 30 * 250], Path(folder, "batch")
+        batch.mkdir()
+        for number in range(1000):
+            np.savez(batch / f"{number}.npz", ecg=np.roll(piece, number), fs=250)
+        rows.append(
+            _row(
+                "`ecglens analyze --no-pages`, 1,000 × 30 s", 1, "analyze", batch, "--no-pages", "--out", batch / "out"
+            )
+        )
+        rows.append(_row("`ecglens demo`", 1, "demo", Path(folder, "demo")))
     return rows

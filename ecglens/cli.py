@@ -1,5 +1,6 @@
 """The `ecglens` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ _PATH = click.Path(path_type=Path, readable=False)
 
 class _Group(click.Group):
     def invoke(self, context: click.Context) -> Any:
+        gc.set_threshold(100_000)  # At the default of 700, it runs over and over while torch is imported.
         with clear_exit():
             return super().invoke(context)
 

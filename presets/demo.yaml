@@ -60,9 +60,10 @@ classify:
   ventricular: {sweep: [0.1, 0.5]}
 
 mix:
-  holter_beats: {noise: &noise [simulated/noise/*, simulated/handheld/h0*], copies: 1, records: &handhelds [simulated/handheld/h0*]}
+  holter_beats: {noise: &noise [simulated/noise/*, simulated/handheld/h0*], copies: 1, retimed_copies: 0,
+                 records: &handhelds [simulated/handheld/h0*]}
   holter_vtvf: {noise: *noise, copies: 1, retimed_copies: 0, impostors: 2, records: *handhelds}
-  holter_af: {noise: *noise, records: *handhelds}
+  holter_af: {noise: *noise, retimed_copies: 0, records: *handhelds}
 
 train:
   beats17:

@@ -47,7 +47,8 @@ def main(study: str) -> None:
             if len(fold.test):
                 precision = resolve(params.fit_of(key, name).precision)
                 scores = merge_classes(result["scores"], classes, params.report_as)
-                rows.append(prediction_rows(table.iloc[fold.test], fold.protocol, fold.fold, key, scores, precision))
+                tested = table.iloc[fold.test].replace({"label": params.report_as})
+                rows.append(prediction_rows(tested, fold.protocol, fold.fold, key, scores, precision))
                 curves.append(curve_table(result["curves"], fold.protocol, key))
             if weights := unpack_weights(result):
                 model = params.models[key]

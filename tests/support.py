@@ -10,11 +10,14 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from ruamel.yaml import YAML
 
 from ecglens.cli import main
+from ecglens.readers.leads import candidates
+from ecglens.readers.opening import open_recording
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -63,10 +66,15 @@ def digests(folder, *parts):
     return {str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
 
 
-def chromium(page, *flags):
-    """What a headless browser prints for a page."""
+def browser_path():
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
         pytest.skip("needs Chromium")
+    return program
+
+
+def chromium(page, *flags):
+    """What a headless browser prints for a page."""
+    program = browser_path()
     quiet = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]
     quiet += ["disable-component-update", "disable-sync", f"user-data-dir={page.parent / '.browser'}"]
     quiet += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0) + ["no-proxy-server"]
@@ -118,6 +126,13 @@ def serve(folder):
 
 
 def write_checksums(folder):
-    files = sorted(path for path in folder.iterdir() if path.name != "SHA256SUMS.txt")
-    lines = [f"{hashlib.sha256(path.read_bytes()).hexdigest()} {path.name}\n" for path in files]
+    files = sorted(path for path in folder.rglob("*") if path.is_file() and path.name != "SHA256SUMS.txt")
+    lines = [f"{hashlib.sha256(path.read_bytes()).hexdigest()} {path.relative_to(folder)}\n" for path in files]
     (folder / "SHA256SUMS.txt").write_text("".join(lines))
+
+
+def read_first(path, rate_hz=None, lead=None):
+    """A file's first lead, its samples in two pieces, and the notes."""
+    with open_recording(path, rate_hz) as recording:
+        chosen = candidates(recording, lead, rate_hz)[0]
+        return chosen, np.append(chosen.read(0, 333), chosen.read(333, chosen.n_samples)), recording.notes

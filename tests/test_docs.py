@@ -5,6 +5,7 @@ import re
 import pytest
 
 from docs.tables import PAGES, quoted
+from ecglens.analysis.auditing import AuditParams
 from ecglens.analysis.reference import Ec57Params
 from ecglens.classifiers.grid import ClassifyParams
 from ecglens.cli import main
@@ -13,6 +14,7 @@ from ecglens.features.embed import BackboneParams, EmbedParams
 from ecglens.features.entropy import SelectParams
 from ecglens.figures.results.document import StudyNotes
 from ecglens.images.encode import ENCODINGS, EncodeParams
+from ecglens.mixing.copies import MixParams
 from ecglens.networks.inputs import AUGMENTATIONS
 from ecglens.networks.loop import FitParams
 from ecglens.networks.params import NETWORKS, NetworkParams, TrainParams
@@ -25,7 +27,7 @@ from tests.support import ROOT
 
 SECTIONS = [FetchParams, SimulateParams, SegmentParams, ClassRule, SplitParams, EncodeParams, EmbedParams]
 SECTIONS += [BackboneParams, SelectParams, ClassifyParams, TrainParams, NetworkParams, FitParams, EvaluateParams]
-SECTIONS += [DetectParams, Ec57Params, StudyNotes]
+SECTIONS += [DetectParams, Ec57Params, StudyNotes, MixParams, AuditParams]
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -45,7 +47,7 @@ def test_every_parameter_is_described():
 def test_the_reference_lists_each_commands_flags(name):
     (usage,) = re.findall(rf"^\| `ecglens {name} (.*?)`", (ROOT / "docs/reference.md").read_text(), re.M)
     flags = {flag for option in main.commands[name].params for flag in option.opts if flag.startswith("--")}
-    assert set(re.findall(r"--\w+", usage)) == flags
+    assert set(re.findall(r"--[\w-]+", usage)) == flags
 
 
 def test_no_text_runs_into_a_table():

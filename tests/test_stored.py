@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import wfdb
 
+from ecglens.analysis.auditing import AuditParams
 from ecglens.analysis.reference import Ec57Params
 from ecglens.classifiers.grid import ClassifyParams
 from ecglens.core.params import load_params, load_seed, look_up
@@ -14,6 +15,7 @@ from ecglens.features.embed import EmbedParams
 from ecglens.features.entropy import SelectParams
 from ecglens.figures.results.document import ReportParams
 from ecglens.images.encode import EncodeParams
+from ecglens.mixing.copies import MixParams
 from ecglens.networks.params import TrainParams
 from ecglens.records.fetch import FetchParams
 from ecglens.records.simulate import SimulateParams
@@ -26,9 +28,9 @@ BY_STUDY = {"segment": SegmentParams, "split": SplitParams, "encode": EncodePara
 BY_STUDY |= {"select": SelectParams, "classify": ClassifyParams, "train": TrainParams, "evaluate": EvaluateParams}
 
 
-@pytest.fixture(params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name)
+@pytest.fixture(params=["1"])
 def stored(request):
-    return request.param
+    return ROOT / "tests/stored" / request.param
 
 
 def holds(found, written):
@@ -75,3 +77,21 @@ def test_the_classifier_tells_sinus_rhythm_from_fibrillation(stored, tmp_path):
     pd.testing.assert_frame_equal(
         pd.read_csv(tmp_path / "simulated/episodes.csv"), written, atol=0.01, check_exact=False
     )
+
+
+def test_the_ensembles_of_format_2_give_the_stored_analysis_again(tmp_path):
+    stored = ROOT / "tests/stored/2"
+    options = [part for model in sorted((stored / "models").iterdir()) for part in ("--model", model)]
+    assert cli("analyze", stored / "simulated.npy", "--rate", 250, "--out", tmp_path, *options).exit_code == 0
+    assert "AF" in set(pd.read_csv(stored / "analysis/episodes.csv")["label"])
+    for table in ("beats.csv", "episodes.csv"):
+        written = pd.read_csv(stored / "analysis" / table)
+        found = pd.read_csv(tmp_path / "simulated" / table)[written.columns]
+        pd.testing.assert_frame_equal(found, written, atol=0.01, check_exact=False)
+
+
+def test_the_sections_that_format_2_added_open(monkeypatch):
+    monkeypatch.chdir(ROOT / "tests/stored/2")
+    for stage, model in (BY_STUDY | {"mix": MixParams, "audit": AuditParams}).items():
+        for name in (f"{stage}.{key}" for key in look_up(stage)):
+            assert holds(load_params(name, model).model_dump(), look_up(name)), name

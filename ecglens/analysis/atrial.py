@@ -12,7 +12,7 @@ _FEWEST_BEATS = 8
 _SMOOTHING = 15  # beats
 _LIKELY, _SURE = 0.5, 0.7  # that every smoothed beat of an episode must pass, and their mean
 _LONGEST_GAP_S = 60  # without beats, that an episode may go on across
-_S_BIAS = 0.0  # on the log-odds of S
+_S_BIAS = 0.5  # on the log-odds of S. It gave the best F1 on the validation folds
 
 
 def find_fibrillation(times_s: np.ndarray, chances: np.ndarray) -> np.ndarray:

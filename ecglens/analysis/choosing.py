@@ -6,11 +6,11 @@ import numpy as np
 
 from ecglens.analysis.chain import Models
 from ecglens.analysis.preparing import prepare_lead
+from ecglens.analysis.windows import score_windows
 from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.readers.leads import Lead, array_lead
 from ecglens.readers.names import is_named_ecg
 from ecglens.segments.params import NOISE
-from ecglens.signals.gathering import window_starts
 
 _PIECES, _PIECE_S = 16, 24
 _MARGIN = 0.95  # Recorders put their main lead first, so a later one must be clearly better.
@@ -25,10 +25,10 @@ def _quality(lead: Lead, models: Models) -> float:
     prepared = prepare_lead(probe, RATE_HZ, DENOISE)
     sureness = detect_beats(models.detector.network, prepared.signal, models.detector.threshold)[1]
     cut = models.quality.cut
-    signal = prepare_lead(probe, cut.rate, cut.denoise).signal
-    noise = models.quality.scores(signal, window_starts(max(len(signal), cut.length), cut.length))[NOISE].mean()
+    own = prepared if (cut.rate, cut.denoise) == (RATE_HZ, DENOISE) else prepare_lead(probe, cut.rate, cut.denoise)
+    noise = score_windows(models.quality, own, probe.n_samples, 1).mean(NOISE, np.array([[0, probe.n_samples]]))[0]
     whole = 1 - np.diff(prepared.faults).sum() / probe.n_samples
-    return float(whole * (1 - noise) * (sureness.mean() if len(sureness) else 0.1))
+    return float(min(whole, 1 - noise) * (sureness.mean() if len(sureness) else 0.1))
 
 
 def choose_lead(leads: Sequence[Lead], models: Models) -> Lead:

@@ -106,9 +106,10 @@ def ask_if_ecg(reading: Reading) -> None:
     """Drop everything where too little reads as an ECG. A lead that is named as another signal needs more."""
     lead = reading.lead
     readable_s = (lead.n_samples - np.diff(reading.unreadable).sum()) / lead.rate_hz
-    least_s = min(60, _LEAST_ECG * lead.duration_s)
-    if is_other_signal(lead.name):
-        least_s = _LEAST_ECG_BY_ANOTHER_NAME * lead.duration_s
+    recorded_s = lead.duration_s - np.diff(reading.base.faults).sum() / lead.rate_hz
+    least_s = (
+        _LEAST_ECG_BY_ANOTHER_NAME * recorded_s if is_other_signal(lead.name) else min(60, _LEAST_ECG * recorded_s)
+    )
     if readable_s < least_s or (reading.labelled.sum() < 3 and not len(reading.findings.get(VTVF, NO_SPANS))):
         reading.unreadable, reading.findings, reading.scores = np.array([[0, lead.n_samples]]), {}, reading.scores[:0]
         reading.counted[:] = reading.labelled[:] = False

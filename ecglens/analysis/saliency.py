@@ -49,7 +49,7 @@ def onto_trace(pixels: np.ndarray, signal: np.ndarray, encoded: Callable[[np.nda
     nudged = signal + np.where(signal > (low + high) / 2, -0.1, 0.1) * (high - low)
     images = encoded(np.where(parts == np.arange(-1, parts.max() + 1)[:, None, None], nudged, signal))
     moves = sum(np.abs(own[1:].astype(np.float32) - own[0]).reshape(len(own) - 1, -1) for own in images.values())
-    moves = np.maximum(moves - 2 * np.median(moves, axis=1, keepdims=True), 0)  # A new scale moves every pixel.
+    moves = np.maximum(moves - 2 * np.median(moves, axis=1, keepdims=True), 0) ** 2  # A new scale moves every pixel.
     return np.asarray((moves @ pixels.ravel() / (moves.sum(axis=1) + 1e-12))[parts])
 
 

@@ -13,10 +13,14 @@ from ecglens.scores.ec57 import AAMI, MATCH_S, MISSED, compare_beats, count_beat
 from ecglens.signals import spans
 
 Counts = dict[str, float]
+_BRACKET_SAMPLES = 100
 
 
 def _annotated(reference: Annotations, rhythms: tuple[str, ...], n_samples: int) -> np.ndarray:
     episodes = reference.episodes(rhythms).clip(0, n_samples)
+    # A bracket that opens just before the note of its rhythm starts that episode, and is none of its own.
+    opens = np.flatnonzero((np.diff(episodes)[:-1, 0] < _BRACKET_SAMPLES) & (episodes[:-1, 1] == episodes[1:, 0]))
+    episodes[opens + 1, 0], episodes[opens, 1] = episodes[opens, 0], episodes[opens, 0]
     return np.asarray(episodes[episodes[:, 1] > episodes[:, 0]])
 
 
@@ -33,9 +37,10 @@ def tally_beats(analysis: Analysis, reference: Annotations, rate_hz: float, reje
     symbols = np.where(np.isin(reference.symbols, list("ejn")), "N", reference.symbols)
     samples, labels = analysis.beats["sample"].to_numpy(), analysis.beats["label"].to_numpy(str)
     pairs = compare_beats(replace(reference, symbols=symbols), samples, rate_hz, labels)
+    peaks, slack = reference.beats()[0], round(MATCH_S * rate_hz)
+    pairs = pairs[pairs["sample"] >= peaks[:1].sum() - slack]  # Some annotations start half a minute in.
     lost = pairs["sample"][(pairs["label"] == "V") & (pairs["predicted"] == MISSED)].to_numpy()
     ends = np.flatnonzero(intervals_s(analysis) >= PAUSE_S)
-    peaks, slack = reference.beats()[0], round(MATCH_S * rate_hz)
     shown = np.column_stack([samples[ends - 1] + slack, samples[ends] - slack])
     long = np.flatnonzero(np.diff(peaks) >= (PAUSE_S + 0.05) * rate_hz)  # clear of a disagreement over one sample
     return count_beats(pairs.replace({"label": {"F": "fusion"}})) | {

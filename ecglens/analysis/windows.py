@@ -15,6 +15,7 @@ from ecglens.signals.gathering import window_starts
 ISLAND_S = 2  # readable signal this short between unreadable stretches is unreadable too
 _FAINT = 0.04  # of the recording's usual amplitude, below which a window is flat
 _NOISY = 0.5
+_GAP_S = 5
 
 
 class Windows(NamedTuple):
@@ -30,17 +31,38 @@ class Windows(NamedTuple):
         )
 
 
-def score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads: int) -> Windows:
-    length, n = model.cut.length, len(prepared.signal)
-    starts = window_starts(n, length) if n >= length else np.zeros(1, np.int64)
-    edges = np.round(starts / prepared.ratio).astype(np.int64)
+def _tile(first: int, stop: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each window of a stretch starts, and from where it stands for the signal."""
+    n = stop - first
+    starts = window_starts(max(n, length), length)
     if n > length and n % length >= length / 4:  # The last window overlaps the one before it.
-        edges, starts = np.append(edges, round((starts[-1] + length) / prepared.ratio)), np.append(starts, n - length)
-    return Windows(np.append(edges, n_samples), model.scores(prepared.signal, starts, n_threads))
+        return first + np.append(starts, n - length), first + np.append(starts, starts[-1] + length)
+    return first + starts, first + starts
+
+
+def score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads: int) -> Windows:
+    """A long fault is one window, which the model never sees: it would take it for the recording's usual amplitude."""
+    faults = spans.merge(prepared.faults)
+    gaps = faults[np.diff(faults)[:, 0] * prepared.ratio >= _GAP_S * model.cut.rate]
+    stretches = spans.without(np.array([[0, n_samples]]), gaps)
+    tiles = [
+        _tile(*np.ceil(stretch * prepared.ratio - 1e-6).astype(np.int64), model.cut.length) for stretch in stretches
+    ]
+    edges = [
+        np.append(own[0], np.round(froms[1:] / prepared.ratio))
+        for own, (_, froms) in zip(stretches, tiles, strict=True)
+    ]
+    firsts = np.concatenate([*edges, gaps[:, 0]]).astype(np.int64)
+    scores = model.scores(
+        prepared.signal, np.concatenate([np.empty(0, np.int64), *(starts for starts, _ in tiles)]), n_threads
+    )
+    scores = scores.reindex(range(len(firsts))).fillna({name: float(name == NOISE) for name in model.classes})
+    order = np.argsort(firsts, kind="stable")
+    return Windows(np.append(firsts[order], n_samples), scores.iloc[order].reset_index(drop=True))
 
 
 def find_unreadable(quality: Windows, prepared: Prepared, rate_hz: float) -> np.ndarray:
-    starts = np.round(quality.edges[:-1] * prepared.ratio).astype(np.int64)
+    starts = np.round(quality.edges[:-1] * prepared.ratio).astype(np.int64).clip(0, len(prepared.signal) - 1)
     heights = np.maximum.reduceat(prepared.signal, starts) - np.minimum.reduceat(prepared.signal, starts)
     usual = ndimage.percentile_filter(heights, 75, min(901, len(heights)), mode="reflect")
     lost = (quality.scores[NOISE].to_numpy() > _NOISY) | (heights <= _FAINT * usual)

@@ -64,12 +64,12 @@ def _rise(times_s: np.ndarray, middle_s: float, width_s: float) -> np.ndarray:
     return np.asarray(np.clip((times_s - middle_s) / width_s + 0.5, 0, 1))
 
 
-def _annotate(marks: list[tuple[int, str]], rate_hz: float) -> Annotations:
+def _annotate(marks: list[tuple[int, str, str]], rate_hz: float) -> Annotations:
     """Three or more ventricular beats in a row, at over 100 a minute, are VT."""
-    samples, symbols = np.array([mark[0] for mark in marks]), [mark[1] for mark in marks]
-    fast = (np.array(symbols) == "V") & (np.diff(samples, prepend=0) < 0.6 * rate_hz)
-    in_run = ndimage.binary_opening(fast, np.ones(3))
-    return interpret(samples, symbols, np.where(in_run, "(VT", "(synthetic").tolist())
+    samples, symbols, notes = (np.array(part) for part in zip(*marks, strict=True))
+    fast = (symbols == "V") & (np.diff(samples, prepend=0) < 0.6 * rate_hz)
+    notes = np.where(ndimage.binary_opening(fast, np.ones(3)), "(VT", notes)
+    return replace(interpret(samples, ["+"] * len(samples), notes), symbols=symbols)
 
 
 def retime(record: Record, rng: Rng) -> Record:
@@ -89,7 +89,7 @@ def retime(record: Record, rng: Rng) -> Record:
     p_part = _rise(times, 0.03 - _P_S, 0.06) * (1 - _rise(times, -_QRS_S, 0.03))
     level_at = np.abs(times + _QRS_S) < 0.015
     signals = np.zeros((len(source), n_samples + round(rate)))
-    marks: list[tuple[int, str]] = []
+    marks: list[tuple[int, str, str]] = []
     at, usual_s = round(rate), float(np.median(after[steady]))
     height = np.ptp(source[:, peaks[steady[len(steady) // 2]] + offsets], axis=1, keepdims=True)
     while at < n_samples - rate:
@@ -111,7 +111,7 @@ def retime(record: Record, rng: Rng) -> Record:
             onset = _rise(times, -0.12, 0.06) if kind == "V" else _rise(times, -_QRS_S, 0.03)
             signals[:, at + offsets] += beat * onset * (1 - _rise(times, min(_T_S - 0.05, after[donor] - 0.25), 0.1))
             signals[:, at + offsets + round(p_delay_s * rate)] += p_gain * beat * p_part
-            marks.append((at, symbols[donor] if kind == "N" else kind))
+            marks.append((at, symbols[donor] if kind == "N" else kind, "(synthetic" if rhythm is _sinus else "(AFIB"))
         waves = (4, 8, 0.025) if rhythm is _fibrillation else (0.5, 30, 0.008)
         for lead, size in zip(signals[:, begin:at], height, strict=True):
             lead += rng.uniform(0.1, 1) * waves[2] * size * coloured(len(lead), rate, rng, *waves[:2])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ecglens.commands.starting import init_project
-from ecglens.commands.tools import commit_all, dvc_lines, git
+from ecglens.commands.tools import commit_all, dvc_lines, git, warm_start
 from ecglens.core.files import read_json
 from ecglens.core.params import parse_yaml
 
@@ -47,12 +47,13 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> None:
     if not _is_demo(folder):
         init_project(folder, "demo")
     n_stages, seen, start = _count_stages(folder), set(), time.monotonic()
-    for line in dvc_lines(folder, "repro"):
-        if found := re.match(r"(Running stage|Stage) '(.+?)'", line):
-            seen.add(found[2])
-            minutes, seconds = divmod(int(time.monotonic() - start), 60)
-            if found[1] != "Stage":
-                say(f"[{len(seen):2} of {n_stages}, {minutes}:{seconds:02}] {found[2]}")
+    with warm_start(folder) as warm:  # Tasks this small are done before a worker could start.
+        for line in dvc_lines(folder, "repro", settings=warm | {"ECGLENS_JOBS": "1"}):
+            if found := re.match(r"(Running stage|Stage) '(.+?)'", line):
+                seen.add(found[2])
+                minutes, seconds = divmod(int(time.monotonic() - start), 60)
+                if found[1] != "Stage":
+                    say(f"[{len(seen):2} of {n_stages}, {minutes}:{seconds:02}] {found[2]}")
     if not git(folder, "ls-files", "dvc.lock"):
         commit_all(folder, "Run the demo on simulated patients")
     say(f"\n{_scores(folder)}")

@@ -3,8 +3,10 @@
 import os
 import subprocess
 import sys
+import tempfile
 from collections import deque
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +40,23 @@ def _dvc_environment() -> dict[str, str]:
     return os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1", "PYTHONUNBUFFERED": "1"}
 
 
-def dvc_lines(folder: Path, *arguments: str) -> Iterator[str]:
+@contextmanager
+def warm_start(folder: Path) -> Iterator[dict[str, str]]:
+    """The environment in which a project's stages start at once. Only Linux forks safely after importing torch."""
+    script = folder / "stages" / "warm.py"
+    if sys.platform != "linux" or not script.is_file():
+        yield {}
+        return
+    with tempfile.TemporaryDirectory(prefix="ecglens-") as home:
+        address = str(Path(home, "socket"))
+        with subprocess.Popen([sys.executable, "-P", script, address], stdin=subprocess.PIPE) as server:
+            try:
+                yield {"ECGLENS_WARM": address}
+            finally:
+                server.kill()
+
+
+def dvc_lines(folder: Path, *arguments: str, settings: dict[str, str] | None = None) -> Iterator[str]:
     """What DVC prints, as it comes. A failure quotes the last of it."""
     command, last = [sys.executable, "-m", "dvc", *arguments], deque[str](maxlen=12)
     streams: dict[str, Any] = {
@@ -47,7 +65,7 @@ def dvc_lines(folder: Path, *arguments: str) -> Iterator[str]:
         "text": True,
         "errors": "replace",
     }
-    with subprocess.Popen(command, cwd=folder, env=_dvc_environment(), **streams) as process:
+    with subprocess.Popen(command, cwd=folder, env=(settings or {}) | _dvc_environment(), **streams) as process:
         for line in process.stdout or ():
             last.append(line)
             yield line

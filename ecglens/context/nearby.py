@@ -11,6 +11,7 @@ from ecglens.core.files import Arrays
 
 BLOCK = 256
 REACH = 2 * BLOCK
+_MEMORY = REACH - 16
 TINY = 1e-30
 
 
@@ -40,3 +41,19 @@ def correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def as_matrix(columns: Arrays) -> np.ndarray:
     """Named columns side by side. Saved models rely on their order."""
     return np.column_stack(list(columns.values()))
+
+
+def since_step(intervals: np.ndarray) -> np.ndarray:
+    """How far the intervals dropped at once, up to `_MEMORY` beats ago, without having recovered since.
+
+    A paroxysmal tachycardia starts and stops within a beat, and a sinus tachycardia over many.
+    """
+    smooth = np.pad(ndimage.median_filter(intervals, 5, mode="nearest"), (_MEMORY + 3, 1), "edge")
+    earlier = smooth[:-4]
+    drop = earlier - smooth[4:]
+    deepest, slowest = np.zeros(len(intervals)), np.full(len(intervals), -np.inf)
+    for start in range(_MEMORY, -1, -1):
+        ago = slice(start, start + len(intervals))
+        slowest = np.maximum(slowest, smooth[3:][ago])
+        deepest = np.maximum(deepest, np.minimum(drop[ago], earlier[ago] - slowest))
+    return deepest

@@ -1,12 +1,9 @@
 """RR intervals against the rhythm of the minutes around them. These reach across gaps, and `timing` does not."""
 
 import numpy as np
-from scipy import ndimage
 
-from ecglens.context.nearby import REACH, log_intervals, neighbours, running
+from ecglens.context.nearby import log_intervals, neighbours, running, since_step
 from ecglens.core.files import Arrays
-
-_MEMORY = REACH - 16
 
 
 def _recurrence(before: np.ndarray, after: np.ndarray) -> list[np.ndarray]:
@@ -16,29 +13,13 @@ def _recurrence(before: np.ndarray, after: np.ndarray) -> list[np.ndarray]:
     return [*own, *(neighbours(values, 32).mean(axis=1) for values in own)]
 
 
-def _since_step(intervals: np.ndarray) -> np.ndarray:
-    """How far the intervals dropped at once, up to `_MEMORY` beats ago, without having recovered since.
-
-    A paroxysmal tachycardia starts and stops within a beat, and a sinus tachycardia over many.
-    """
-    smooth = np.pad(ndimage.median_filter(intervals, 5, mode="nearest"), (_MEMORY + 3, 1), "edge")
-    earlier = smooth[:-4]
-    drop = earlier - smooth[4:]
-    deepest, slowest = np.zeros(len(intervals)), np.full(len(intervals), -np.inf)
-    for start in range(_MEMORY, -1, -1):
-        ago = slice(start, start + len(intervals))
-        slowest = np.maximum(slowest, smooth[3:][ago])
-        deepest = np.maximum(deepest, np.minimum(drop[ago], earlier[ago] - slowest))
-    return deepest
-
-
 def rhythm_features(peaks: np.ndarray, rate_hz: float) -> Arrays:
     """By name: RR intervals against the local rhythm, how irregular that rhythm is, and how it began and ends."""
     before, after = log_intervals(peaks, rate_hz)
     change = np.diff(before, prepend=before[0])
     near, far, slow = running(before, 4), running(before, 40), running(before, 12, 80)
     least_unrest, unrest = (running(np.abs(change), 16, percentile) + 0.01 for percentile in (25, 60))
-    onset, offset = _since_step(before), _since_step(before[::-1])[::-1]
+    onset, offset = since_step(before), since_step(before[::-1])[::-1]
     ratios = {
         "before_to_near": before - near,
         "after_to_near": after - near,

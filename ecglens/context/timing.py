@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ecglens.context.nearby import since_step
 from ecglens.core.files import Arrays
 
 LONGEST_S = 3  # A longer interval is a break: more often beats were lost than the heart stood still.
@@ -43,6 +44,9 @@ def timing_features(peaks: np.ndarray, rate_hz: float, breaks: np.ndarray) -> Ar
     least_unrest, unrest = (value + 0.01 for value in _quantiles(_around(np.abs(change), stretches, 16), 0.25, 0.6))
     alike_before = np.exp(-(((wide - before[:, None]) / _ALIKE) ** 2))
     alike_after = np.exp(-(((wide[:, 1:] - after[:, None]) / _ALIKE) ** 2))
+    # Each stretch is lifted far above the one before it, so that no drop is seen across a break.
+    level, lift = np.nan_to_num(np.where(known, before, near)), 16.0 * stretches
+    onset, offset = since_step(level + lift), since_step((level - lift)[::-1])[::-1]
     ratios = {
         "before_to_near": before - near,
         "after_to_near": after - near,
@@ -64,6 +68,9 @@ def timing_features(peaks: np.ndarray, rate_hz: float, breaks: np.ndarray) -> Ar
         "unrest": np.log(unrest) + 3,
         "interval_recurs": _repeats(alike_before),
         "pair_recurs": _repeats(alike_before[:, :-1] * alike_after),
+        "sudden_onset": 4 * onset,
+        "sudden_offset": 4 * offset,
+        "paroxysm": 4 * np.minimum(onset, offset),
         "before": 2 * before + 0.5,
         "far": 2 * far + 0.5,
     }

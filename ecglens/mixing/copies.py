@@ -36,6 +36,7 @@ from ecglens.signals.denoising import bandpass
 _SWAMPED_SHARE = {"windows": 0.16, "beats": 0.02}
 _SPEEDS = 0.85, 1.4  # few training patients have a fast rhythm
 _IMPOSTOR_WINDOWS = 16
+_LONGEST_ANNOTATED_S = 4
 _FIRST_VIEW = 100  # after any of the study's own
 
 Piece = tuple[pd.DataFrame, Arrays]
@@ -77,7 +78,10 @@ def _matched_beats(view: View, peaks: np.ndarray, recipe: Recipe, rng: Rng) -> p
     rhythms = view.record.annotations.rhythm_at(peaks / view.ratio)
     labels = np.append(reference["label"].to_numpy(str), NO_CLASS)[matches]
     rows = pd.DataFrame({"position": peaks, "label": labels, "rhythm": rhythms})
-    rows = _with_extras(rows, (matches < 0) & ~np.isin(rhythms, FIBRILLATION), recipe, rng)
+    # Annotators leave out stretches that they cannot read, and a peak there may well be a beat.
+    marked = np.concatenate([[-np.inf], reference["sample"].to_numpy() * view.ratio, [np.inf]])
+    is_annotated = np.diff(marked)[np.searchsorted(marked, peaks) - 1] < _LONGEST_ANNOTATED_S * RATE_HZ
+    rows = _with_extras(rows, (matches < 0) & is_annotated & ~np.isin(rhythms, FIBRILLATION), recipe, rng)
     assert view.swamped is not None
     unreadable = ndimage.maximum_filter1d(ndimage.minimum_filter1d(view.swamped, 5 * RATE_HZ), 5 * RATE_HZ)
     return rows.assign(gone=rows["gone"] | unreadable.take(peaks, mode="clip"))

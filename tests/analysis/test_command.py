@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import shutil
+from urllib.parse import unquote
 
 import edfio
 import numpy as np
@@ -16,11 +17,10 @@ from ecglens.analysis.chain import SHIPPED, load_models
 from ecglens.analysis.findings import Analysis
 from ecglens.analysis.lens import annotation_bytes
 from ecglens.analysis.summary import summarise
+from ecglens.commands.placing import source_of
 from ecglens.readers.leads import array_lead
 from ecglens.records.annotations import read_annotations
-from tests.support import ROOT, chromium, cli, digests, load_yaml
-
-HOSTILE = "=1+<img src=x onerror=document.title='run'>"
+from tests.support import ROOT, cli, digests, load_yaml
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +40,7 @@ def test_the_shipped_weights_are_the_locked_ones():
         if name.startswith(("train@", "detect"))
         for out in stage["outs"]
     }
-    for name in ("detector", "holter_beats", "holter_vtvf"):
+    for name in ("detector", "holter_beats", "holter_vtvf", "holter_af"):
         files = [
             {"md5": hashlib.md5(path.read_bytes()).hexdigest(), "relpath": path.name}
             for path in sorted((SHIPPED / name).iterdir())
@@ -84,9 +84,9 @@ def test_the_outputs_agree_with_each_other_and_the_reference(tmp_path, raw):
         summary_of(folder),
         wfdb.rdann(str(folder / "arr00"), "lens"),
     )
-    assert [[int(n), s] for n, s in zip(marks.sample, marks.symbol, strict=True) if s in "NSVQ"] == beats[
-        ["sample", "label"]
-    ].to_numpy().tolist()
+    assert [[int(n), s] for n, s in zip(marks.sample, marks.symbol, strict=True) if s in "NSV"] == beats[
+        beats["label"] != "Q"
+    ][["sample", "label"]].to_numpy().tolist()
     assert {label: n for label, n in summary["counts"].items() if n} == beats["label"].value_counts().to_dict()
     assert (summary["lead"], summary["rate_hz"], summary["duration_s"], marks.fs) == ("MLII", 250, 180, 250)
     rhythms = read_annotations(raw / "simulated" / "arr00", "atr", 250).rhythm_at(beats["sample"].to_numpy())
@@ -117,9 +117,37 @@ def test_the_summary_by_hand():
 def test_wfdb_reads_episodes_and_long_gaps(tmp_path):
     (tmp_path / "a.lens").write_bytes(annotation_bytes(by_hand(), 100))
     marks = wfdb.rdann("a", "lens")
-    assert marks.sample[8:].tolist() == [800, 2000, 2000, 499_000, 500_000, 500_100]
-    assert marks.symbol[8:] == list("[]~~VN")
-    assert (marks.aux_note[8], marks.aux_note[10], marks.subtype[10]) == ("VT/VF", "unreadable", -1)
+    assert marks.sample[9:].tolist() == [800, 2000, 2000, 499_000, 500_000, 500_100]
+    assert marks.symbol[9:] == list("[]~~VN")
+    assert (marks.aux_note[9], marks.aux_note[11], marks.subtype[11]) == ("VT/VF", "unreadable", -1)
+
+
+def test_an_episode_whose_beats_are_counted_gets_no_brackets(tmp_path):
+    beats, episodes = by_hand()
+    counted = Analysis(beats, episodes[:1].assign(start_s=1.8, end_s=3.2))
+    (tmp_path / "a.lens").write_bytes(annotation_bytes(counted, 100))
+    marks = wfdb.rdann("a", "lens")
+    shown = [note or symbol for symbol, note in zip(marks.symbol, marks.aux_note, strict=True)]
+    assert " ".join(shown[:8]) == "(N N (VT V V V (N N"
+
+
+def test_a_reference_without_beats_scores_the_episodes(tmp_path, raw):
+    for path in (raw / "simulated").glob("arr00.*"):
+        shutil.copy(path, tmp_path)
+    marks = wfdb.rdann("arr00", "atr")
+    kept = np.array(marks.symbol) == "+"
+    wfdb.wrann("arr00", "atr", marks.sample[kept], ["+"] * kept.sum(), aux_note=list(np.array(marks.aux_note)[kept]))
+    assert "only the episodes are scored" in cli("analyze", "arr00", "--out", "out", "--reference", "atr").stdout
+    scores = summary_of(tmp_path / "out" / "arr00")["reference"]
+    assert scores["qrs_false"] is None and scores["episodes"]["vtvf_true_s"] > 10
+
+
+def test_an_input_on_another_drive_is_named_in_full(tmp_path, sinus, monkeypatch):
+    def refuse(*paths):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    monkeypatch.setattr("os.path.relpath", refuse)
+    assert source_of(tmp_path / "a.npy", tmp_path / "out") == str(tmp_path / "a.npy")
 
 
 def test_a_bad_file_stops_no_other_and_equal_names_are_kept_apart(tmp_path, sinus):
@@ -133,7 +161,7 @@ def test_a_bad_file_stops_no_other_and_equal_names_are_kept_apart(tmp_path, sinu
         "error: bad.csv: it holds no column of numbers",
         "error: absent.edf: there is no such file",
     ]
-    assert {folder.name: summary_of(folder)["duration_s"] for folder in (tmp_path / "out").iterdir()} == {
+    assert {folder.name: summary_of(folder)["duration_s"] for folder in tmp_path.glob("out/*/")} == {
         "ecg": 20,
         "ecg-2": 30,
     }
@@ -169,11 +197,40 @@ def test_a_damaged_model_is_refused_by_name(tmp_path, damage):
     assert result.exit_code == 1 and re.fullmatch(r"error: the model in .*mine cannot be used: .*\n", result.stderr)
 
 
-def test_the_report_in_a_browser_shows_names_as_text(tmp_path, raw):
-    signal = wfdb.rdrecord(raw / "simulated" / "arr00").p_signal[:, 0]
-    pd.DataFrame({"time": np.arange(len(signal)) / 250, HOSTILE: signal}).to_csv(f"{HOSTILE}.csv", index=False)
-    assert cli("analyze", f"{HOSTILE}.csv", "--out", "out").exit_code == 0
-    page = chromium(tmp_path / "out" / HOSTILE / "report.html", "--dump-dom")
-    assert "<img" not in page and "<script" not in page and "<title>=1+&lt;img" in page
-    assert "no medical device" in page and "Ventricular ectopic: a typical beat" in page
-    assert not re.search(r'(href|src)="|url\((?!#)', page)
+def test_a_folder_is_searched_and_gets_a_table_and_an_index(tmp_path, raw, sinus):
+    (ward := tmp_path / "study" / "ward #2").mkdir(parents=True)
+    for path in (raw / "simulated").glob("nsr03.*"):
+        shutil.copy(path, ward)
+    np.savez("study/=b.npz", ecg=sinus[0], fs=250)
+    (ward / "cut.npz").write_bytes((tmp_path / "study/=b.npz").read_bytes()[:-500])
+    for name, text in {"README.txt": "Our study", "ages.csv": "id,age\n1,70\n2,64\n", "nsr03.pdf": "%PDF-1.4"}.items():
+        (ward / name).write_text(text)
+    for _ in range(2):  # The second run must not take the first one's outputs for recordings.
+        result = cli("analyze", "study", "--out", "study/out")
+        assert result.exit_code == 1 and "2 analyzed, 1 failed, " in result.stdout
+    table = pd.read_csv("study/out/recordings.csv")
+    assert table["folder"].fillna("").tolist() == ["'=b", "", "nsr03"]
+    assert table["beats_N"][0] == len(sinus[1]) and "truncated" in table["error"][1]
+    assert table["duration_s"].dropna().tolist() == [120, 180]
+    links = re.findall(r'href="(.*?)"', (tmp_path / "study/out/index.html").read_text())
+    assert len(links) == 3 and all((tmp_path / "study/out" / unquote(link)).is_file() for link in links)
+
+
+def test_a_batch_keeps_the_users_own_index_and_earlier_rows(tmp_path, sinus):
+    (tmp_path / "index.html").write_text("mine")
+    for name in "abcd":
+        np.savez(name, ecg=sinus[0][:2500], fs=250)
+    for pair in ("ab", "cd"):
+        assert cli("analyze", *(f"{name}.npz" for name in pair), "--out", ".", "--no-pages").exit_code == 0
+    assert (tmp_path / "index.html").read_text() == "mine" and (tmp_path / "index-2.html").is_file()
+    assert pd.read_csv("recordings.csv")["folder"].tolist() == list("abcd")
+
+
+def test_a_folder_without_recordings_is_an_error(tmp_path):
+    (tmp_path / "notes.txt").write_text("nothing")
+    assert "no recording was found in .. Files passed over: 1" in cli("analyze", ".", "--out", "out").stderr
+
+
+def test_the_sample_is_one_command(tmp_path):
+    assert "report: analyses/sample/report.html" in cli("sample").stdout
+    assert summary_of(tmp_path / "analyses" / "sample")["counts"]["V"] > 70

@@ -4,10 +4,12 @@ import pandas as pd
 import pytest
 
 from ecglens.commands.comparing import compare_revisions
+from ecglens.scores.metrics import MEASURES
+from ecglens.scores.spread import COLUMNS
 from tests.support import cli, commit, run
 
 
-def write_run(folder, right, size=32, tested="same"):
+def write_run(folder, right, size=32, tested="same", seed=0, precision="float32"):
     """Twenty patients with 100 segments of each class, of which `right(patient)` are called rightly."""
     rows = [
         ("patient", f"p{n}", label, called, right(n) if label == called else 100 - right(n))
@@ -23,11 +25,12 @@ def write_run(folder, right, size=32, tested="same"):
         "simulated": False,
         "classes": ["a", "b"],
         "positive": "b",
+        "computed_in": precision,
         "tested": {"patient": {"segments": 4000, "sha256": tested}},
     }
     (folder / "metrics/x/study.json").write_text(json.dumps(about))
     (folder / "params.yaml").write_text(
-        json.dumps({"encode": {"x": {"size": size}}, "evaluate": {"x": {"headline": "m"}}})
+        json.dumps({"seed": seed, "encode": {"x": {"size": size}}, "evaluate": {"x": {"headline": "m"}}})
     )
 
 
@@ -69,3 +72,24 @@ def test_names_stay_text(repo):
     assert r"From \$(touch\${IFS}ran)\<b\>\|\`x\` to" in cli("compare", name, "--markdown").stdout
     assert "is no revision" in cli("compare", "--", "--output=ran").stderr
     assert not (repo / "ran").exists()
+
+
+def write_spread(folder, values):
+    rows = [("x", "patient", key, seed, value) for key in MEASURES for seed, value in enumerate(values)]
+    pd.DataFrame(rows, columns=COLUMNS).to_csv(folder / "metrics/spread.csv", index=False)
+
+
+@pytest.mark.parametrize(("gain", "verdict"), [(2, "within noise"), (-2, "within noise"), (11, "better")])
+def test_a_change_that_a_seed_could_give_is_neither_better_nor_worse(repo, gain, verdict):
+    write_spread(repo, [0.69, 0.70, 0.68])
+    write_run(repo, lambda n: 50 + gain + 2 * n, seed=1)
+    output = cli("compare", "HEAD").stdout
+    assert output.count(verdict) == 5 and "allow for the spread between seeds" in output
+
+
+@pytest.mark.parametrize("change", [{"seed": 1}, {"precision": "bfloat16"}])
+def test_without_a_spread_another_draw_may_be_luck(repo, change):
+    write_run(repo, lambda n: 52 + 2 * n, **change)
+    output = cli("compare", "HEAD").stdout
+    assert output.count("may be luck") == 5 and "No spread between seeds is known" in output
+    assert ("float32 and bfloat16" in output) == ("precision" in change)

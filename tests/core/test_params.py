@@ -26,7 +26,7 @@ from ecglens.splits.protocols import SplitParams
         (SplitParams, None, "a.b: is None, but should be a mapping"),
         (SelectParams, {"keep": 1.5}, "a.b.keep: is 1.5, but should be a fraction"),
         (FitParams, {"epochs": 1, "keep_best": True}, "a.b.keep_best: needs a `validation` share"),
-        (FetchParams, {"records": ["../../x"]}, "a.b.records.0: '../../x' is not a plain name"),
+        (FetchParams, {"records": ["../../x"]}, "a.b.records.0: '..' is not a plain name"),
         (
             EmbedParams,
             {"backbones": {"x": {"model": "timm/hf-hub:a/b"}}},

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+import torch
 
+from ecglens.core import device
 from ecglens.core.errors import EcglensError
 from ecglens.core.workers import job_count, run_resumable
 from stages import common
@@ -43,3 +45,12 @@ def test_a_bad_job_count_is_named(monkeypatch):
     monkeypatch.setenv("ECGLENS_JOBS", "many")
     with pytest.raises(EcglensError, match="ECGLENS_JOBS is 'many'"):
         job_count()
+
+
+@pytest.mark.parametrize(("jobs", "expected"), [("", 2), ("5", 5)])
+def test_a_gpu_gets_one_worker_unless_more_are_asked_for(monkeypatch, jobs, expected):
+    monkeypatch.setattr(device, "pick_device", lambda: torch.device("cuda:0"))
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 32)
+    monkeypatch.setenv("ECGLENS_JOBS", jobs)
+    assert device.device_jobs() == expected

@@ -50,3 +50,24 @@ def test_weights_that_cannot_be_loaded_are_an_error(tmp_path, monkeypatch):
     params = EmbedParams(backbones={"x": {"model": "timm/resnet18.a1_in1k"}})
     with pytest.raises(EcglensError, match=r"embed\.a\.backbones\.x: the weights of timm/resnet18.* no route"):
         list(embed_study({"raster": IMAGES}, params, "embed.a", tmp_path))
+
+
+def features(model, size, *arguments, **settings):
+    backbone = BackboneParams(model=model, input_size=size, pretrained=False)
+    params = EmbedParams(backbones={"x": backbone}, precision="float32", **settings)
+    return embed([IMAGES[:2]], backbone, params, *arguments)["features"]
+
+
+def test_fc7_can_be_taken_before_its_relu():
+    after, before = (features("torchvision/alexnet", 64, fc7=where) for where in ("after_relu", "before_relu"))
+    assert before.min() < 0
+    np.testing.assert_allclose(np.maximum(before, 0), after, atol=1e-6)
+    np.testing.assert_array_equal(features("torchvision/alexnet", 64), after)
+
+
+def test_the_columns_of_swin_are_its_columns_unless_a_model_was_trained_otherwise():
+    swin = "timm/swin_tiny_patch4_window7_224"
+    columns = features(swin, 224, pooling="columns")
+    assert columns.shape == (2, 7, 768)
+    np.testing.assert_allclose(columns.mean(axis=1), features(swin, 224)[:, 0], atol=1e-4)
+    assert features(swin, 224, True, pooling="columns").shape == (2, 768, 7)

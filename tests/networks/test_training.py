@@ -10,7 +10,7 @@ from ecglens.networks.inputs import AUGMENTATIONS, take
 from ecglens.networks.loop import SCHEDULES, FitParams
 from ecglens.networks.params import NetworkParams, TrainParams
 from ecglens.networks.predict import predict
-from ecglens.networks.sampling import draw_batches, loss_weights
+from ecglens.networks.sampling import draw_batches, loss_weights, with_shares
 from ecglens.networks.training import Rows, cut_validation, train_fold
 from ecglens.splits.fits import Fit
 
@@ -27,7 +27,9 @@ def data():
 
 def train(images, labels, patients, **settings):
     params = FitParams(**{"epochs": 4, "batch": 16, "learning_rate": 0.01, "precision": "float32"} | settings)
-    return train_fold({"x": images}, Rows(labels, patients, patients, 2), FOLD, MODEL, params, 0, "train.test", True)
+    return train_fold(
+        {"x": images}, Rows(labels, patients, patients, (1.0, 1.0)), FOLD, MODEL, params, 0, "train.test", True
+    )
 
 
 def test_it_learns_true_labels_and_not_shuffled_ones(data):
@@ -38,7 +40,7 @@ def test_it_learns_true_labels_and_not_shuffled_ones(data):
 
 @pytest.mark.parametrize(("odds", "expected"), [((1.0, 1.0), 0.5), ((1.0, 3.0), 0.75)])
 def test_odds_move_the_probability_of_a_toss_up(odds, expected):
-    rows = Rows(np.arange(600) % 2, np.arange(600), np.arange(600), 2, odds)
+    rows = Rows(np.arange(600) % 2, np.arange(600), np.arange(600), odds)
     images = np.random.default_rng(0).normal(size=(600, 1, 9, 9)).astype(np.float32)
     images[1::2] = images[::2]  # each image has both labels
     params = FitParams(epochs=10, batch=20, learning_rate=0.03, precision="float32")
@@ -57,7 +59,7 @@ def test_test_rows_change_nothing_that_is_fitted(data):
 
 def test_validation_is_cut_from_the_training_fold_by_patient(data):
     _, labels, patients = data
-    kept, held = cut_validation(Rows(labels, patients, patients, 2), FOLD, 0.2, True, 0)
+    kept, held = cut_validation(Rows(labels, patients, patients, (1.0, 1.0)), FOLD, 0.2, True, 0)
     assert sorted([*kept, *held]) == FOLD.train.tolist()
     assert len(held) == 40 and not set(patients[kept]) & set(patients[held])
 
@@ -73,7 +75,9 @@ def test_a_network_too_large_is_refused_before_it_is_built(data, tmp_path):
     params = TrainParams(reads="images", fit=FitParams(epochs=1), models={"m": huge})
     with pytest.raises(EcglensError, match=r"t\.models\.m would need about [\d,.]+ GB of memory"):
         next(
-            train_study({"x": images}, Rows(labels, patients, patients, 2), [FOLD, FOLD], params, "m", 0, "t", tmp_path)
+            train_study(
+                {"x": images}, Rows(labels, patients, patients, (1.0, 1.0)), [FOLD, FOLD], params, "m", 0, "t", tmp_path
+            )
         )
 
 
@@ -82,11 +86,36 @@ def test_the_step_schedule_is_de_santanas():
 
 
 def test_runs_stay_within_a_stream():
-    streams = np.repeat([0, 1, 2], [50, 3, 50])
+    streams = np.repeat([0, 1, 2], [50, 9, 50])
     params = FitParams(epochs=1, batch=200, run=8, balance=1.0)
-    runs = next(draw_batches(np.zeros(103, int), streams, streams, params, np.random.default_rng(0)))
+    runs = next(draw_batches(np.full(109, 1 / 109), streams, params, np.random.default_rng(0)))
     assert not np.ptp(streams[runs], axis=1).any()
-    assert set(np.diff(runs).ravel()) == {0, 1}
+    assert set(np.diff(runs).ravel()) == {1}
+
+
+def test_a_database_gets_its_share_of_the_draws():
+    databases = np.repeat([0, 1, 2], [10, 30, 60])
+    chances = with_shares(np.full(100, 0.01), np.array([0.4, np.nan, np.nan]), databases)
+    np.testing.assert_allclose(np.bincount(databases, chances), [0.4, 0.2, 0.4])
+
+
+def test_an_ensemble_is_of_the_folds_and_never_sees_the_test_rows(data, tmp_path):
+    images, labels, patients = data
+    fit = FitParams(epochs=2, batch=16, learning_rate=0.01, precision="float32")
+    params, pool = TrainParams(reads="images", fit=fit, models={"m": MODEL}, ensemble=True), np.arange(400)
+    folds = [Fit("patient", 0, pool, np.arange(400, 600))]
+    folds += [Fit("validation", k, pool[pool // 200 != k], pool[pool // 200 == k]) for k in (0, 1)]
+    folds += [Fit("final", 0, pool, np.empty(0, int))]
+
+    def saved(name):
+        rows = Rows(labels, patients, patients, (1.0, 1.0))
+        return list(train_study({"x": images}, rows, folds, params, "m", 0, "t", tmp_path / name))[-1][2]
+
+    before = saved("a")
+    images[400:], labels[400:] = 100, 0
+    after = saved("b")
+    assert before["members"] == 2
+    assert [name for name in before if not np.array_equal(before[name], after[name], equal_nan=True)] == ["scores"]
 
 
 def test_no_patient_outweighs_the_cap():

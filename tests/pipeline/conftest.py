@@ -8,6 +8,7 @@ import sys
 import pytest
 from filelock import FileLock
 
+from ecglens.commands.tools import warm_start
 from tests.support import ROOT, commit, run
 
 
@@ -65,3 +66,16 @@ def demo(installed_demo, request):
 def project(demo, tmp_path):
     """A copy to change."""
     return shutil.copytree(demo, tmp_path / "our project é")
+
+
+@pytest.fixture(scope="session")
+def warm():
+    with warm_start(ROOT) as environment:
+        yield environment
+
+
+@pytest.fixture
+def quick_stages(warm, monkeypatch):
+    """For tests that do not stop or limit a stage's own process."""
+    for name, value in warm.items():
+        monkeypatch.setenv(name, value)

@@ -1,15 +1,17 @@
 import json
 import re
+import shutil
 
 import pandas as pd
 import pytest
 import vl_convert
 from sklearn.metrics import accuracy_score
 
-from tests.support import chromium, cli, digests, load_yaml, run, stages_run
+from ecglens.splits.fits import UNUSED
+from tests.support import chromium, cli, digests, load_yaml, run, set_params, stages_run
 
-pytestmark = pytest.mark.xdist_group("wheel")
-STUDIES = ["ventricular", "beats17", "aami5", "beats5", "heart_failure", "holter_beats", "holter_vtvf"]
+pytestmark = [pytest.mark.xdist_group("wheel"), pytest.mark.usefixtures("quick_stages")]
+STUDIES = ["ventricular", "beats17", "aami5", "beats5", "heart_failure", "holter_beats", "holter_vtvf", "holter_af"]
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -21,7 +23,7 @@ def test_metrics_and_predictions_keep_their_contracts(demo, study):
     own = table[table["model"] == load_yaml(demo / "params.yaml")["evaluate"][study]["headline"]]
     for protocol, scores in metrics.items():
         rows = own[own["protocol"] == protocol]
-        rows = rows[~rows["label"].isin(["F", "Q"] if study == "holter_beats" else [])]
+        rows = rows[~rows["label"].isin(["Q"] if study == "holter_beats" else [])]
         assert list(scores) == ["accuracy", "sensitivity", "specificity", "precision", "f1", "f1_low", "f1_high"]
         assert scores["accuracy"] == pytest.approx(accuracy_score(rows["label"], rows["predicted"]), abs=0.01)
     assert set(own[own["protocol"] == "patient"].groupby("patient")["fold"].nunique()) == {1}
@@ -32,7 +34,7 @@ def test_it_is_marked_as_simulated_wherever_a_score_shows(demo):
         demo.parent / "output.txt",
         demo / "report/index.html",
         demo / "docs/results.md",
-        *demo.glob("metrics/*/*.csv"),
+        *demo.glob("metrics/**/*.csv"),
     ]
     assert [path for path in shown if "SIMULATED" not in path.read_text()] == []
     assert "SIMULATED" in run("dvc", "metrics", "show", cwd=demo).stdout
@@ -46,8 +48,8 @@ def test_a_second_run_does_nothing_and_git_holds_no_data(project):
 
 def test_the_report_is_one_page_with_every_study(project):
     page = chromium(project / "report" / "index.html", "--dump-dom")
-    assert re.findall(r'<h2 id="(\w+)"', page) == [*STUDIES, "detector", "ec57"]
-    assert re.findall(r'src="([^,]*)', page) == ["data:image/png;base64"] * len(STUDIES)
+    assert re.findall(r'<h2 id="(\w+)"', page) == [*STUDIES, "detector", "ec57", "audit"]
+    assert re.findall(r'src="([^,]*)', page) == ["data:image/png;base64"] * (4 * len(STUDIES) + 5)
 
 
 def test_dvc_draws_the_plots(project):
@@ -108,3 +110,52 @@ def test_two_runs_give_the_same_bytes(installed_demo):
         digests(installed_demo(kind), "data", "models", "metrics", "plots", "report") for kind in ("wheel", "git")
     )
     assert len(first) > 200 and first == second
+
+
+def test_the_demo_counts_its_stages_and_fits_100_columns(demo):
+    output = (demo.parent / "output.txt").read_text()
+    n_stages = len(load_yaml(demo / "dvc.lock")["stages"])
+    assert re.search(rf"\[{n_stages} of {n_stages}, .*report", output) and "dvc push" not in output
+    assert max(len(line) for line in output.splitlines() if "/env/bin" not in line) <= 100
+
+
+def test_a_stage_gives_the_same_bytes_from_a_warm_start_and_a_cold_one(project):
+    before = digests(project, "models", "data/predictions")
+    run("python", "-m", "stages.train", "holter_af", cwd=project, env={"ECGLENS_WARM": ""})
+    assert digests(project, "models", "data/predictions") == before
+    failed = run("python", "-m", "stages.train", "absent", cwd=project, check=False)
+    assert failed.returncode == 1 and failed.stdout == "error: train.absent is missing from params.yaml\n"
+
+
+def test_no_link_of_the_chain_has_seen_a_scored_patient(demo):
+    studies = ("holter_beats", "holter_vtvf", "holter_af")
+    tables = [
+        pd.concat(
+            [pd.read_csv(demo / "data/mixtures" / study / f"{name}.csv") for name in ("segments", "folds")], axis=1
+        )
+        for study in studies
+    ]
+    rows = pd.concat(
+        table.assign(fold=table.get("validation", table.iloc[:, -3])).iloc[:, [2, -3, -2, -1]] for table in tables
+    )
+    tested = rows["patient"].isin([f"simulated/{name}" for name in ("arr00", "arr02", "nsr03", "paf00")])
+    assert set(rows["final"][tested]) == {UNUSED}
+    assert set(rows[~tested].groupby("patient")["fold"].nunique()) == {1}
+
+
+def test_seeds_keeps_a_spread_that_the_report_and_compare_use(project):
+    before = digests(project, "data", "models")
+    assert "seed 2: beats17" in run("ecglens", "seeds", "beats17", cwd=project).stdout
+    spread = pd.read_csv(project / "metrics/spread.csv").query("protocol == 'random' and measure == 'f1'")
+    assert spread["seed"].tolist() == [0, 1, 2] and spread["value"].nunique() > 1
+    assert digests(project, "data", "models") == before
+    assert "seed 1" not in run("ecglens", "seeds", "beats17", cwd=project).stdout
+    set_params(project, {"train.beats17.fit.epochs": 7})
+    run("dvc", "repro", cwd=project)
+    assert "## seeds" in (project / "docs/results.md").read_text()
+    assert "allow for the spread between seeds" in run("ecglens", "compare", "HEAD", cwd=project).stdout
+
+
+def test_a_database_that_no_study_reads_reruns_nothing(project, raw):
+    shutil.copytree(raw / "simulated", project / "data/raw/other")
+    assert stages_run(run("dvc", "repro", cwd=project).stdout) == {"index"}

@@ -6,16 +6,13 @@ import scipy.io
 import wfdb
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers.leads import candidates
-from ecglens.readers.opening import open_recording
+from tests.support import read_first
 
 VALUES = (np.sin(np.arange(2500) / 9) + np.random.default_rng(0).normal(0, 0.1, 2500)).round(3)
 
 
 def read(path, rate_hz=None, lead=None):
-    with open_recording(path, rate_hz) as recording:
-        chosen = candidates(recording, lead, rate_hz)[0]
-        return chosen, np.append(chosen.read(0, 777), chosen.read(777, chosen.n_samples))
+    return read_first(path, rate_hz, lead)[:2]
 
 
 def write_wfdb(folder, name, values):

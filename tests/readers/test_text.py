@@ -6,9 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecglens.core.errors import EcglensError
-from ecglens.readers.leads import candidates
-from ecglens.readers.opening import open_recording
 from ecglens.readers.text import table as text
+from tests.support import read_first
 
 VALUES = (np.sin(np.arange(3000) / 9) + np.random.default_rng(0).normal(0, 0.1, 3000)).round(3)
 START = datetime(2024, 1, 31, 23, 59, 57)
@@ -28,9 +27,7 @@ TIMES = {
 def read(folder, content, rate_hz=None, lead=None, encoding="utf-8"):
     path = folder / "ecg.csv"
     path.write_bytes((content if isinstance(content, str) else "\n".join(content) + "\n").encode(encoding))
-    with open_recording(path, rate_hz) as recording:
-        chosen = candidates(recording, lead, rate_hz)[0]
-        return chosen, chosen.read(0, chosen.n_samples), recording.notes
+    return read_first(path, rate_hz, lead)
 
 
 @settings(max_examples=150)

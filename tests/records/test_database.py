@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecglens.core.errors import EcglensError
-from ecglens.records.annotations import interpret
+from ecglens.records.annotations import interpret, read_annotations
 from ecglens.records.database import read_record
 from ecglens.records.listing import find_records
 from ecglens.records.tables import read_patients
@@ -35,6 +35,7 @@ def test_a_truncated_file_is_named(raw, tmp_path, name):
     [
         TABLE.encode(),
         TABLE.encode("utf-8-sig"),
+        TABLE.replace("müller ", "\u200eMül\xadler").encode(),
         TABLE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         TABLE.replace(",", ";").encode("cp1252"),
         TABLE.encode().replace("ü".encode(), "ü".encode("cp1252"), 1),
@@ -59,3 +60,16 @@ def test_a_doubtful_patient_table_is_refused(tmp_path, text, cause):
     (tmp_path / "patients.csv").write_text(text)
     with pytest.raises(EcglensError, match=cause):
         read_patients(tmp_path, ["a", "b"])
+
+
+def test_noise_is_no_rhythm_and_only_a_plus_changes_one():
+    marks = interpret(np.array([0, 10, 20, 30]), list("++s+"), ["(VT", "(NOISE", "(ST0+", "(N"])
+    at = np.array([5, 15, 25, 35])
+    assert marks.rhythm_at(at).tolist() == ["VT", "VT", "VT", "N"]
+    assert marks.noise.tolist() == [[10, 30]]
+    assert marks.with_noise_as_rhythm().rhythm_at(at).tolist() == ["VT", "NOISE", "NOISE", "N"]
+
+
+def test_a_note_that_wfdb_does_not_know_is_passed_over(tmp_path):
+    (tmp_path / "a.atr").write_bytes(b"\0\x58\x08\xfc## hello" + b"\x64\x04" + b"\0\0")
+    assert [part.tolist() for part in read_annotations(tmp_path / "a", "atr", 250).beats()] == [[100], ["N"]]

@@ -2,10 +2,13 @@ import socket
 
 import numpy as np
 import pytest
+import scipy.io
 import wfdb
 
 from ecglens.core.errors import EcglensError
+from ecglens.records.database import read_record
 from ecglens.records.fetch import FetchParams, fetch_database
+from ecglens.records.listing import find_records
 from ecglens.records.source import Source
 from tests.support import write_checksums
 
@@ -90,3 +93,38 @@ def test_names_from_the_source_cannot_leave_the_folder(server, tmp_path):
     with pytest.raises(EcglensError, match=r"arr00\.hea"):
         fetch(server.folder, tmp_path, "second")
     assert not list(tmp_path.rglob("escaped"))
+
+
+def test_a_head_has_one_hash_whatever_the_sources_comments(server, tmp_path):
+    first = (fetch(server.folder, tmp_path, minutes=0.5) / "arr00.hea").read_bytes()
+    lines = (server.files / "arr00.hea").read_text().splitlines()
+    (server.files / "arr00.hea").write_text("\r\n".join([f"{lines[0]} 10:00:00", *lines[1:], "#Age: 71", ""]))
+    write_checksums(server.files)
+    assert (fetch(server.folder, tmp_path, "other", minutes=0.5) / "arr00.hea").read_bytes() == first
+
+
+def test_annotations_alone_and_for_named_records(server, tmp_path):
+    folder = fetch(server.url, tmp_path, "toydb", signals=False, annotated=["arr02"])
+    assert sorted(path.name for path in folder.iterdir()) == ["arr00.hea", "arr02.atr", "arr02.hea"]
+    record = read_record(find_records(tmp_path, ["toydb/arr02"])[0], ["MLII"])
+    assert record.signals.size == 0 and len(record.annotations.beats()[0]) > 100
+
+
+def test_records_in_sub_folders_with_matlab_signals_and_a_table_of_labels(server, tmp_path):
+    (home := server.files / "training" / "A00").mkdir(parents=True)
+    scipy.io.savemat(home / "A1.mat", {"val": np.arange(600, dtype=np.int16)[None]}, format="4")
+    (home / "A1.hea").write_text("A1 1 300 600\nA1.mat 16+24 1000/mV 16 0 0 0 0 ECG\n")
+    (server.files / "REFERENCE.csv").write_text("A0,N\nA1,A\n")
+    write_checksums(server.files)
+    params = FetchParams(records=["training/A00/A1"], annotators=[], labels="REFERENCE.csv")
+    (tmp_path / "toydb").mkdir()
+    fetch_database(Source(server.url, tmp_path / "cache"), "toydb", params, tmp_path / "toydb")
+    (entry,) = find_records(tmp_path, ["toydb"])
+    assert (entry.name, entry.label) == ("training/A00/A1", "A")
+    np.testing.assert_allclose(read_record(entry, ["ECG"]).signals[0], np.arange(600) / 1000, atol=1e-6)
+
+
+def test_one_record_that_stalls_holds_up_no_other(server, tmp_path):
+    server.faults["arr00.hea"] = ["stall"]
+    fetch(server.url, tmp_path)
+    assert server.asked.index("arr02.dat") < server.asked.index("arr00.dat")

@@ -3,17 +3,21 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 import sleepecg
 import wfdb
 
+from ecglens.analysis.findings import Analysis
+from ecglens.analysis.tallies import tally_vtvf
 from ecglens.records.annotations import read_annotations
 from ecglens.records.catalogue import CATALOGUE
 from ecglens.records.database import read_record
 from ecglens.records.fetch import FetchParams, fetch_database
 from ecglens.records.listing import find_records
+from ecglens.records.marks import parse_marks
 from ecglens.records.source import Source
-from ecglens.scores.ec57 import AAMI
+from ecglens.scores.ec57 import AAMI, LEARNING_S, compare_beats
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import plan_segments
 from tests.support import ROOT, load_yaml
@@ -29,7 +33,8 @@ from tests.support import ROOT, load_yaml
 )
 def test_beat_counts(real, selector, counts):
     symbols = [s for entry in find_records(real, [selector]) for s in read_annotations(entry.path, "atr", 1).beats()[1]]
-    assert counts.items() <= Counter(AAMI.get(symbol, "Q") for symbol in symbols).items()
+    classes = AAMI | dict.fromkeys("ejn", "N")  # as de Chazal et al. count
+    assert counts.items() <= Counter(classes.get(symbol, "Q") for symbol in symbols).items()
 
 
 def test_201_and_202_are_one_patient(real):
@@ -54,15 +59,16 @@ def test_cudb_brackets_and_invalid_samples(real):
 
 def test_vfdb_has_one_spelling_of_each_rhythm_and_no_beats(real):
     marks = [read_annotations(entry.path, "atr", 250) for entry in find_records(real, ["vfdb"])]
-    known = "N VT VF VFL NOISE ASYS NOD AFIB B SVTA BI SBR HGEA VER PM unknown"
+    known = "N VT VF VFL ASYS NOD AFIB B SVTA BI SBR HGEA VER PM unknown"
     assert {rhythm for mark in marks for rhythm in mark.rhythms} == set(known.split())
     assert not any(len(mark.beats()[0]) for mark in marks)
+    assert sum(len(mark.noise) for mark in marks) > 50
 
 
 def test_whole_windows_of_vt_and_vf(real):
     params = SegmentParams(**load_yaml(ROOT / "params.yaml")["segment"]["ventricular"])
     plan = plan_segments(find_records(real, params.records), params, 0, "test")
-    whole = plan[(plan["label"] == "VT/VF") & (plan["dropped"] != "more than one rhythm")]
+    whole = plan[(plan["label"] == "VT/VF") & (plan["dropped"] != "more than one rhythm") & ~plan["noisy"]]
     # Another counting, with windows that start where their episode does, gives 779, 1,860 and 51.
     assert whole["database"].value_counts().to_dict() == pytest.approx(
         {"cudb": 779, "vfdb": 1860, "mitdb": 51}, rel=0.2, abs=15
@@ -83,3 +89,35 @@ def test_sleepecgs_sample_is_of_a_training_record(real):
     piece = wfdb.rdrecord(real / "mitdb" / "208", sampfrom=422_820, sampto=422_820 + len(sample)).p_signal[:, 0]
     assert np.corrcoef(sample, piece)[0, 1] > 0.999
     assert "208" in CATALOGUE["mitdb"].groups["DS1"]
+
+
+def test_ec57_has_the_reference_beats_of_bxb(real):
+    marks = [read_annotations(entry.path, "atr", 360) for entry in find_records(real, ["mitdb/DS2"])]
+    labels = pd.concat(compare_beats(own, np.empty(0, int), 360, skip_s=LEARNING_S)["label"] for own in marks)
+    assert (len(labels), (labels == "V").sum(), (labels == "S").sum()) == (41_515, 2_686, 1_821)
+
+
+def test_mitdbs_annotators_marked_67_episodes(real):
+    marks = [read_annotations(entry.path, "atr", 360) for entry in find_records(real, ["mitdb"])]
+    nothing = pd.DataFrame({key: [] for key in ("sample", "time_s", "start_s", "end_s", "label")})
+    counts = pd.DataFrame(tally_vtvf(Analysis(nothing, nothing), own, 360, 650_000) for own in marks)
+    assert counts.filter(regex="^episodes_").to_numpy().sum() == 67
+
+
+def test_vfdb_has_17_patients_and_two_of_its_records_are_one_tape(real):
+    entries = {entry.name: entry for entry in find_records(real, ["vfdb"])}
+    assert len({entry.patient for entry in entries.values()}) == 17
+    assert entries["425"].patient == entries["605"].patient
+
+
+@pytest.mark.parametrize("name", ["mitdb/207.atr", "vfdb/418.atr", "cudb/cu05.atr", "svdb/800.atr", "afdb/04015.qrs"])
+def test_marks_equal_wfdbs(real, name):
+    ours, theirs = parse_marks((real / name).read_bytes()), wfdb.rdann(*str(real / name).rsplit(".", 1))
+    assert (ours.samples.tolist(), ours.symbols.tolist()) == (theirs.sample.tolist(), theirs.symbol)
+    assert [note.rstrip("\0") for note in ours.notes] == [note.rstrip("\0") for note in theirs.aux_note]
+
+
+def test_the_split_of_the_challenge_keeps_repeated_recordings_on_one_side():
+    known = CATALOGUE["challenge-2017"]
+    assert not known.groups["learn"] & known.groups["score"]
+    assert {name for pair in known.same_patient.items() for name in pair} <= known.groups["learn"]

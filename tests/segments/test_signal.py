@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 
 from ecglens.augment.noise import corrupt
 from ecglens.context.median_beat import describe_beats
+from ecglens.context.nearby import as_matrix
 from ecglens.context.rhythm import rhythm_features
+from ecglens.context.timing import timing_features
 from ecglens.signals.denoising import bandpass, prepare, wavelet_denoise
 from ecglens.signals.gathering import gather, window_starts
 from ecglens.signals.resampling import rate_ratio
@@ -69,6 +71,17 @@ def test_beats_are_described_without_gain_or_polarity(sinus):
 
 def test_a_sudden_tachycardia_is_told_from_a_gradual_one():
     sudden, gradual = (np.interp(np.arange(600), [100, 100 + n, 500 - n, 500], [100, 50, 50, 100]) for n in (1, 100))
-    onset, offset, _ = rhythm_features(np.cumsum(sudden), 128)[300, :3]
+    onset, offset, _ = as_matrix(rhythm_features(np.cumsum(sudden), 128))[300, :3]
     assert onset == offset == pytest.approx(4 * np.log(2))
-    assert rhythm_features(np.cumsum(gradual), 128)[300, :3].max() < 0.4
+    assert as_matrix(rhythm_features(np.cumsum(gradual), 128))[300, :3].max() < 0.4
+
+
+def test_no_timing_reaches_across_a_break():
+    rng, breaks = np.random.default_rng(0), np.arange(200) == 100
+    after = 10_000 + np.cumsum(rng.integers(60, 70, 100))
+    first, second = (
+        as_matrix(timing_features(np.append(10_000 - np.cumsum(gaps)[::-1], after), 128, breaks))
+        for gaps in (np.full(100, 95), rng.integers(30, 90, 100))
+    )
+    np.testing.assert_allclose(first[102:], second[102:], atol=1e-6)
+    assert np.abs(first[:100] - second[:100]).max() > 1

@@ -71,5 +71,43 @@ def test_balancing_spreads_a_class_over_its_patients():
 def test_retimed_beats_lie_where_they_are_marked(raw):
     record = retime(read_record(find_records(raw, ["simulated/nsr03"])[0], ["MLII"]), np.random.default_rng(0))
     peaks, _ = record.annotations.beats()
-    assert record.annotations.rhythms[-1] == "synthetic"
+    assert (
+        set(record.annotations.rhythms) <= {"unknown", "synthetic", "AFIB", "VT"}
+        and len(record.annotations.rhythms) > 1
+    )
     assert np.abs(record.signals[0, peaks[:, None] + np.arange(-20, 21)].argmax(axis=1) - 20).max() <= 2
+
+
+DESCRIBED = {"around": "beats", "describe": ["median_beat", "timing", "strip"], "records": ["simulated/arr0[24]"]}
+
+
+def test_no_reference_label_reaches_a_description(raw, tmp_path):
+    """Every beat gets another symbol, and the classes no longer name the flutter waves."""
+    _, table, arrays = cut(raw, classes=[BEATS[0], {"name": "rest", "beats": list("VALRF/!")}], **DESCRIBED)
+    shutil.copytree(raw / "simulated", tmp_path / "simulated")
+    rng, n_waves = np.random.default_rng(0), 0
+    for name in ("arr02", "arr04"):
+        marks = wfdb.rdann(str(raw / "simulated" / name), "atr")
+        symbols = [symbol if symbol in "+!" else str(rng.choice(["N", "V"])) for symbol in marks.symbol]
+        notes, n_waves = ["(B" * (symbol == "+") for symbol in symbols], n_waves + symbols.count("!")
+        wfdb.wrann(name, "atr", marks.sample, symbols, aux_note=notes, write_dir=str(tmp_path / "simulated"))
+    _, other_table, others = cut(tmp_path, classes=BEATS[:2], **DESCRIBED)
+    both = table.assign(row=range(len(table))).merge(
+        other_table.assign(row=range(len(other_table))), on=["record", "sample"]
+    )
+    assert n_waves and len(both) > 300 and {"timing", "strip", "difference"} <= set(arrays)
+    for name in arrays:
+        np.testing.assert_array_equal(arrays[name][both["row_x"]], others[name][both["row_y"]])
+
+
+def test_describing_leaves_the_papers_rows_and_arrays_as_they_are(raw):
+    settings = DESCRIBED | {"classes": BEATS[:2], "per_class": 20}
+    (_, table, arrays), (_, plain_table, plain) = (cut(raw, **settings | more) for more in ({}, {"describe": []}))
+    pd.testing.assert_frame_equal(table, plain_table)
+    np.testing.assert_array_equal(arrays["signals"], plain["signals"])
+
+
+def test_retimed_copies_say_which_rhythm_they_have(raw):
+    record = read_record(find_records(raw, ["simulated/nsr03"])[0], ["MLII"])
+    copies = [retime(record, np.random.default_rng(seed)).annotations for seed in range(12)]
+    assert {"AFIB", "synthetic"} <= {rhythm for copy in copies for rhythm in copy.rhythms}

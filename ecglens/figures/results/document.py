@@ -202,7 +202,7 @@ def build_document(
         )
     chapters += _holter_chapters(metrics) + _audit_chapters(metrics, audited)
     if (path := metrics / SPREAD).is_file():
-        text = "The same rows and folds, trained anew with further seeds by ecglens seeds. The first seed is the one that is shipped."
+        text = "The same rows and folds, trained anew with further seeds. The first seed is shipped."
         chapters.append(Chapter("seeds", text, tables={"Each seed's score": audits.spread(read_table(path))}))
     bars = [
         {

@@ -86,7 +86,7 @@ def classes(table: pd.DataFrame) -> pd.DataFrame:
             "patients": row["patients"],
             **_scores(row, "sensitivity", "precision", "f1"),
         }
-        for _, own in table.groupby("label", sort=False)
+        for _, own in table[table["segments"] > 0].groupby("label", sort=False)
         for row in _rows(own)
     )
 
@@ -174,7 +174,9 @@ def selection(table: pd.DataFrame) -> pd.DataFrame:
             "against": row["against"] + f", mean of {row['draws']}" * (row["draws"] > 1),
             "protocol": PROTOCOLS[row["protocol"]],
             "its accuracy": percent(row["accuracy"]),
-            "the gain, paired": f"{100 * row['gain']:+.2f} ({100 * row['gain_low']:+.2f} to {100 * row['gain_high']:+.2f})",
+            "the gain, paired": "{:+.2f} ({:+.2f} to {:+.2f})".format(
+                *(100 * row[f"gain{end}"] for end in ("", "_low", "_high"))
+            ),
         }
         for row in _rows(table)
     )

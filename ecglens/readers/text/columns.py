@@ -34,7 +34,7 @@ def counts_time(lead: Lead) -> bool:
     if is_time_name(lead.name) or time_unit(lead.unit):
         steps = np.diff(head[np.isfinite(head)])
         return bool(steps.any() and min((steps < 0).sum(), (steps > 0).sum()) <= 0.05 * len(steps)) or (
-            is_time_name(lead.name) and rises(head[:: FEWEST_ROWS // 4])  # Stamps that jitter can step back.
+            is_time_name(lead.name) and rises(head[::FEWEST_ROWS])  # Stamps that jitter can step back.
         )
     return rises(head)
 

@@ -94,12 +94,15 @@ def _kinds(rows: list[list[str]], n_cells: int) -> dict[int, str]:
 
 
 def _first_row(lines: list[str], delimiter: str, n_cells: int, kinds: dict[int, str]) -> int:
+    first_line = next(line for line in lines if not is_blank(line) and not is_comment(line))
+
     def is_data(line: str) -> bool:
         cells = cells_of(line, delimiter)
         found = [kind_of(cell) for cell in cells + [""] * n_cells]
         if n_cells > 1 and set(cells) <= {"-", "--", ""}:  # a row of units
             return False
-        numbered = [cell for cell in cells if cell] == [str(n) for n in range(sum(map(bool, cells)))]
+        filled = [cell for cell in cells if cell]
+        numbered = line == first_line and filled == [str(n) for n in range(len(filled))]
         if (
             is_blank(line)
             or is_comment(line)
@@ -134,7 +137,7 @@ def _is_no_sample(rows: list[list[str]], under_titles: bool) -> bool:
     if not pairs or not later:
         return False
     if all(value == 0 for value, _ in pairs):
-        return len(pairs) > 1 and any(below and min(below) > 1e6 for _, below in pairs)
+        return len(pairs) > 1 and any(below and not any(v < 1e6 for v in below) for _, below in pairs)
     counts = all(value >= 500 and value % 1 == 0 for value, _ in pairs)
     return (
         under_titles
