@@ -1,5 +1,6 @@
 # Each stage runs once for each entry of its section in params.yaml. `deps` list the code that a stage
-# imports, so that a change reruns only what it can affect.
+# imports, so that a change reruns only what it can affect. Stages that train nothing name whole packages where they
+# import most of one, because DVC slows with each entry of its lock.
 vars:  # Sections that an older params.yaml lacks. DVC merges these with what it has.
   - mix: {}
   - audit: {}
@@ -162,16 +163,10 @@ stages:
     do:
       cmd: python -m stages.explain ${key}
       deps: [stages/explain.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis/cases.py,
-             ecglens/analysis/models.py, ecglens/analysis/saliency.py, ecglens/classifiers/discriminant.py,
-             ecglens/classifiers/minkowski.py, ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py,
-             ecglens/classifiers/shared.py, ecglens/classifiers/svm.py, ecglens/context, ecglens/core,
-             ecglens/detector/peaks.py, ecglens/features, ecglens/figures/evidence.py, ecglens/images,
-             ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
-             ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py,
-             ecglens/networks/params.py, ecglens/networks/predict.py, ecglens/networks/sampling.py,
-             ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
-             ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py,
-             ecglens/records/tables.py, ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals,
+             ecglens/analysis/models.py, ecglens/analysis/saliency.py, ecglens/classifiers, ecglens/context,
+             ecglens/core, ecglens/detector/peaks.py, ecglens/features, ecglens/figures/evidence.py, ecglens/images,
+             ecglens/networks, ecglens/records, ecglens/segments/cutting.py, ecglens/segments/params.py,
+             ecglens/signals,
              "data/lists/segment.${key}.csv", "data/segments/${key}", "data/predictions/${key}.csv", "models/${key}",
              "metrics/${key}", "plots/${key}/confusion.csv"]
       params: ["segment.${key}"]
@@ -203,14 +198,9 @@ stages:
   evaluate_detector:
     cmd: python -m stages.evaluate_detector
     deps: [stages/evaluate_detector.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment,
-           ecglens/context/nearby.py, ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py,
-           ecglens/core/params.py, ecglens/core/saved.py, ecglens/core/text.py, ecglens/core/workers.py,
-           ecglens/detector, ecglens/networks/holter.py, ecglens/networks/inputs.py, ecglens/networks/layers.py,
-           ecglens/networks/loop.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
-           ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
-           ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/scores/metrics.py,
-           ecglens/signals/denoising.py, ecglens/signals/gathering.py, ecglens/signals/resampling.py,
-           ecglens/signals/spans.py,
+           ecglens/context/nearby.py, ecglens/core, ecglens/detector, ecglens/networks/holter.py,
+           ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/records,
+           ecglens/scores/ec57.py, ecglens/scores/metrics.py, ecglens/signals,
            data/lists/detect.csv, models/detector]
     params: [detect]
     outs:
@@ -229,24 +219,11 @@ stages:
     foreach: ${audit}
     do:
       cmd: python -m stages.audit ${key}
-      deps: [stages/audit.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis/atrial.py,
-             ecglens/analysis/auditing.py, ecglens/analysis/chain.py, ecglens/analysis/choosing.py,
-             ecglens/analysis/faults.py, ecglens/analysis/findings.py, ecglens/analysis/labelling.py,
-             ecglens/analysis/models.py, ecglens/analysis/pauses.py, ecglens/analysis/preparing.py,
-             ecglens/analysis/reading.py, ecglens/analysis/shapes.py, ecglens/analysis/summary.py,
-             ecglens/analysis/tabulating.py, ecglens/analysis/tallies.py, ecglens/analysis/ventricular.py,
-             ecglens/analysis/windows.py, ecglens/augment/noise.py, ecglens/augment/real_noise.py,
-             ecglens/augment/views.py, ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py,
-             ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py, ecglens/classifiers/shared.py,
-             ecglens/classifiers/svm.py, ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features,
-             ecglens/images, ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
-             ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py,
-             ecglens/networks/params.py, ecglens/networks/predict.py, ecglens/networks/sampling.py,
-             ecglens/readers/leads.py, ecglens/readers/names.py, ecglens/records/annotations.py,
-             ecglens/records/catalogue.py, ecglens/records/database.py, ecglens/records/header.py,
-             ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/audit.py,
-             ecglens/scores/ec57.py, ecglens/scores/episodes.py, ecglens/scores/metrics.py,
-             ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals, ecglens/splits/dealing.py,
+      deps: [stages/audit.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis, ecglens/augment,
+             ecglens/classifiers, ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features,
+             ecglens/images, ecglens/networks, ecglens/readers/leads.py, ecglens/readers/names.py, ecglens/records,
+             ecglens/scores, ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals,
+             ecglens/splits/dealing.py,
              "data/lists/audit.${key}.csv", data/chain]
       params: ["audit.${key}"]
       metrics:
@@ -256,21 +233,9 @@ stages:
 
   ec57:
     cmd: python -m stages.ec57
-    deps: [stages/ec57.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis/atrial.py,
-           ecglens/analysis/chain.py, ecglens/analysis/choosing.py, ecglens/analysis/faults.py,
-           ecglens/analysis/findings.py, ecglens/analysis/labelling.py, ecglens/analysis/models.py,
-           ecglens/analysis/pauses.py, ecglens/analysis/preparing.py, ecglens/analysis/reading.py,
-           ecglens/analysis/reference.py, ecglens/analysis/shapes.py, ecglens/analysis/summary.py,
-           ecglens/analysis/tabulating.py, ecglens/analysis/tallies.py, ecglens/analysis/ventricular.py,
-           ecglens/analysis/windows.py, ecglens/classifiers/discriminant.py, ecglens/classifiers/minkowski.py,
-           ecglens/classifiers/neighbours.py, ecglens/classifiers/presets.py, ecglens/classifiers/shared.py,
-           ecglens/classifiers/svm.py, ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features,
-           ecglens/images, ecglens/networks/fusion.py, ecglens/networks/holter.py, ecglens/networks/inputs.py,
-           ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/networks/papers.py,
-           ecglens/networks/params.py, ecglens/networks/predict.py, ecglens/networks/sampling.py, ecglens/readers,
-           ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/header.py,
-           ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py, ecglens/scores/audit.py,
-           ecglens/scores/ec57.py, ecglens/scores/episodes.py, ecglens/scores/metrics.py, ecglens/segments/cutting.py,
+    deps: [stages/ec57.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis, ecglens/classifiers,
+           ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features, ecglens/images,
+           ecglens/networks, ecglens/readers, ecglens/records, ecglens/scores, ecglens/segments/cutting.py,
            ecglens/segments/params.py, ecglens/signals,
            data/lists/ec57.csv, data/chain]
     params: [ec57]

@@ -74,7 +74,7 @@ def models_for(entry: Entry, folders: Sequence[Path]) -> Models:
 def _with_noise(record: Record, tapes: Sequence[np.ndarray], snr_db: float) -> Lead:
     """The first lead. As nstdb counts, its power is an eighth of the square of a QRS complex's height."""
     signal, rng = record.signals[0].astype(np.float64), record_rng(record, 0)
-    piece = piece_of(tapes[rng.integers(len(tapes))], int(len(signal) * RATE_HZ / record.rate_hz) + RATE_HZ, rng)
+    piece = piece_of(tapes[int(rng.integers(len(tapes)))], int(len(signal) * RATE_HZ / record.rate_hz) + RATE_HZ, rng)
     noise = resample(piece.astype(np.float64), rate_ratio(RATE_HZ, record.rate_hz))[: len(signal)]
     size = usual_height(bandpass(np.nan_to_num(signal), record.rate_hz), round(record.rate_hz)) / 8**0.5
     is_on = np.arange(len(signal)) // (_NOISY_S * record.rate_hz) % 2

@@ -36,7 +36,7 @@ def doubted_pauses(signal: np.ndarray, peaks: np.ndarray, judged: np.ndarray, re
     """
     long = np.flatnonzero((np.diff(peaks) >= (PAUSE_S - 0.02) * RATE_HZ) & judged)
     n_rejected = np.diff(np.searchsorted(rejected, peaks))
-    doubted = np.array([at for at in long if n_rejected[at] or not _is_readable(signal, peaks, at)], int)
+    doubted = np.array([at for at in long.tolist() if n_rejected[at] or not _is_readable(signal, peaks, at)])
     if not len(doubted):
         return NO_SPANS
     return np.column_stack([peaks[doubted] + _BEFORE, peaks[doubted + 1] - _BEFORE])

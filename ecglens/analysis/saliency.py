@@ -58,6 +58,8 @@ def _of_images(model: Labeller, row: Arrays, called: int) -> Saliency:
     assert encoding is not None
     side = _pieces(encoding.size, _GRID)
     parts = side[:, None] * (side.max() + 1) + side
+    if "raster" in encoding.encodings:  # A square of it is scattered over the trace, and a column is in one piece.
+        parts = np.tile(_pieces(encoding.size, 4 * _GRID), (encoding.size, 1))
     images = {
         key: _hidden(own[0], parts, own.mean(dtype=float))
         for key, own in encode(row["signals"][None], encoding).items()

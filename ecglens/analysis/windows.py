@@ -46,7 +46,7 @@ def score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads
     gaps = faults[np.diff(faults)[:, 0] * prepared.ratio >= _GAP_S * model.cut.rate]
     stretches = spans.without(np.array([[0, n_samples]]), gaps)
     tiles = [
-        _tile(*np.ceil(stretch * prepared.ratio - 1e-6).astype(np.int64), model.cut.length) for stretch in stretches
+        _tile(first, stop, model.cut.length) for first, stop in np.ceil(stretches * prepared.ratio - 1e-6).astype(int)
     ]
     edges = [
         np.append(own[0], np.round(froms[1:] / prepared.ratio))

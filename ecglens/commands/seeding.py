@@ -27,7 +27,7 @@ _SHARED = (
     *(f"data/{kind}" for kind in ("raw", "lists", "segments", "splits", "images", "features")),
 )
 _CHAIN = {"detector": DETECTOR, "beats": "holter_beats", "windows": "holter_vtvf"}  # as in dvc.yaml
-Step = tuple[str, list[tuple[str, ...]]]  # what is scored, and the stages that come before that
+Step = tuple[str, Sequence[tuple[str, ...]]]  # what is scored, and the stages that come before that
 
 
 def _steps(params: dict[str, Any], wanted: Sequence[str]) -> Iterator[Step]:

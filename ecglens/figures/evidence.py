@@ -124,6 +124,7 @@ def draw_saliency(cases: Sequence[Case], title: str, path: Path) -> None:
             low, high = case.segment.min() - 1e-6, case.segment.max() + 1e-6
             _shade(top, case.saliency.samples, extent=(0, len(case.segment), low, high), aspect="auto", alpha=0.6)
             top.plot(case.segment, color=_INK, linewidth=0.7)
+            top.set_frame_on(True)
         if case.saliency.pixels is not None:
             below[0].imshow(next(iter(case.images.values())), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
             _shade(below[0], case.saliency.pixels, alpha=0.55)

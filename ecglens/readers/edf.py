@@ -57,7 +57,7 @@ def _number(text: str, what: str) -> float:
 def _read(data: _Data, place: slice, gain: float, shift: float, start: int, stop: int) -> np.ndarray:
     count = (place.stop - place.start) // data.width
     first, end = start // count, -(-stop // count)
-    octets = data.columns(first, min(end, data.n_whole), place).ravel()
+    octets: np.ndarray = data.columns(first, min(end, data.n_whole), place).ravel()
     if end > data.n_whole:
         octets = np.append(
             octets, np.fromfile(data.path, np.uint8, offset=data.offset + data.n_whole * data.record_bytes)[place]

@@ -40,7 +40,7 @@ _SCORES = {
 def _figure(score: str, value: float) -> str:
     if score.endswith("_an_hour"):
         return f"{value:.1f}"
-    is_count = score.startswith(("false_", "with_")) and not score.endswith("_share")
+    is_count = score.startswith(("false_", "with_", "errors")) and not score.endswith("_share")
     return f"{value:,.0f}" if is_count else f"{100 * value:.2f}" if score.endswith("_share") else percent(value)
 
 
@@ -78,14 +78,10 @@ def episodes(records: pd.DataFrame) -> pd.DataFrame:
 def spread(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (study, protocol, measure), own in table.groupby(["study", "protocol", "measure"], sort=False):
-        name = str(measure)
-        if own["value"].nunique() > 1 or name in _SCORES:
-            show = (
-                (lambda value: f"{value:,.0f}") if name == "errors" else lambda value, name=name: _figure(name, value)
-            )
-            title = (
-                _SCORES[name][0] if str(study).startswith("audit/") and name in _SCORES else name.replace("f1", "F1")
-            )
+        name, is_audit = str(measure), str(study).startswith("audit/")
+        if len(own) > 1 and (name in _SCORES or not is_audit):
+            *values, mean = (_figure(name, value) for value in (*own["value"], own["value"].mean()))
+            title = _SCORES[name][0] if is_audit else name.replace("f1", "F1")
             row = {"study": study, "protocol": PROTOCOLS[str(protocol)], "score": title}
-            rows.append(row | {"by seed": ", ".join(map(show, own["value"])), "mean": show(own["value"].mean())})
+            rows.append(row | {"by seed": ", ".join(values), "mean": mean})
     return pd.DataFrame(rows)

@@ -33,7 +33,7 @@ def _starts_s(blocks: Sequence[Block]) -> np.ndarray:
 def _time_goes_on(columns: Sequence[Lead], rows: Sequence[int]) -> bool | None:
     """None where there is no column of times or sample numbers."""
     counter = next((column for column in columns if counts_time(part_of(column, 0, rows[0]))), None)
-    return counter and all(not np.diff(counter.read(row - 1, row + 1))[0] < 0 for row in rows)
+    return None if counter is None else all(not np.diff(counter.read(row - 1, row + 1))[0] < 0 for row in rows)
 
 
 def in_blocks(

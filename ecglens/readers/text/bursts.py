@@ -36,12 +36,13 @@ def burst_timing(stamps: Lead, head: np.ndarray) -> tuple[float, np.ndarray, np.
     rows, missing = [0], [0]
     for start in range(0, n - 1, _BLOCK):
         steps = np.diff(stamps.read(start, min(n, start + _BLOCK + 1)))
-        for row in start + 1 + np.flatnonzero(steps > _LEAST_GAP * step + 2 * np.nanpercentile(steps, 99.5)):
+        is_long = steps > _LEAST_GAP * step + 2 * np.nanpercentile(steps, 99.5)
+        for row in (start + 1 + np.flatnonzero(is_long)).tolist():
             delay = _earliest(stamps, row, min(n, row + 2 * _SPAN), step) - _earliest(
                 stamps, max(rows[-1], row - 2 * _SPAN), row, step
             )
             if delay > _LEAST_GAP * step:
-                rows.append(int(row))
+                rows.append(row)
                 missing.append(round(delay / step))
     first, stop = max(zip(rows, [*rows[1:], n], strict=True), key=lambda run: run[1] - run[0])
     for _ in range(2 * (stop - first > 8)):

@@ -101,6 +101,6 @@ def titles_of(preamble: list[str], delimiter: str, n_cells: int, row_names: bool
             names = stated
             break
     if not any(units):
-        stated = zip(*(_labelled(preamble, key, delimiter, n_cells) for key in _UNITS_KEYS), strict=True)
-        units = [unit.strip("*") or re.sub(r"^[\d.,\s]*", "", span) for unit, span in stated]
+        both = zip(*(_labelled(preamble, key, delimiter, n_cells) for key in _UNITS_KEYS), strict=True)
+        units = [unit.strip("*") or re.sub(r"^[\d.,\s]*", "", span) for unit, span in both]
     return names, units
