@@ -203,7 +203,7 @@ mix:
     noise: [nstdb, challenge-2017/learn]
     copies: 2
     retimed_copies: 1  # No database has runs of VT in so many shapes.
-    impostors: 8
+    impostors: 6
     records: [challenge-2017/learn]
     labels: {N: 1, A: 1, O: 1, "~": 4}
   holter_af:

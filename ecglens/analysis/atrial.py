@@ -12,6 +12,7 @@ _FEWEST_BEATS = 8
 _SMOOTHING = 15  # beats
 _LIKELY, _SURE = 0.5, 0.7  # that every smoothed beat of an episode must pass, and their mean
 _LONGEST_GAP_S = 60  # without beats, that an episode may go on across
+_LONG_RUN, _SUDDEN = 12, 0.15  # S calls, and the change in the log of an interval
 _S_BIAS = 0.5  # on the log-odds of S. It gave the best F1 on the validation folds
 
 
@@ -41,11 +42,31 @@ def with_rhythm(scores: pd.DataFrame, rhythm: pd.DataFrame) -> pd.DataFrame:
     return scores.assign(N=either * (1 - chance), S=either * chance)
 
 
-def without_s(scores: pd.DataFrame, fibrillating: np.ndarray) -> pd.DataFrame:
-    """In AF every interval is irregular, and no beat is early."""
+def gradual_runs(times_s: np.ndarray, is_s: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """The mask of the long, steady runs of S calls that no sudden start was seen for.
+
+    A supraventricular tachycardia starts within a beat. A steady fast rhythm without that is far more often sinus.
+    """
+    intervals = np.where(breaks, np.nan, np.log(np.diff(times_s, prepend=np.nan) + 1e-6))
+    firsts = np.flatnonzero(~(np.abs(np.diff(intervals, prepend=np.nan)) < _SUDDEN))
+    n_s, gradual = np.append(0, np.cumsum(is_s)), np.zeros(len(times_s), bool)
+    steady = np.column_stack([firsts, np.append(firsts[1:], len(times_s))[: len(firsts)]])
+    for first, stop in steady[np.diff(n_s[steady])[:, 0] >= _LONG_RUN]:
+        before = slice(max(0, first - _FEWEST_BEATS), first)
+        is_known = first >= _FEWEST_BEATS and np.isfinite(intervals[before]).all()
+        is_sudden = (
+            is_known and np.median(intervals[first:stop][:_FEWEST_BEATS]) < np.median(intervals[before]) - _SUDDEN
+        )
+        goes_on = is_known and (is_s[before] & ~gradual[before]).mean() >= 0.5
+        gradual[first:stop] = not (is_sudden or goes_on)
+    return gradual
+
+
+def without_s(scores: pd.DataFrame, denied: np.ndarray) -> pd.DataFrame:
+    """Give what speaks for S to N, in the rows that are `denied`."""
     if not {"N", "S"} <= set(scores):
         return scores
-    return scores.assign(N=scores["N"] + scores["S"] * fibrillating, S=scores["S"] * ~fibrillating)
+    return scores.assign(N=scores["N"] + scores["S"] * denied, S=scores["S"] * ~denied)
 
 
 def tells_early_beats(rhythm: pd.DataFrame) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecglens.analysis.atrial import find_fibrillation, tells_early_beats, with_rhythm, without_s
+from ecglens.analysis.atrial import find_fibrillation, gradual_runs, tells_early_beats, with_rhythm, without_s
 from ecglens.analysis.chain import Models
 from ecglens.analysis.findings import AF, NO_SPANS, VTVF, Analysis
 from ecglens.analysis.models import Labeller
@@ -22,6 +22,7 @@ from ecglens.signals import spans
 
 # Noise passes for a few seconds of ECG now and then, so a recording needs this share of it, or a minute, to be one.
 _LEAST_ECG, _LEAST_ECG_BY_ANOTHER_NAME = 0.15, 0.75
+_SHORTEST_ALARM_S = 3.9  # What unreadable stretches leave of an alarm must fill a window.
 _REJECTING = 0.5  # the probability of an artefact from which a peak is no beat
 
 
@@ -37,7 +38,12 @@ def judge_quality(reading: Reading) -> None:
     models = reading.models
     reading.quality = scored(models.quality)
     reading.windows = reading.quality if models.windows is models.quality else scored(models.windows)
-    reading.unreadable = find_unreadable(reading.quality, reading.base, reading.lead.rate_hz)
+    reading.unreadable = find_unreadable(
+        reading.quality,
+        reading.base,
+        reading.lead.rate_hz,
+        models.beats_speak and "trained_on" in models.quality.saved.card,
+    )
 
 
 def find_beats(reading: Reading) -> None:
@@ -56,6 +62,7 @@ def find_alarms(reading: Reading) -> None:
     signal, ratio, alarms = reading.base.signal, reading.base.ratio, reading.findings.get(VTVF, NO_SPANS)
     if reading.models.beats_speak and len(alarms):
         calm = reading.peaks[reading.labelled & ~spans.inside(alarms, reading.samples)]
+        alarms = alarms[np.diff(alarms)[:, 0] >= _SHORTEST_ALARM_S * reading.lead.rate_hz]
         alarms = alarms[[not is_denied(signal, reading.peaks, calm, *(span * ratio)) for span in alarms]]
         reading.findings[VTVF] = alarms
     fibrillating = alarms[[not is_organised(signal, reading.peaks, *(span * ratio)) for span in alarms]]
@@ -98,7 +105,10 @@ def find_rhythms(reading: Reading) -> None:
     found = reading.spans_of_beats(find_fibrillation(times_s, reading.rhythm[AF].to_numpy()))
     reading.findings[AF] = spans.without(found, spans.merge(reading.unreadable, reading.findings.get(VTVF, NO_SPANS)))
     if reading.models.beats_speak and tells_early_beats(reading.rhythm) and {"N", "S"} <= set(reading.scores):
-        reading.scores = with_rhythm(reading.scores, reading.rhythm)
+        joined = with_rhythm(reading.scores, reading.rhythm)
+        is_s = joined["S"].to_numpy() >= joined.to_numpy().max(axis=1)
+        reading.scores = without_s(joined, gradual_runs(times_s, is_s, reading.breaks))
+    # In AF every interval is irregular, and no beat is early.
     reading.scores = without_s(reading.scores, spans.inside(found, reading.samples[reading.labelled]))
 
 

@@ -14,8 +14,8 @@ from ecglens.signals.resampling import fill_gaps
 _PROBE_S = 60
 _FACTORS = (3, 1 / 3, 8)  # by which a lead that shows no ECG is played faster, to look for beats again
 _SLOW, _FAST = 45, 130  # beats a minute, beyond which the width of the QRS complex must agree
-_SLOWEST, _FASTEST = 25, 260
-_WIDE_MS, _NARROW_MS = 110, 28  # as `qrs_width_s` counts, by which a normal complex has about 45 ms
+_SLOWEST, _FASTEST = 28, 260
+_WIDE_MS, _NARROW_MS = 100, 17  # as `qrs_width_s` counts, by which a normal complex has about 30 ms
 
 
 def qrs_width_s(samples: np.ndarray, peaks: np.ndarray, rate_hz: float) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from ecglens.analysis.findings import VTVF
 from ecglens.analysis.models import Labeller
 from ecglens.analysis.preparing import Prepared
 from ecglens.segments.params import NOISE
@@ -14,7 +15,9 @@ from ecglens.signals.gathering import window_starts
 
 ISLAND_S = 2  # readable signal this short between unreadable stretches is unreadable too
 _FAINT = 0.04  # of the recording's usual amplitude, below which a window is flat
-_NOISY = 0.5
+# The probability of noise from which a window is unreadable. A model that learned from real noise is seldom sure of it.
+# On validation, the lower one marked half of the handhelds that are labelled too noisy, and 2% of the normal ones.
+_NOISY, _REALLY_NOISY = 0.5, 0.2
 _GAP_S = 5
 
 
@@ -61,9 +64,10 @@ def score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads
     return Windows(np.append(firsts[order], n_samples), scores.iloc[order].reset_index(drop=True))
 
 
-def find_unreadable(quality: Windows, prepared: Prepared, rate_hz: float) -> np.ndarray:
+def find_unreadable(quality: Windows, prepared: Prepared, rate_hz: float, knows_real_noise: bool) -> np.ndarray:
     starts = np.round(quality.edges[:-1] * prepared.ratio).astype(np.int64).clip(0, len(prepared.signal) - 1)
     heights = np.maximum.reduceat(prepared.signal, starts) - np.minimum.reduceat(prepared.signal, starts)
     usual = ndimage.percentile_filter(heights, 75, min(901, len(heights)), mode="reflect")
-    lost = (quality.scores[NOISE].to_numpy() > _NOISY) | (heights <= _FAINT * usual)
+    least = np.clip(quality.scores.get(VTVF, 0), _REALLY_NOISY, _NOISY) if knows_real_noise else _NOISY
+    lost = (quality.scores[NOISE] > least).to_numpy() | (heights <= _FAINT * usual)
     return spans.merge(prepared.faults, quality.edges[spans.runs_of(lost)], closer_than=ISLAND_S * rate_hz)

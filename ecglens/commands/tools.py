@@ -13,10 +13,6 @@ from typing import Any
 from ecglens.core.errors import EcglensError
 
 
-# `python -m dvc`, with fewer garbage collections while it rewrites its lock after each stage.
-_DVC = "import gc, runpy; gc.set_threshold(200_000); runpy.run_module('dvc', run_name='__main__')"
-
-
 def git(folder: Path, *arguments: str) -> bytes:
     try:
         done = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, check=False)
@@ -62,7 +58,7 @@ def warm_start(folder: Path) -> Iterator[dict[str, str]]:
 
 def dvc_lines(folder: Path, *arguments: str, settings: dict[str, str] | None = None) -> Iterator[str]:
     """What DVC prints, as it comes. A failure quotes the last of it."""
-    command, last = [sys.executable, "-c", _DVC, *arguments], deque[str](maxlen=12)
+    command, last = [sys.executable, "-m", "dvc", *arguments], deque[str](maxlen=12)
     streams: dict[str, Any] = {
         "stdout": subprocess.PIPE,
         "stderr": subprocess.STDOUT,

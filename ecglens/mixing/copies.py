@@ -32,6 +32,7 @@ from ecglens.segments.labels import NO_CLASS, label_beats
 from ecglens.segments.params import ARTEFACT, NOISE, SegmentParams
 from ecglens.segments.planning import window_rows
 from ecglens.signals.denoising import bandpass
+from ecglens.signals.gathering import gather
 
 _SWAMPED_SHARE = {"windows": 0.16, "beats": 0.02}
 _SPEEDS = 0.85, 1.4  # few training patients have a fast rhythm
@@ -100,10 +101,27 @@ def _guessed_beats(view: View, peaks: np.ndarray, recipe: Recipe, rng: Rng) -> p
     return _with_extras(rows, symbols == EXTRA, recipe, rng)
 
 
+def _passes_for_vtvf(view: View, starts: np.ndarray, length: int) -> np.ndarray:
+    """The windows where another signal stands in for the ECG, and swings as VT/VF does. They are never learned.
+
+    A lead does not turn into a pulse wave between two beats, but it does turn into VT. A pure tone is still noise.
+    """
+    assert view.absent is not None
+    windows = gather(view.signal, starts, length)
+    power, hertz = np.abs(np.fft.rfft(windows * np.hanning(length))) ** 2, np.fft.rfftfreq(length, 1 / RATE_HZ)
+    shares = power / (power.sum(axis=1, keepdims=True) + 1e-30)
+    swings = shares[:, (hertz > 1.2) & (hertz < 10)].sum(axis=1) > 0.6
+    is_tone = ndimage.uniform_filter1d(shares, 5, axis=1).max(axis=1) * 5 > 0.97
+    is_loud = np.ptp(windows, axis=1) > 0.2  # of a QRS complex
+    return np.asarray(gather(view.absent, starts, length).any(axis=1) & swings & is_loud & ~is_tone)
+
+
 def _rows_of(view: View, network: Detector, recipe: Recipe, rng: Rng) -> pd.DataFrame:
     if recipe.segment.around == "windows":
         if view.swamped is not None:
-            return swamped_windows(view, recipe.segment)
+            rows = swamped_windows(view, recipe.segment)
+            doubtful = _passes_for_vtvf(view, rows["position"].to_numpy(), recipe.segment.length)
+            return rows.assign(label=np.where(doubtful, NO_CLASS, rows["label"]))
         rows = window_rows(view.record, view.ratio, recipe.segment)
         return rows.assign(label=np.where(rows["rhythm"] == "UNREADABLE", NOISE, rows["label"]))
     peaks = detect_beats(network, view.signal, recipe.detector.card["threshold"])[0].round().astype(np.int64)

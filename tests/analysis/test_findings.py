@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-import sleepecg
 import wfdb
 
 import ecglens
@@ -65,9 +64,9 @@ def test_a_dropout_is_no_pause_and_a_still_heart_is(analyze, sinus, noise, n_pau
     assert analyze(ecg=np.insert(sinus[0], at, still))["pauses"]["count"] == n_pauses
 
 
-@pytest.mark.parametrize(("rate_hz", "is_doubted"), [(100, True), (360, False), (1100, True)])
-def test_an_implausible_rate_is_doubted(analyze, rate_hz, is_doubted):
-    notes = analyze(rate_hz, ecg=sleepecg.get_toy_ecg()[0][: 120 * 360])["notes"]
+@pytest.mark.parametrize(("rate_hz", "is_doubted"), [(100, True), (250, False), (1100, True)])
+def test_an_implausible_rate_is_doubted(analyze, sinus, rate_hz, is_doubted):
+    notes = analyze(rate_hz, ecg=sinus[0])["notes"]
     assert any("Check the sampling rate" in note for note in notes) == is_doubted
 
 

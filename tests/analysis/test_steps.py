@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecglens.analysis.atrial import find_fibrillation, with_rhythm, without_s
+from ecglens.analysis.atrial import find_fibrillation, gradual_runs, with_rhythm, without_s
 from ecglens.analysis.findings import Analysis
 from ecglens.analysis.pauses import doubted_pauses
 from ecglens.analysis.tallies import tally_af, tally_beats, tally_vtvf
@@ -89,3 +89,9 @@ def test_tallies_by_hand():
     assert [counts[f"af_{key}_s"] for key in ("true", "missed", "false")] == [10, 10, 5]
     assert [counts[f"{key}_under_5_s"] for key in ("episodes", "found", "shown")] == [1, 0, 1]
     assert counts["false_alarms"] == 1
+
+
+@pytest.mark.parametrize(("before_s", "is_gradual"), [([0.9] * 20, False), ([0.52] * 20, True), ([0.9] * 3, True)])
+def test_a_long_run_of_s_beats_needs_a_sudden_start(before_s, is_gradual):
+    times_s, is_s = np.cumsum([*before_s, *[0.5] * 30]), np.repeat([False, True], [len(before_s), 30])
+    assert set(gradual_runs(times_s, is_s, np.zeros(len(is_s), bool))[is_s]) == {is_gradual}

@@ -31,7 +31,9 @@ def test_no_output_has_the_patients_name(tmp_path):
     edfio.Edf([edfio.EdfSignal(VALUES.astype(float), 250)], patient=patient).write(tmp_path / "in" / "b.edf")
     result = cli("analyze", tmp_path / "in", "--out", tmp_path / "out")
     assert f"{len(FORMATS) + 2} analyzed, 0 failed" in result.stdout and PATIENT not in result.output
-    assert [path for path in tmp_path.glob("out/**/*.*") if PATIENT.encode() in path.read_bytes()] == []
+    assert [
+        path for path in tmp_path.glob("out/**/*.*") if path.is_file() and PATIENT.encode() in path.read_bytes()
+    ] == []
 
 
 def test_pydicoms_example_equals_pydicoms_own_reading():

@@ -111,11 +111,12 @@ LISTED = ",".join(map(str, VALUES))
     "lines",
     [
         ["date,frequency,signal", f'2024-03-05 10:00:00,250,"{LISTED}"'],
+        ["frequency\tsignal", "-\t-", f"250\t{LISTED}"],
         ["signal;Sampling rate", f"[{LISTED.replace(',', ', ')}];250"],
         [f'{{"fs": 250, "ecg": [{LISTED}]}}'],
         ["timestamp,samples", *(f'{stamp(n / 250)},"{VALUES[n : n + 50].tolist()}"' for n in range(0, 3000, 50))],
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_samples_in_a_cell(tmp_path, lines):
     lead, samples, _ = read_first(write(tmp_path, lines))
@@ -131,3 +132,8 @@ def test_a_column_that_labels_stretches_does_not_part_the_signal(tmp_path):
 def test_a_long_table_of_several_leads(tmp_path):
     rows = (f"{n / 250},{k},{k * v}" for n, v in enumerate(VALUES) for k in (1, 2))
     np.testing.assert_array_equal(read_first(write(tmp_path, ["time,channel,value", *rows]), lead="2")[1], 2 * VALUES)
+
+
+def test_a_long_table_whose_kinds_say_nothing(tmp_path):
+    rows = (f"{n / 250},Сигнал,{v}" + f"\n{n / 250},Пульс,71" * (n % 200 == 7) for n, v in enumerate(VALUES))
+    np.testing.assert_array_equal(read_first(write(tmp_path, ["t,вид,x", *rows]))[1], VALUES)

@@ -146,6 +146,16 @@ def _is_no_sample(rows: list[list[str]], under_titles: bool) -> bool:
     )
 
 
+def _interrupts(rows: list[list[str]], number: int, is_titled: bool) -> bool:
+    """Whether lone rows of another kind stand among the commonest, with a neighbour's time if not `is_titled`."""
+    cells = [row[number] if number < len(row) else "" for row in rows]
+    usual = Counter(cells).most_common(1)[0][0]
+    odd = [at for at in range(1, len(rows) - 1) if cells[at] != usual]
+    lone = [at for at in odd if cells[at - 1] == cells[at + 1] == usual]
+    same_time = [at for at in lone if number and rows[at][0] in (rows[at - 1][0], rows[at + 1][0])]
+    return len(lone if is_titled else same_time) > max(1, len(odd) / 2)
+
+
 def _kind_column(rows: list[list[str]], names: list[str], kinds: dict[int, str]) -> int | None:
     """The column of a long table that says which signal each row is of. One that labels stretches is none."""
     for number, name in enumerate(names):
@@ -155,6 +165,8 @@ def _kind_column(rows: list[list[str]], names: list[str], kinds: dict[int, str])
         alternates = sum(a != b for a, b in pairwise(cells)) > 0.4 * len(cells)
         is_titled = bool(_KINDS_NAME.fullmatch(name))
         if number not in kinds and any(is_named_ecg(cell) and cell != "V" for cell in set(cells)):
+            return number
+        if number not in kinds and _interrupts(rows, number, is_titled):
             return number
         if (
             is_titled
@@ -176,12 +188,13 @@ def find_layout(lines: list[str]) -> Layout:
     if "number" not in kinds.values():
         raise NoRecordingError("it holds no column of numbers" if filled else "it is empty")
     start = _first_row(lines, delimiter, n_cells, kinds)
-    above = cells_of(next((line for line in reversed(lines[:start]) if not is_blank(line)), ""), delimiter)
-    if len(above) > n_cells > 1 and delimiter != " " and all(kind_of(cell) == "text" for cell in above):
-        n_cells = len(above)  # Most rows leave out their last cells.
+    for above in [cells_of(line, delimiter) for line in lines[:start] if not is_blank(line)][-2:]:
+        found = Counter(map(kind_of, above))
+        if found["text"] > n_cells > 1 and delimiter != " " and not found["number"]:
+            n_cells = len(above)  # Most rows leave out their last cells.
     first_rows = [cells_of(line, delimiter) for line in lines[start : start + 600]]
     row_names = [row[:1] for row in first_rows[:3]] == [["1"], ["2"], ["3"]] and all(rows[-1])
-    names, units = titles_of(lines[:start], delimiter, n_cells, row_names)
+    names, units = titles_of(lines[:start], delimiter, n_cells, max(kinds) + 1, row_names)
     if (number := _kind_column([row for row in first_rows + rows if row], names, kinds)) is not None:
         kinds[number] = "kind"
     columns = [

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from contextlib import suppress
 
@@ -25,6 +26,7 @@ class Parser:
         self.first_text = self.n_rows = self.n_long = 0
         self.blocks: list[Block] = [(0, layout.preamble)]
         self.kinds: dict[str, int] = {}
+        self.spellings: dict[str, str] = {}
         # A later block repeats the words that the first lines start with, and has other figures after them.
         keys = {found[0] for line in self.titles if (found := re.match(r"\D*[^\W\d]{2}[^\w\s]?", line))}
         self.keys = tuple(key for key in keys if not any(line.startswith(key) for line in first_lines))
@@ -110,13 +112,20 @@ class Parser:
             dropped.add(at)
         return [line for at, line in enumerate(lines) if at not in dropped] if dropped else lines
 
+    def _code_of(self, kind: str) -> int:
+        """One kind, however it is spelt."""
+        name = self.spellings.setdefault(
+            re.sub(r"[\s.\0]", "", unicodedata.normalize("NFKC", kind).casefold()), kind.strip()
+        )
+        return self.kinds.setdefault(name, len(self.kinds))
+
     def _as_numbers(self, number: int, cells: np.ndarray) -> np.ndarray:
         if cells.dtype != object or not len(cells):
             return cells
         if number in self.clocks:
             return self.clocks[number].seconds(cells.tolist())
         codes, kinds = pd.factorize(cells)
-        known = np.array([self.kinds.setdefault(str(kind).strip(), len(self.kinds)) for kind in kinds])
+        known = np.array([self._code_of(str(kind)) for kind in kinds])
         if len(self.kinds) > 4 * MOST_KINDS:
             raise EcglensError(f"its column {number + 1} names over {4 * MOST_KINDS} kinds of row")
         return np.asarray(known[codes])

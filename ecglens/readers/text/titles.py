@@ -45,14 +45,14 @@ def unit_in(name: str, preamble: list[str]) -> str:
     )
 
 
-def _labelled(preamble: list[str], key: re.Pattern[str], delimiter: str, n_cells: int) -> list[str]:
+def _labelled(preamble: list[str], key: re.Pattern[str], delimiter: str, n_cells: int, n_used: int) -> list[str]:
     """The values of the last row that starts with `key`, and has one for each column, or for each but the time."""
     for line in reversed(preamble):
         label, *cells = cells_of(re.sub(r"^([^\t,;|:=]*[:=])\s*[,;|]?", rf"\1{delimiter}", line), delimiter) or [""]
         while cells and not cells[-1]:
             cells.pop()
-        if key.fullmatch(label) and cells and n_cells - len(cells) in (0, 1):
-            return [""] * (n_cells - len(cells)) + cells
+        if key.fullmatch(label) and cells and (len(cells) + 1 in (n_cells, n_used) or len(cells) == n_used):
+            return ([""] * (len(cells) + 1 in (n_cells, n_used)) + cells + [""] * n_cells)[:n_cells]
     return [""] * n_cells
 
 
@@ -79,11 +79,17 @@ def _is_metadata(cells: list[str], line: str, n_cells: int) -> bool:
 def _are_counts(cells: list[str]) -> bool:
     """Numbers name nothing, but for the 0, 1, 2 of pandas."""
     filled = [re.sub(r"\s*samples?$", "", cell) for cell in cells if cell]
+    if any(
+        kind_of(cell) == "number" and re.search(r"\d[.,]\d+$|\d{6}", cell) for cell in filled
+    ):  # a spoilt row of data
+        return True
     return all(kind_of(cell) != "text" for cell in filled) and filled != [str(n) for n in range(len(filled))]
 
 
-def titles_of(preamble: list[str], delimiter: str, n_cells: int, row_names: bool) -> tuple[list[str], list[str]]:
-    """The names and the units."""
+def titles_of(
+    preamble: list[str], delimiter: str, n_cells: int, n_used: int, row_names: bool
+) -> tuple[list[str], list[str]]:
+    """The names and the units. Of a row's `n_cells`, those after the first `n_used` hold no values."""
     names, units = [""] * n_cells, [""] * n_cells
     for line in [line for line in preamble if re.search(r"\w", line)][: -_ROWS_ABOVE - 1 : -1]:
         cells = _titles(line, delimiter, n_cells)
@@ -96,11 +102,11 @@ def titles_of(preamble: list[str], delimiter: str, n_cells: int, row_names: bool
             names, units = cells, [cell.strip("()[]") for cell in cells]
         elif not _are_counts(cells):
             return cells, units
-    for stated in (_labelled(preamble, _NAMES_KEY, delimiter, n_cells), _listed(preamble, n_cells)):
+    for stated in (_labelled(preamble, _NAMES_KEY, delimiter, n_cells, n_used), _listed(preamble, n_cells)):
         if any(stated) and not _are_counts(stated):
             names = stated
             break
     if not any(units):
-        both = zip(*(_labelled(preamble, key, delimiter, n_cells) for key in _UNITS_KEYS), strict=True)
+        both = zip(*(_labelled(preamble, key, delimiter, n_cells, n_used) for key in _UNITS_KEYS), strict=True)
         units = [unit.strip("*") or re.sub(r"^[\d.,\s]*", "", span) for unit, span in both]
     return names, units

@@ -11,6 +11,7 @@ from ecglens.readers.text.rates import rate_in
 from ecglens.readers.text.timing import is_time_name
 
 _LIST = re.compile(r"""(?:"\[?|\[)\s*+([-+]?\d[-+\d.,;|\seEna]{14,}+)(?:\]"?|")""")
+_BARE_LIST = re.compile(r"(?<![^;\t])([-+]?[\d.]++(?:, ?[-+]?[\d.]++){99,}+)(?![^;\t])")  # between other delimiters
 _FEWEST_LISTED = 8
 
 
@@ -42,7 +43,8 @@ def turned(lines: list[str]) -> list[str]:
 
 def _list_in(line: str) -> tuple[str, list[str]] | None:
     """The line with `@` for its longest list of numbers, and those."""
-    found = max(_LIST.finditer(line), key=lambda match: len(match[1]), default=None)
+    lists = [*_LIST.finditer(line), *(_BARE_LIST.finditer(line) if ";" in line or "\t" in line else ())]
+    found = max(lists, key=lambda match: len(match[1]), default=None)
     if found is None:
         return None
     text = found[1].strip()
@@ -66,7 +68,11 @@ def unlisted(lines: Iterable[str]) -> Iterator[str]:
             continue
         rest, values = pair
         delimiter = next((mark for mark in DELIMITERS[:4] if mark in rest), ",")
-        cells, titles = cells_of(rest, delimiter), cells_of(above[-1] if above else "", delimiter)
+        cells = cells_of(rest, delimiter)
+        fitting = [own for text in above if len(own := cells_of(text, delimiter)) == len(cells)]
+        titles = max(
+            fitting, key=lambda own: len(set(filter(str.isalpha, own))), default=[]
+        )  # and not a title or units
         fields = dict(zip(titles, cells, strict=True)) if len(titles) == len(cells) else {}
         name = next((title for title, cell in fields.items() if cell == "@"), "signal").replace(";", " ")
         stamps = [(title, cell) for title, cell in fields.items() if kind_of(cell) == "clock" or is_time_name(title)]
