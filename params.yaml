@@ -29,6 +29,7 @@ segment:
       - {name: sinus, rhythms: [N]}
       - {name: VT/VF, rhythms: [VT, VF, VFL]}
     per_class: 2500
+    spread: false
   beats17:  # de Santana et al. 2021
     records: [mitdb]
     leads: [MLII, V5]
