@@ -13,7 +13,7 @@ from ecglens.analysis.reading import Reading
 from ecglens.analysis.shapes import is_organised
 from ecglens.analysis.tabulating import tabulate
 from ecglens.analysis.ventricular import fast_runs, is_denied, window_findings
-from ecglens.analysis.windows import ISLAND_S, Windows, find_unreadable, score_windows
+from ecglens.analysis.windows import ISLAND_S, Windows, find_unreadable, noise_limits, score_windows
 from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.readers.leads import Lead
 from ecglens.readers.names import is_other_signal
@@ -38,12 +38,8 @@ def judge_quality(reading: Reading) -> None:
     models = reading.models
     reading.quality = scored(models.quality)
     reading.windows = reading.quality if models.windows is models.quality else scored(models.windows)
-    reading.unreadable = find_unreadable(
-        reading.quality,
-        reading.base,
-        reading.lead.rate_hz,
-        models.beats_speak and "trained_on" in models.quality.saved.card,
-    )
+    limits = noise_limits(reading.quality, models)
+    reading.unreadable = find_unreadable(reading.quality, reading.base, reading.lead.rate_hz, limits)
 
 
 def find_beats(reading: Reading) -> None:

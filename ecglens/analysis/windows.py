@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from ecglens.analysis.chain import Models
 from ecglens.analysis.findings import VTVF
 from ecglens.analysis.models import Labeller
 from ecglens.analysis.preparing import Prepared
@@ -64,10 +65,19 @@ def score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads
     return Windows(np.append(firsts[order], n_samples), scores.iloc[order].reset_index(drop=True))
 
 
-def find_unreadable(quality: Windows, prepared: Prepared, rate_hz: float, knows_real_noise: bool) -> np.ndarray:
+def noise_limits(quality: Windows, models: Models) -> np.ndarray | float:
+    """The probability of noise past which each window is unreadable. It is higher where VT/VF is likely too."""
+    ventricular = np.asarray(quality.scores.get(VTVF, 0))
+    if models.windows is not models.quality:  # What may be either is left to the user's own model.
+        return np.asarray(_NOISY + ventricular)
+    if models.beats_speak and "trained_on" in models.quality.saved.card:
+        return np.asarray(np.clip(ventricular, _REALLY_NOISY, _NOISY))
+    return _NOISY
+
+
+def find_unreadable(quality: Windows, prepared: Prepared, rate_hz: float, limits: np.ndarray | float) -> np.ndarray:
     starts = np.round(quality.edges[:-1] * prepared.ratio).astype(np.int64).clip(0, len(prepared.signal) - 1)
     heights = np.maximum.reduceat(prepared.signal, starts) - np.minimum.reduceat(prepared.signal, starts)
     usual = ndimage.percentile_filter(heights, 75, min(901, len(heights)), mode="reflect")
-    least = np.clip(quality.scores.get(VTVF, 0), _REALLY_NOISY, _NOISY) if knows_real_noise else _NOISY
-    lost = (quality.scores[NOISE] > least).to_numpy() | (heights <= _FAINT * usual)
+    lost = (quality.scores[NOISE].to_numpy() > limits) | (heights <= _FAINT * usual)
     return spans.merge(prepared.faults, quality.edges[spans.runs_of(lost)], closer_than=ISLAND_S * rate_hz)

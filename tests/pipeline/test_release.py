@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ecglens.core.params import dotted_items
-from tests.support import ROOT, cli, run
+from tests.support import ROOT, cli, run, set_params
 
 pytestmark = pytest.mark.xdist_group("git")
 # One process for all stages, because most of a small run is Python starting.
@@ -25,7 +25,8 @@ def rerun(tmp_path_factory):
     project = tmp_path_factory.mktemp("release")
     assert cli("init", project, "--preset", "demo").exit_code == 0
     shutil.copy(ROOT / "tests/stored/1/params.yaml", project)
-    commands = re.findall(r"(?m)^> python -m (.+)$", run("dvc", "repro", "--dry", cwd=project).stdout)
+    set_params(project, {"classify.ventricular.sweep": [0.1]})  # or its table would not be written
+    commands = re.findall(r"(?m)^> python -m (.+)$", run("dvc", "repro", "--dry", "--force", cwd=project).stdout)
     assert len(commands) >= 50
     run("python", "-c", IN_TURN, *commands, cwd=project)
     return project

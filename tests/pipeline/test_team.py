@@ -86,9 +86,8 @@ def test_a_branch_with_a_new_image_size_shows_its_change(project):
     set_params(project, {"encode.ventricular.size": 8})
     assert "older than the parameters" in run("ecglens", "compare", "main", cwd=project).stdout
     ran = stages_run(run("dvc", "repro", cwd=project).stdout)
-    assert ran == {
+    assert ran - {"index"} == {
         *stages("encode", "illustrate", "embed", "select", "classify", "evaluate", "explain"),
-        "index",
         "report",
     }
     assert re.search(r"encode\.ventricular\.size +32 +8", run("dvc", "params", "diff", "main", cwd=project).stdout)

@@ -1,0 +1,368 @@
+# One section a stage, one entry a study. Every key is described in docs/parameters.md.
+seed: 0
+data_note: SIMULATED     # goes into the title of each DVC plot
+
+fetch:
+  simulated: {patients: 12, minutes: 3, seed: 0, af_patients: 5, handhelds: 12}
+
+segment:
+  ventricular:  # Naz et al. 2021
+    records: [simulated/arr*, simulated/chf*, simulated/nsr*]
+    leads: [MLII, ECG, V5]
+    rate: 250
+    length: 1024
+    classes:
+      - {name: sinus, rhythms: [N]}
+      - {name: VT/VF, rhythms: [VT, VF, VFL]}
+    per_class: 60
+    spread: false
+  beats17:  # de Santana et al. 2021
+    records: [simulated/arr*, simulated/chf*, simulated/nsr*]
+    leads: [MLII, V5]
+    around: beats
+    rate: 360
+    length: 225
+    before: 100
+    classes:
+      - {name: NSR, rhythms: [N], beats: [N]}
+      - {name: APB, rhythms: [N], beats: [A]}
+      - {name: PVC, rhythms: [N], beats: [V]}
+      - {name: F, rhythms: [N], beats: [F]}
+      - {name: LBBB, rhythms: [N], beats: [L]}
+      - {name: RBBB, rhythms: [N], beats: [R]}
+      - {name: AFL, rhythms: [AFL]}
+      - {name: AFIB, rhythms: [AFIB]}
+      - {name: SVTA, rhythms: [SVTA]}
+      - {name: WPW, rhythms: [PREX]}
+      - {name: B, rhythms: [B]}
+      - {name: T, rhythms: [T]}
+      - {name: VT, rhythms: [VT]}
+      - {name: IVR, rhythms: [IVR]}
+      - {name: VFL, rhythms: [VFL], beats: ["!"]}
+      - {name: SDHB, rhythms: [BII]}
+      - {name: PR, rhythms: [P]}
+    per_class: 12
+    spread: false
+    describe: [median_beat, timing, strip]
+  aami5:  # Poudel et al.
+    records: [simulated/arr*, simulated/chf*, simulated/nsr*]
+    leads: [MLII, V5]
+    around: beats
+    rate: 125
+    length: 250
+    denoise: wavelet_bayes
+    scale: zscore
+    classes:
+      - {name: N, beats: [N, L, R, e, j]}
+      - {name: S, beats: [A, a, J, S]}
+      - {name: V, beats: [V, E]}
+      - {name: F, beats: [F]}
+      - {name: Q, beats: [/, f, Q]}
+    per_class: 30
+    spread: false
+    describe: [median_beat, timing, strip]
+  beats5:  # Jat et al. 2024
+    records: [simulated/arr*, simulated/chf*, simulated/nsr*]
+    exclude: []
+    leads: [MLII]
+    around: beats
+    rate: 360
+    length: 390
+    before: 130
+    scale: zscore
+    classes:
+      - {name: NOR, beats: [N]}
+      - {name: APC, beats: [A]}
+      - {name: PVC, beats: [V]}
+      - {name: LBB, beats: [L]}
+      - {name: RBB, beats: [R]}
+    per_class: 40
+    spread: false
+    describe: [median_beat, timing, strip]
+  heart_failure:  # Daydulo et al. 2023
+    records: [simulated/arr*, simulated/chf*, simulated/nsr*]
+    leads: [MLII, ECG1, V5]
+    rate: 128
+    length: 500
+    classes:
+      - {name: ARR, records: [simulated/arr*]}
+      - {name: CHF, records: [simulated/chf*]}
+      - {name: NSR, records: [simulated/nsr*]}
+    per_class: 40
+  holter_beats:
+    records: [simulated/arr*, simulated/chf*, simulated/nsr*, simulated/paf*]
+    exclude: []           # the same patient as 202, which is in DS2
+    leads: [MLII, ECG1, ECG]
+    around: beats
+    rate: 128
+    length: 96
+    before: 42
+    denoise: bandpass
+    context: true
+    describe: [median_beat, timing]
+    other_leads: true
+    classes:
+      - {name: N, beats: [N, L, R, B, e, j, n]}
+      - {name: S, beats: [A, a, J, S]}
+      - {name: V, beats: [V, E, r]}
+      - {name: F, beats: [F], learn: false}
+      - {name: Q, learn: false}
+  holter_vtvf:
+    records: [simulated/arr*, simulated/chf*, simulated/nsr*, simulated/paf*]
+    leads: [MLII, ECG, ECG1, V5]
+    rate: 128
+    length: 512
+    denoise: bandpass
+    context: true
+    describe: [amplitude, spectrum]
+    other_leads: true
+    classes:
+      - {name: VT/VF, rhythms: [VT, VF, VFL]}
+      - {name: other}
+  holter_af:
+    records: [simulated/arr*, simulated/chf*, simulated/nsr*, simulated/paf*]
+    # svdb has no rhythm notes. These four have long irregular stretches without S beats, which may well be AF.
+    exclude: []
+    leads: [MLII, ECG1, ECG]
+    around: beats
+    rate: 128
+    length: 96
+    denoise: bandpass
+    context: true
+    describe: [timing, atrial]
+    per_record: 6000
+    classes:
+      - {name: AF, rhythms: [AFIB, AFL]}
+      - {name: S, beats: [A, a, J, S]}
+      - {name: V, beats: [V, E, r]}
+      - {name: other}
+
+split:
+  ventricular: {protocols: [random, patient], folds: 3}
+  beats17: {protocols: [random, patient], folds: 2}
+  aami5: {protocols: [random, patient], folds: 2}
+  beats5: {protocols: [random, patient], folds: 2}
+  heart_failure: {protocols: [random, patient], folds: 2}
+  # One model feeds the next, so all three have the same folds, and none learns from DS2.
+  holter_beats: {protocols: [patient, validation], folds: 2, by_name: true, test: [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]}
+  holter_vtvf: {protocols: [patient], folds: 2, by_name: true, unseen: [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]}
+  holter_af: {protocols: [patient, validation], folds: 2, by_name: true, test: [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]}
+
+encode:
+  ventricular: {size: 32, encodings: {raster: {}}}
+  beats17: {size: 15, encodings: {raster: {}}}
+  aami5: {size: 64, encodings: {gasf: {}, gadf: {}, mtf: {}}}
+  beats5: {size: 32, encodings: {gasf: {}, gadf: {}, mtf: {}}}
+  heart_failure: {size: 32, encodings: {scalogram: {}}}
+
+embed:
+  ventricular:
+    backbones:
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: 64, pretrained: false}
+      resnet50: {model: timm/resnet50.a1_in1k, input_size: 64, pretrained: false}
+    precision: auto
+  aami5:
+    backbones:
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: 64, pretrained: false}
+      resnet50: {model: timm/resnet50.a1_in1k, input_size: 64, pretrained: false}
+    pooling: columns
+    precision: auto
+
+select:
+  ventricular: {keep: 0.5, bins: 32}
+
+classify:
+  ventricular:
+    classifiers: [linear_svm, quadratic_svm, cubic_svm, linear_discriminant, fine_knn, medium_knn, cubic_knn, weighted_knn, subspace_discriminant, subspace_knn]
+    sweep: [0.1, 0.5]
+    controls: 3
+
+mix:
+  holter_beats:
+    noise: [simulated/noise/*, simulated/handheld/h0*]
+    copies: 1
+    retimed_copies: 0  # Few patients have long runs of S beats.
+    artefacts: true
+    records: [simulated/handheld/h0*]
+    labels: {N: 1, A: 1}
+  holter_vtvf:
+    noise: [simulated/noise/*, simulated/handheld/h0*]
+    copies: 1
+    retimed_copies: 0  # No database has runs of VT in so many shapes.
+    impostors: 2
+    records: [simulated/handheld/h0*]
+    labels: {N: 1, A: 1, O: 1, "~": 4}
+  holter_af:
+    noise: [simulated/noise/*, simulated/handheld/h0*]
+    copies: 1
+    retimed_copies: 0  # Otherwise nearly all AF with a signal is handheld, and a Holter's P zone passes for no AF.
+    timing_copies: 1
+    records: [simulated/handheld/h0*]
+    labels: {N: 1, A: 2, O: 1}
+
+train:
+  beats17:
+    reads: images
+    fit: {epochs: 8, batch: 16, learning_rate: 0.003, weight_decay: 0.05, label_smoothing: 0.1, augment: {shift_raster: 0.015}}
+    models:
+      cnn_2d: {network: raster_cnn, inputs: [raster], options: {filters: 16}}
+      cnn_1d: {network: raster_cnn, inputs: [raster], options: {filters: 8, axes: 1}, protocols: [random]}
+      lstm: {network: raster_rnn, inputs: [raster], options: {cell: lstm, units: 128, dense: 128}, protocols: [random]}
+      gru: {network: raster_rnn, inputs: [raster], options: {cell: gru, units: 128, dense: 128}, protocols: [random]}
+      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, raster], fit: {epochs: 6, batch: 16, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {gain: 0.3}}, options: {width: 8}}
+      plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip], fit: {epochs: 6, batch: 16, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {gain: 0.3}}, options: {width: 8}}
+  aami5:
+    reads: features
+    fit: {epochs: 8, learning_rate: 0.002, label_smoothing: 0.1, batch: 16}
+    models:
+      resnet18: {network: feature_lstm, inputs: [resnet18], options: {units: 64}}
+      resnet50: {network: feature_lstm, inputs: [resnet50], options: {units: 128, dropout: 0.5}}
+      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, resnet18], options: {features: resnet18, width: 8}, fit: {epochs: 6, batch: 16, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
+      plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip], fit: {epochs: 6, batch: 16, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}, options: {width: 8}}
+  beats5:
+    reads: images
+    fit: {epochs: 8, batch: 16, learning_rate: 0.004, weight_decay: 0.05, label_smoothing: 0.05}
+    models:
+      all_three: {network: deep_cnn, inputs: [gasf, gadf, mtf], options: {filters: 4, dense: 64, dropout: 0.0}}
+      gasf: {network: deep_cnn, inputs: [gasf], options: {filters: 4, dense: 64, dropout: 0.0}, protocols: [random], fit: {epochs: 4}}
+      gadf: {network: deep_cnn, inputs: [gadf], options: {filters: 4, dense: 64, dropout: 0.0}, protocols: [random], fit: {epochs: 4}}
+      mtf: {network: deep_cnn, inputs: [mtf], options: {filters: 4, dense: 64, dropout: 0.0}, protocols: [random], fit: {epochs: 4}}
+      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, gasf, gadf, mtf], fit: {epochs: 6, batch: 16, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}, options: {width: 8}}
+      plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip], fit: {epochs: 6, batch: 16, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}, options: {width: 8}}
+  heart_failure:
+    reads: images
+    fit: {epochs: 5, batch: 16, learning_rate: 0.001, label_smoothing: 0.1}
+    models:
+      resnet18: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet18.a1_in1k, input_size: 32, pretrained: false}}
+  holter_beats:
+    reads: mixtures
+    fit: {epochs: 4, batches: 20, batch: 8, run: 40, short_runs: 0.15, balance: 0.7, patient_cap: 1.0, learning_rate: 0.01, weight_decay: 0.1, augment: {invert: 0.5, gain: 0.2}}
+    models:
+      full: {network: contextual, inputs: [signals, difference, likeness, timing], options: {width: 56, dropout: 0.15}}
+    ensemble: true
+  holter_vtvf:
+    reads: mixtures
+    fit: {epochs: 3, batches: 30, batch: 8, run: 16, short_runs: 0.25, balance: 0.7, patient_cap: 1.0, learning_rate: 0.004, weight_decay: 0.05, augment: {invert: 0.5}}
+    models:
+      full: {network: contextual, inputs: [signals, amplitude, spectrum], options: {width: 48, depth: 3, time: pooled}}
+    report_as: {noise: other}
+    odds: {VT/VF: 3}
+    ensemble: true
+  holter_af:
+    reads: mixtures
+    fit: {epochs: 3, batches: 20, batch: 8, run: 96, short_runs: 0.3, balance: 0.5, patient_cap: 1.0, learning_rate: 0.005, weight_decay: 0.05}
+    models:
+      full: {network: contextual, inputs: [timing, atrial], options: {width: 40, depth: 5, dropout: 0.0}}
+    report_as: {S: other, V: other}
+    ensemble: true
+
+evaluate:
+  ventricular: {headline: selected/cubic_svm, positive: VT/VF}
+  beats17: {headline: cnn_2d}
+  aami5: {headline: resnet50}
+  beats5: {headline: all_three}
+  heart_failure: {headline: resnet18}
+  holter_beats:
+    headline: full
+    excused: {Q: [N, S, V, artefact]}  # As in Wang et al. 2021, a fusion beat counts against the class that it is called.
+    without: []
+  holter_vtvf:
+    headline: full
+    positive: VT/VF
+    rhythms: {VF: [VF, VFL], VT: [VT], sinus: [N], unannotated: [unknown]}
+    episodes: true
+  holter_af: {headline: full, positive: AF, rhythms: {fibrillation: [AFIB], flutter: [AFL], sinus: [N]}}
+
+detect:
+  records: [simulated/arr*, simulated/chf*, simulated/nsr*, simulated/paf*]
+  exclude: [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]
+  test: [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]
+  leads: [MLII, ECG1, ECG]
+  noise: [simulated/noise/*, simulated/handheld/h0*]
+  noisy_copies: 1
+  retimed_copies: 0
+  width: 16
+  depth: 4
+  fit: {epochs: 3, batches: 150, batch: 16, learning_rate: 0.02, validation: 0.25, augment: {invert: 0.5, gain: 0.4}}
+
+chain: {rhythm: holter_af}  # joins detector, holter_beats and holter_vtvf in `ec57` and `audit`
+
+audit:
+  simulated: {records: [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00], count: [beats, af, vtvf]}
+
+ec57: {records: [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00], skip_s: 0}
+
+ship: []                                                # copied into the package, for `ecglens analyze`
+
+report:
+  studies:
+    ventricular:
+      about: Ventricular tachycardia, flutter and fibrillation against sinus rhythm, by CNN features of a raster.
+      source: Naz et al. 2021
+      published: 0.976
+      models: {fused/cubic_svm: 0.966, selected/cubic_svm: 0.976, selected/linear_svm: 0.935, selected/quadratic_svm: 0.96, selected/fine_knn: 0.938, selected/medium_knn: 0.938, selected/cubic_knn: 0.931, selected/weighted_knn: 0.931}
+      caveat: The published figures are of AlexNet, VGG19 and Inception-v3, which alone gave 91.2, 92.1 and 92.5.
+    beats17:
+      about: 17 classes of beat and rhythm, by a small CNN on the raster of one beat.
+      source: de Santana et al. 2021
+      measure: precision
+      published: 0.9231
+      models: {cnn_2d: 0.9231, cnn_1d: 0.5227, lstm: 0.6813, gru: 0.6351}
+      caveat: >-
+        SDHB, VFL and WPW each come from one patient, so no model can get them right on unseen patients.
+        When shuffled, the strip that plus reads can hold a training beat.
+    aami5:
+      about: The five AAMI classes, by an LSTM on frozen CNN features of GASF, GADF and MTF.
+      source: Poudel et al.
+      published: 0.87
+      models: {resnet50: 0.84}
+      caveat: >-
+        The published 87.0 is of VGG16. Two patients hold most F beats, and four nearly all Q beats.
+        When shuffled, the strip that plus reads can hold a training beat.
+    beats5:
+      about: Five kinds of beat, by a network of 13 convolutions on GASF, GADF and MTF.
+      source: Jat et al. 2024
+      published: 0.9671
+      models: {all_three: 0.9671, gasf: 0.8881, gadf: 0.8698, mtf: 0.8999}
+      caveat: >-
+        LBB and RBB come from a handful of patients, so a fold learns each from very few.
+        When shuffled, the strip that plus reads can hold a training beat.
+    heart_failure:
+      about: Arrhythmia, heart failure or normal sinus rhythm, by a fine-tuned backbone on scalograms.
+      source: Daydulo et al. 2023
+      published: 0.992
+      models: {resnet50: 0.992}
+      caveat: Each class is a database of its own, so under either protocol a model can learn the recorder and not the disease.
+    holter_beats:
+      about: N, S or V for every annotated beat. The unseen patients are DS2, and the validation folds are of the training records.
+      source: Wang et al. 2021
+      measure: f1
+      published: 0.915
+      published_protocol: patient
+      others:
+        - work: de Chazal et al. 2004
+          scores: {S_sensitivity: 0.759, S_precision: 0.385, V_sensitivity: 0.777, V_precision: 0.819}
+        - work: Mondéjar-Guerra et al. 2019
+          scores: {S_sensitivity: 0.781, S_precision: 0.497, V_sensitivity: 0.947, V_precision: 0.939}
+        - work: Wang et al. 2021
+          scores: {S_sensitivity: 0.746, S_precision: 0.895, V_sensitivity: 0.957, V_precision: 0.932}
+      caveat: >-
+        Wang's mean is derived from their table, and not printed by them. As they count, a fusion beat counts against the
+        class that it is called, and the escape beats e and j are N. Ours trained on more patients than the published models.
+        Record 232 holds three quarters of DS2's S beats, so one patient decides that score.
+    holter_vtvf:
+      about: VT/VF or not, for every 4 s window of every record, whatever its rhythm or noise.
+      source: Figuera et al. 2016
+      measure: sensitivity
+      published: 0.966
+      published_protocol: patient
+      others:
+        - work: Li et al. 2014
+          scores: {VT/VF_sensitivity: 0.962, VT/VF_specificity: 0.962}
+        - work: Figuera et al. 2016
+          scores: {VT/VF_sensitivity: 0.966, VT/VF_specificity: 0.988}
+      caveat: The published figures are of other selections of data, and ours trained on more patients.
+    holter_af:
+      about: Atrial fibrillation or flutter, for every annotated beat. The unseen patients are DS2. The audits score whole episodes.
+      measure: f1
+      caveat: ltafdb has no signals here, so its rows read RR intervals alone. svdb has no rhythm notes, and counts as without AF.
