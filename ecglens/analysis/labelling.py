@@ -12,7 +12,7 @@ from ecglens.analysis.pauses import doubted_pauses
 from ecglens.analysis.reading import Reading
 from ecglens.analysis.shapes import is_organised
 from ecglens.analysis.tabulating import tabulate
-from ecglens.analysis.ventricular import fast_runs, is_denied, window_findings
+from ecglens.analysis.ventricular import fast_runs, is_denied, slow_swings, window_findings
 from ecglens.analysis.windows import ISLAND_S, Windows, find_unreadable, noise_limits, score_windows
 from ecglens.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.readers.leads import Lead
@@ -56,7 +56,10 @@ def find_alarms(reading: Reading) -> None:
     """VT/VF by the window model. What the detector finds in fibrillation is no beat."""
     reading.findings = window_findings(reading.windows, reading.unreadable)
     signal, ratio, alarms = reading.base.signal, reading.base.ratio, reading.findings.get(VTVF, NO_SPANS)
-    if reading.models.beats_speak and len(alarms):
+    if reading.models.beats_speak and VTVF in reading.findings:
+        swings = np.round(slow_swings(signal, reading.peaks[reading.labelled]) / ratio).astype(np.int64)
+        swings = spans.without(swings.clip(0, reading.lead.n_samples), reading.unreadable)
+        alarms = spans.merge(alarms, swings)
         calm = reading.peaks[reading.labelled & ~spans.inside(alarms, reading.samples)]
         alarms = alarms[np.diff(alarms)[:, 0] >= _SHORTEST_ALARM_S * reading.lead.rate_hz]
         alarms = alarms[[not is_denied(signal, reading.peaks, calm, *(span * ratio)) for span in alarms]]

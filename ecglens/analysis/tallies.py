@@ -43,6 +43,9 @@ def tally_beats(analysis: Analysis, reference: Annotations, rate_hz: float, reje
     ends = np.flatnonzero(intervals_s(analysis) >= PAUSE_S)
     shown = np.column_stack([samples[ends - 1] + slack, samples[ends] - slack])
     long = np.flatnonzero(np.diff(peaks) >= (PAUSE_S + 0.05) * rate_hz)  # clear of a disagreement over one sample
+    # Where annotators marked noise, an artefact or flutter, they may have left out beats.
+    marks = reference.samples[np.isin(reference.symbols, list("~|![]"))]
+    long = long[np.diff(np.searchsorted(marks, peaks))[long] == 0]
     return count_beats(pairs.replace({"label": {"F": "fusion"}})) | {
         "V_rejected": int((match_beats(lost, rejected, slack) >= 0).sum()),
         "V_detected": int(((pairs["label"] == "V") & (pairs["predicted"] != MISSED)).sum()),

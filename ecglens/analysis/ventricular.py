@@ -1,9 +1,10 @@
-"""VT/VF: what the window model finds, less what the beats deny, and the long runs of V beats."""
+"""VT/VF: what the window model finds, less what the beats deny, the long runs of V beats, and slow swings."""
 
 import numpy as np
+from scipy.signal import find_peaks
 
-from ecglens.analysis.findings import VTVF
-from ecglens.analysis.shapes import likeness, narrowness, within
+from ecglens.analysis.findings import NO_SPANS, VTVF
+from ecglens.analysis.shapes import cut_round, likeness, narrowness, within
 from ecglens.analysis.windows import Windows
 from ecglens.detector.peaks import RATE_HZ
 from ecglens.scores.episodes import find_episodes
@@ -14,6 +15,8 @@ _NARROW, _ALIKE = 0.85, 0.9  # as `narrowness` and `likeness` count
 _DENYING = 0.75  # the share of an alarm that narrow beats of the usual shape must fill to deny it
 _AROUND_S = 300  # either side of an alarm, where the usual shape is taken from
 _RUN_BEATS, _RUN_INTERVAL_S, _RUN_CHANCE = 8, 0.6, 0.85  # VT is faster than 100 a minute
+_SWING_S = 0.3, _RUN_INTERVAL_S  # Atrial flutter is faster, and the window model knows the VT that is.
+_SWING_WINDOW = 4 * RATE_HZ
 
 
 def window_findings(windows: Windows, unreadable: np.ndarray) -> dict[str, np.ndarray]:
@@ -34,6 +37,30 @@ def is_denied(signal: np.ndarray, peaks: np.ndarray, calm: np.ndarray, start: fl
         return False
     plain = (narrowness(signal, own) > _NARROW) & (likeness(signal, own, usual if len(usual) >= 8 else own) > _ALIKE)
     return bool(np.minimum(np.diff(own), 1.5 * RATE_HZ)[plain[1:]].sum() > _DENYING * (stop - start))
+
+
+def _repeats_as_slow_vt(window: np.ndarray) -> bool:
+    n = len(window)
+    echo = np.correlate(window, window, "full")[n - 1 : n + RATE_HZ] / (n - np.arange(RATE_HZ + 1))
+    lags = find_peaks(echo, 0.85 * echo[0])[0]
+    return len(lags) > 0 and bool(_SWING_S[0] <= lags[0] / RATE_HZ <= _SWING_S[1])
+
+
+def slow_swings(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """Slow VT so smooth that the detector finds next to no beat in it, in samples of `signal`.
+
+    It repeats itself for two windows or more, and is as tall as the beats, of which the lead must have some.
+    """
+    edges = np.arange(0, len(signal) + 1, _SWING_WINDOW)
+    swings = np.diff(np.searchsorted(peaks, edges)) <= 3
+    if len(peaks) < _RUN_BEATS or not swings.any():
+        return NO_SPANS
+    height = np.median(np.ptp(cut_round(signal, peaks[:: 1 + len(peaks) // 1000], RATE_HZ // 8), axis=1))
+    for at in np.flatnonzero(swings):
+        window = signal[edges[at] : edges[at + 1]].astype(np.float64)
+        swings[at] = np.ptp(window) > 0.7 * height and _repeats_as_slow_vt(window - window.mean())
+    runs = spans.runs_of(swings)
+    return np.asarray(edges[runs[np.diff(runs)[:, 0] >= 2]])
 
 
 def fast_runs(times_s: np.ndarray, chances: np.ndarray, breaks: np.ndarray) -> np.ndarray:

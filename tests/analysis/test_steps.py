@@ -10,7 +10,7 @@ from ecglens.analysis.atrial import find_fibrillation, gradual_runs, with_rhythm
 from ecglens.analysis.findings import Analysis
 from ecglens.analysis.pauses import doubted_pauses
 from ecglens.analysis.tallies import tally_af, tally_beats, tally_vtvf
-from ecglens.analysis.ventricular import fast_runs, is_denied
+from ecglens.analysis.ventricular import fast_runs, is_denied, slow_swings
 from ecglens.readers.names import is_named_ecg, is_other_signal
 from ecglens.records.annotations import interpret
 
@@ -49,6 +49,27 @@ def test_narrow_beats_of_the_usual_shape_deny_an_alarm(width, sign, denied):
     calm, fast = np.arange(100, 3000, 100), np.arange(3000, 5000, 45)
     signal = beating(calm, 1.5) + sign * beating(fast, width)
     assert is_denied(signal, np.append(calm, fast), calm, 3000, 5000) == denied
+
+
+@pytest.mark.parametrize(
+    ("a_minute", "height", "seconds", "found"),
+    [(130, 1, 12, [[3072, 4608]]), (130, 0.15, 12, []), (130, 1, 4, []), (70, 1, 12, []), (300, 1, 12, [])],
+)
+def test_tall_swings_without_beats_are_slow_vt(a_minute, height, seconds, found):
+    peaks = np.r_[100:3000:100, 3172 + 128 * seconds : 7600 : 100]
+    signal = beating(peaks, 1.5)
+    signal[3072:][: 128 * seconds] += height * np.sin(2 * np.pi * a_minute / 60 * np.arange(128 * seconds) / 128)
+    assert slow_swings(signal, peaks).tolist() == found
+    assert not len(slow_swings(signal, peaks[:0]))
+
+
+@pytest.mark.parametrize(("mark", "n_pauses"), [("x", 1), ("|", 0), ("!", 0)])
+def test_a_gap_in_the_annotations_is_no_pause(mark, n_pauses):
+    reference = interpret(np.array([100, 250, 400]), ["N", mark, "N"], [""] * 3)
+    beats = pd.DataFrame({"sample": [100, 400], "time_s": [1.0, 4.0], "label": "N"})
+    episodes = pd.DataFrame({"start_s": [], "end_s": [], "label": []})
+    counts = tally_beats(Analysis(beats, episodes), reference, 100, np.array([]))
+    assert (counts["pauses"], counts["pauses_found"]) == (n_pauses, n_pauses)
 
 
 @pytest.mark.parametrize("fault", [None, "dropout", "noise", "rejected peak"])

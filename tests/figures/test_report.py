@@ -86,9 +86,9 @@ def test_the_timeline_opens_the_signal_which_scrolls_and_zooms(page):
 
 
 def test_a_finding_and_a_group_open_the_signal(page, report):
-    page.click("figure:has-text('Ventricular ectopic: a typical beat')")
+    page.locator("figure", has_text=re.compile("Ventricular ectopic: a typical beat")).click()
     assert np.abs(times_of(report, "V") - view(page)).min() < 0.002
-    page.click("[data-group]:has-text(' S')")
+    page.locator("[data-group]", has_text=re.compile(r"\d S")).first.click()
     assert np.abs(times_of(report, "S") - view(page)).min() < 0.002
     counts = [int(text.split()[0]) for text in page.locator("[data-group] b").all_inner_texts() if text.endswith("V")]
     assert sum(counts) == len(times_of(report, "V"))
