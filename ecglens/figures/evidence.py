@@ -84,7 +84,7 @@ def draw_mistakes(cases: Sequence[Case], title: str, path: Path) -> None:
         else:
             axes.axvline(0, color="#f5c577", linewidth=4)
             axes.plot(*case.around, ".-", color=_INK, linewidth=0.5)
-            axes.set(ylabel="RR, s", ylim=(0.2, 1.8))
+            axes.set(ylabel="RR, s", ylim=(0.2, max(1.8, 1.1 * np.nanmax(case.around[1]))))
         axes.tick_params(labelsize=6, length=2, pad=1)
         for other, (name, pixels) in zip(others, case.images.items(), strict=True):
             _bare(other).imshow(pixels, cmap="gray", vmin=0, vmax=1, interpolation="nearest")
