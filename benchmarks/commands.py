@@ -1,55 +1,75 @@
-"""Whole commands, from a cold start and with their outputs written."""
+"""Whole commands, from a cold start and with their outputs written, beside the first release where it has them."""
 
+import io
 import subprocess
 import sys
+import tarfile
 import tempfile
 from functools import partial
 from pathlib import Path
 
+import edfio
 import numpy as np
 
 from benchmarks.measure import Row, in_turns, real_sample
+from ecglens.commands.tools import git
+
+_RELEASE, _RATE_HZ = "6db8c4f", 250
 
 
 def _write_record(folder: Path, minutes: int) -> Path:
-    piece = (real_sample(250) * 1000).astype("<i2")
+    piece = (real_sample(_RATE_HZ) * 1000).astype("<i2")
     with (folder / f"{minutes}.dat").open("wb") as stream:
         for _ in range(minutes // 5):
             stream.write(piece.tobytes())
     (folder / f"{minutes}.hea").write_text(
-        f"{minutes} 1 250 {minutes * 60 * 250}\n{minutes}.dat 16 1000/mV 16 0 0 0 0 MLII\n"
+        f"{minutes} 1 {_RATE_HZ} {minutes * 60 * _RATE_HZ}\n{minutes}.dat 16 1000/mV 16 0 0 0 0 MLII\n"
     )
     return folder / f"{minutes}.hea"
 
 
-def _row(work: str, n_turns: int, *arguments: object) -> Row:
-    command = [sys.executable, "-m", "ecglens", *map(str, arguments)]
-    (timing,) = in_turns(n_turns, partial(subprocess.run, command, check=True, stdout=subprocess.DEVNULL))
-    return {"work": work, "seconds": str(timing), "peak MB": f"{timing.peak / 1e6:,.0f}"}
+def _write_day(folder: Path) -> tuple[Path, Path]:
+    """As EDF and as text."""
+    piece, edf, text = real_sample(_RATE_HZ), folder / "day.edf", folder / "day.csv"
+    edfio.Edf([edfio.EdfSignal(np.tile(piece, 288), _RATE_HZ, label="ECG", physical_dimension="mV")]).write(edf)
+    text.write_text(f"Sampling rate: {_RATE_HZ} Hz\nECG\n" + "".join(f"{value:.3f}\n" for value in piece) * 288)
+    return edf, text
+
+
+def _write_batch(folder: Path) -> Path:
+    piece = real_sample(_RATE_HZ)[: 30 * _RATE_HZ]
+    folder.mkdir()
+    for number in range(1000):
+        np.savez(folder / f"{number}.npz", ecg=np.roll(piece, number), fs=_RATE_HZ)
+    return folder
+
+
+def _row(work: str, n_turns: int, homes: list[Path], *arguments: object) -> Row:
+    """Python takes the package from the folder that it starts in: ours, and then the release's."""
+    command = partial(subprocess.run, [sys.executable, "-m", *map(str, arguments)], check=True, capture_output=True)
+    ours, *others = in_turns(n_turns, *(partial(command, cwd=home) for home in homes))
+    return {
+        "work": work,
+        "ours, s": str(ours),
+        "release, s": str(others[0]) if others else "–",
+        "peak MB, ours / release": " / ".join(f"{timing.peak / 1e6:,.0f}" for timing in (ours, *others)),
+    }
 
 
 def run() -> list[Row]:
-    rows = [_row("`ecglens --help`", 5, "--help")]
-    with tempfile.TemporaryDirectory() as folder:
-        for name, minutes, n_turns in (("30 minutes", 30, 3), ("24 hours", 1440, 2), ("10 days", 14400, 1)):
-            rows.append(
-                _row(
-                    f"`ecglens analyze`, {name}",
-                    n_turns,
-                    "analyze",
-                    _write_record(Path(folder), minutes),
-                    "--out",
-                    Path(folder, "out"),
-                )
-            )
-        piece, batch = real_sample(250)[: 30 * 250], Path(folder, "batch")
-        batch.mkdir()
-        for number in range(1000):
-            np.savez(batch / f"{number}.npz", ecg=np.roll(piece, number), fs=250)
-        rows.append(
-            _row(
-                "`ecglens analyze --no-pages`, 1,000 × 30 s", 1, "analyze", batch, "--no-pages", "--out", batch / "out"
-            )
-        )
-        rows.append(_row("`ecglens demo`", 1, "demo", Path(folder, "demo")))
-    return rows
+    with tempfile.TemporaryDirectory() as name:
+        folder, ours = Path(name), [Path()]
+        with tarfile.open(fileobj=io.BytesIO(git(Path(), "archive", _RELEASE, "ecglens"))) as archive:
+            archive.extractall(folder / "release", filter="data")
+        both, (edf, text) = [*ours, folder / "release"], _write_day(folder)
+        analyze = "ecglens", "analyze", "--out", folder / "out"
+        return [
+            _row("`ecglens --help`", 5, both, "ecglens", "--help"),
+            _row("`ecglens analyze`, 30 minutes of WFDB", 3, both, *analyze, _write_record(folder, 30)),
+            _row("24 hours of EDF", 1, both, *analyze, edf),
+            _row("24 hours of text", 1, both, *analyze, text, "--rate", _RATE_HZ),
+            _row("3 days of WFDB", 1, ours, *analyze, _write_record(folder, 3 * 1440)),
+            _row("1,000 × 30 s, with `--no-pages`", 1, ours, *analyze, _write_batch(folder / "batch"), "--no-pages"),
+            _row("`ecglens demo`", 1, ours, "ecglens", "demo", folder / "demo"),
+            _row("`dvc repro` in the demo, with nothing to do", 3, [folder / "demo"], "dvc", "repro"),
+        ]

@@ -2,9 +2,10 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from ecglens.commands.first_run import run_first
 from ecglens.commands.starting import init_project
 from ecglens.commands.tools import commit_all, dvc_lines, git, warm_start
 from ecglens.core.files import read_json
@@ -42,18 +43,24 @@ def _scores(folder: Path) -> str:
     return "\n".join(lines)
 
 
+def _run_again(folder: Path, settings: dict[str, str]) -> Iterator[str]:
+    """Yield each stage's name as it starts, and nothing in place of one that is up to date."""
+    for line in dvc_lines(folder, "repro", settings=settings):
+        if found := re.match(r"Running stage '(.+?)'|Stage '.+?' (?:didn't change|is cached)", line):
+            yield found[1] or ""
+
+
 def run_demo(folder: Path, say: Callable[[str], None]) -> None:
     """An earlier demo in the folder is carried on. Only its first run is committed, as a baseline to compare with."""
     if not _is_demo(folder):
         init_project(folder, "demo")
-    n_stages, seen, start = _count_stages(folder), set(), time.monotonic()
+    n_stages, start = _count_stages(folder), time.monotonic()
+    run = _run_again if (folder / "dvc.lock").is_file() else run_first
     with warm_start(folder) as warm:  # Tasks this small are done before a worker could start.
-        for line in dvc_lines(folder, "repro", settings=warm | {"ECGLENS_JOBS": "1"}):
-            if found := re.match(r"(Running stage|Stage) '(.+?)'", line):
-                seen.add(found[2])
-                minutes, seconds = divmod(int(time.monotonic() - start), 60)
-                if found[1] != "Stage":
-                    say(f"[{len(seen):2} of {n_stages}, {minutes}:{seconds:02}] {found[2]}")
+        for number, name in enumerate(run(folder, warm | {"ECGLENS_JOBS": "1"}), 1):
+            minutes, seconds = divmod(int(time.monotonic() - start), 60)
+            if name:
+                say(f"[{number:2} of {n_stages}, {minutes}:{seconds:02}] {name}")
     if not git(folder, "ls-files", "dvc.lock"):
         commit_all(folder, "Run the demo on simulated patients")
     say(f"\n{_scores(folder)}")

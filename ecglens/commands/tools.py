@@ -34,7 +34,7 @@ def commit_all(folder: Path, subject: str) -> None:
     git(folder, *identity, "commit", "--quiet", "--message", subject)
 
 
-def _dvc_environment() -> dict[str, str]:
+def dvc_environment() -> dict[str, str]:
     """With this Python first on the PATH, so that stages find it though its environment is not activated."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     return os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1", "PYTHONUNBUFFERED": "1"}
@@ -65,7 +65,7 @@ def dvc_lines(folder: Path, *arguments: str, settings: dict[str, str] | None = N
         "text": True,
         "errors": "replace",
     }
-    with subprocess.Popen(command, cwd=folder, env=(settings or {}) | _dvc_environment(), **streams) as process:
+    with subprocess.Popen(command, cwd=folder, env=(settings or {}) | dvc_environment(), **streams) as process:
         for line in process.stdout or ():
             last.append(line)
             yield line

@@ -119,6 +119,12 @@ def test_the_demo_counts_its_stages_and_fits_100_columns(demo):
     assert max(len(line) for line in output.splitlines() if "/env/bin" not in line) <= 100
 
 
+def test_the_demo_again_runs_only_what_changed(project):
+    set_params(project, {"report.studies.beats5.about": "changed"})
+    output = run("ecglens", "demo", project, cwd=project.parent).stdout
+    assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("2", "67", "index"), ("67", "67", "report")]
+
+
 def test_a_stage_gives_the_same_bytes_from_a_warm_start_and_a_cold_one(project):
     before = digests(project, "models", "data/predictions")
     run("python", "-m", "stages.train", "holter_af", cwd=project, env={"ECGLENS_WARM": ""})
