@@ -87,7 +87,8 @@ def doubt_pauses(reading: Reading) -> None:
         return
     alarms, base = reading.findings.get(VTVF, NO_SPANS), reading.base
     judged = np.diff(spans.covered(spans.merge(reading.unreadable, alarms), reading.samples[reading.labelled])) == 0
-    doubted = doubted_pauses(base.signal, reading.peaks[reading.labelled], judged, reading.peaks[reading.rejected])
+    peaks, rejected = reading.peaks[reading.labelled], reading.peaks[reading.rejected]
+    doubted = doubted_pauses(reading.lead, base.signal, peaks, judged, rejected)
     reading.unreadable = spans.merge(reading.unreadable, np.round(doubted / base.ratio))
 
 

@@ -63,6 +63,13 @@ def test_any_rate(sample, rate_hz):
     )
 
 
+def test_the_samples_two_blocked_amplifiers_are_unreadable_and_so_no_pauses(sample):
+    _, (_, episodes) = sample
+    assert seconds_of(episodes, "unreadable", 97, 98.5) == pytest.approx(1.5)
+    assert seconds_of(episodes, "unreadable", 210, 213) == pytest.approx(3)
+    assert seconds_of(episodes, "unreadable") < 10
+
+
 def test_no_label_depends_on_where_a_chunk_ends(sample, monkeypatch):
     signal = np.tile(sample[0], 6)
     signal[70_000:77_000], signal[143_900:144_300], signal[300_000:303_000] = np.nan, np.nan, 9

@@ -11,6 +11,7 @@ from ecglens.analysis.findings import Analysis
 from ecglens.analysis.pauses import doubted_pauses
 from ecglens.analysis.tallies import tally_af, tally_beats, tally_vtvf
 from ecglens.analysis.ventricular import fast_runs, is_denied, slow_swings
+from ecglens.readers.leads import array_lead
 from ecglens.readers.names import is_named_ecg, is_other_signal
 from ecglens.records.annotations import interpret
 
@@ -72,13 +73,19 @@ def test_a_gap_in_the_annotations_is_no_pause(mark, n_pauses):
     assert (counts["pauses"], counts["pauses_found"]) == (n_pauses, n_pauses)
 
 
-@pytest.mark.parametrize("fault", [None, "dropout", "noise", "rejected peak"])
+@pytest.mark.parametrize("fault", [None, "dropout", "noise", "rejected peak", "recovery"])
 def test_a_pause_must_be_readable_throughout(fault):
     peaks = np.r_[100:3001:100, 3400:7000:100]
     signal = beating(peaks, 1.5)
     signal[3060:3380] *= {"dropout": 0.01, "noise": 30}.get(fault, 1)
+    raw = signal.copy()
+    raw[3050:3380] += (2 if fault == "recovery" else 0.3) * np.exp(-np.arange(330) / 128)
     doubted = doubted_pauses(
-        signal, peaks, np.ones(len(peaks) - 1, bool), np.array([3200] * (fault == "rejected peak"))
+        array_lead("ECG", raw, 128),
+        signal,
+        peaks,
+        np.ones(len(peaks) - 1, bool),
+        np.array([3200] * (fault == "rejected peak")),
     )
     assert len(doubted) == (fault is not None)
 

@@ -1,0 +1,53 @@
+"""What beats17 gains from its paper's leak: keeping the epoch that does best on the fold which is then scored.
+
+Run it as `python -m benchmarks.checkpoint_leak`, after `dvc repro`. Its figure is never a score of ours.
+"""
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.metrics import precision_score
+from torch import Tensor, nn
+
+from ecglens.core.device import device_jobs, pick_device, repeatable
+from ecglens.core.params import load_params, load_seed, look_up
+from ecglens.networks.inputs import shapes_of
+from ecglens.networks.params import TrainParams
+from ecglens.networks.training import Rows, train_network
+from ecglens.splits.fits import Fit, list_fits
+from stages import common
+
+_STUDY = "beats17"
+
+
+def _calls(fold: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """The truth of the fold's test rows, and the headline network's calls after each epoch."""
+    name, headline, seed = f"train.{_STUDY}", look_up(f"evaluate.{_STUDY}.headline"), load_seed()
+    params, images = load_params(name, TrainParams), common.arrays_of("images", _STUDY)
+    model, settings = params.models[headline], params.fit_of(headline, name)
+    arrays = {key: images[key] for key in model.inputs}
+    rows = Rows.of(common.segment_table(_STUDY), common.read_recipe("images", _STUDY)["classes"], params)
+    calls: list[int] = []
+
+    def note(network: nn.Module, _: object, logits: Tensor) -> None:
+        if not network.training:
+            calls.extend(logits.argmax(1).tolist())
+
+    with repeatable(seed):
+        network = model.build(shapes_of(arrays), rows.n_classes).to(pick_device())
+        network.register_forward_hook(note)
+        train_network(network, arrays, rows, fold.train, fold.test, settings, seed, name)
+    return rows.targets[fold.test], np.reshape(calls, (settings.epochs, -1))
+
+
+def main() -> None:
+    folds = [fold for fold in list_fits(common.split_table(_STUDY)) if fold.protocol == "random"]
+    results = Parallel(device_jobs())(map(delayed(_calls), folds))
+    truth = np.concatenate([own for own, _ in results])
+    last = [calls[-1] for _, calls in results]
+    best = [calls[(calls == own).sum(1).argmax()] for own, calls in results]
+    for choice, calls in (("the last epoch", last), ("the best on the scored fold", best)):
+        print(f"{choice}: mean precision {100 * precision_score(truth, np.concatenate(calls), average='macro'):.1f}")
+
+
+if __name__ == "__main__":
+    main()
