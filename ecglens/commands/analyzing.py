@@ -1,5 +1,6 @@
 """`ecglens analyze`: files in, a folder of outputs for each."""
 
+import ctypes
 import os
 import uuid
 from collections.abc import Iterator, Sequence
@@ -55,6 +56,12 @@ def _models(options: Options) -> Models:
     return load_models(options.models)
 
 
+def _hand_back_memory() -> None:
+    """glibc keeps what one part of the work has freed, and the next part's memory would come on top of it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def _analyze_file(path: Path, folder: Path, source: str, options: Options, n_threads: int) -> dict[str, Any]:
     with open_recording(path, options.rate_hz) as recording:
         models = _models(options)
@@ -69,19 +76,22 @@ def _analyze_file(path: Path, folder: Path, source: str, options: Options, n_thr
         shape = "{desc} {percentage:3.0f}%|{bar}| {remaining}"
         with tqdm(desc=folder.name, total=1.001, bar_format=shape, leave=False, disable=None, delay=1) as bar:
             reading = read_lead(lead, models, n_threads, bar.update)
+        _hand_back_memory()
         analysis = tabulate(reading)
         summary, notes = summarise(analysis, lead, models), recording.notes + rate_notes(lead, analysis, models)
         summary |= {"source": source, "leads": [other.name for other in recording.leads], "notes": notes}
         if options.reference:
             summary["reference"] = score_against(analysis, reference, lead.rate_hz, lead.duration_s)
         page = holter_page(Path(source).name, analysis, summary, lead, reading.base) if options.pages else None
+    del reading
+    _hand_back_memory()
     with staged(folder, folder=True) as draft:
         write_table(draft / "beats.csv", analysis.beats)
         write_table(draft / "episodes.csv", analysis.episodes)
         write_json(draft / "summary.json", summary)
         (draft / f"{folder.name}.lens").write_bytes(annotation_bytes(analysis, lead.rate_hz))
         if page:
-            (draft / "report.html").write_text(page, "utf-8", newline="\n")
+            (draft / "report.html").write_bytes(page)
     return summary
 
 

@@ -1,5 +1,6 @@
 """Fill the templates of the pages. In HTML, everything that is put in is escaped."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -18,3 +19,10 @@ _ENVIRONMENT = Environment(
 
 def render(template: str, **values: Any) -> str:
     return _ENVIRONMENT.get_template(template).render(**values)
+
+
+def render_bytes(template: str, **values: Any) -> bytes:
+    """As UTF-8, without ever holding the page as text, which takes twice the memory or more."""
+    page = io.BytesIO()
+    _ENVIRONMENT.get_template(template).stream(**values).dump(page, "utf-8")
+    return page.getvalue()

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import ecglens
-from ecglens.analysis import models, preparing
+from ecglens.analysis import models, preparing, windows
 from ecglens.detector import peaks
 from ecglens.records.database import read_record
 from ecglens.records.listing import find_records
@@ -76,6 +76,7 @@ def test_no_label_depends_on_where_a_chunk_ends(sample, monkeypatch):
     whole = ecglens.analyze(signal, 360)
     monkeypatch.setattr(preparing, "CHUNK_S", 100)
     monkeypatch.setattr(models, "CONTEXT_ROWS", 256)
+    monkeypatch.setattr(windows, "_PIECE", 256)
     monkeypatch.setattr(peaks, "_CHUNK", 37 * 128)
     for found, expected in zip(ecglens.analyze(signal, 360), whole, strict=True):
         pd.testing.assert_frame_equal(found, expected, atol=0.002, rtol=0, check_exact=False)

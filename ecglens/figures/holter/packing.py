@@ -48,8 +48,8 @@ def _rows(lead: Lead, base: Prepared, rate_hz: int, first: int, stop: int) -> np
     return np.pad(values, (0, (stop - first) * BLOCK - len(values)), constant_values=np.nan).reshape(-1, BLOCK)
 
 
-def pack(analysis: Analysis, lead: Lead, base: Prepared, groups: np.ndarray) -> tuple[dict[str, Any], str]:
-    """What the page's script reads: the findings as JSON, and the samples as base64."""
+def pack(analysis: Analysis, lead: Lead, base: Prepared, groups: np.ndarray) -> tuple[dict[str, Any], list[str]]:
+    """What the page's script reads: the findings as JSON, and the samples as pieces of base64."""
     rate_hz = _FINE_HZ if lead.duration_s <= _FINE_S else RATE_HZ
     true_hz = lead.rate_hz * float(rate_ratio(lead.rate_hz, rate_hz))
     n_blocks = int(np.ceil(lead.duration_s * true_hz / BLOCK))
@@ -60,7 +60,8 @@ def pack(analysis: Analysis, lead: Lead, base: Prepared, groups: np.ndarray) -> 
         for start in range(first, end, _AT_ONCE):
             rows = _rows(lead, base, rate_hz, start, min(end, start + _AT_ONCE))
             scale = np.maximum(np.abs(np.nan_to_num(rows)).max(axis=1), 1e-30) / 127
-            packed.append(np.nan_to_num(np.round(rows / scale[:, None]), nan=_MISSING).astype(np.int8).tobytes())
+            steps = np.nan_to_num(np.round(rows / scale[:, None]), nan=_MISSING).astype(np.int8)
+            packed.append(base64.b64encode(steps.tobytes()).decode())
             scales += [float(f"{value:.4g}") for value in scale]
     beats, episodes = analysis
     shown = is_kept[(beats["time_s"].to_numpy() * true_hz // BLOCK).astype(int).clip(0, n_blocks)]
@@ -82,4 +83,4 @@ def pack(analysis: Analysis, lead: Lead, base: Prepared, groups: np.ndarray) -> 
         "unreadable": UNREADABLE,
         "kept": len(kept) / n_blocks,
     }
-    return data, base64.b64encode(b"".join(packed)).decode()
+    return data, packed
