@@ -16,8 +16,7 @@ _LONG_RUN, _SUDDEN = 12, 0.15  # S calls, and the change in the log of an interv
 _S_BIAS = 0.5  # on the log-odds of S. It gave the best F1 on the validation folds
 
 
-def find_fibrillation(times_s: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """episodes × 2, in beats, from each beat's probability of AF."""
+def _likely_fibrillation(times_s: np.ndarray, chances: np.ndarray) -> np.ndarray:
     found = [NO_SPANS]
     if len(times_s) < _FEWEST_BEATS:
         return NO_SPANS
@@ -26,9 +25,15 @@ def find_fibrillation(times_s: np.ndarray, chances: np.ndarray) -> np.ndarray:
         smooth = ndimage.uniform_filter1d(chances[rows], _SMOOTHING, mode="reflect")
         for first, stop in rows[0] + spans.runs_of(smooth > _LIKELY):
             seen_s = np.minimum(np.diff(times_s[first:stop]), 3).sum()
-            if seen_s >= shortest_s and stop - first >= _FEWEST_BEATS and chances[first:stop].mean() > _SURE:
+            if seen_s >= shortest_s and stop - first >= _FEWEST_BEATS:
                 found.append(np.array([[first, stop]]))
     return np.concatenate(found)
+
+
+def find_fibrillation(times_s: np.ndarray, chances: np.ndarray, *, doubtful: bool = False) -> np.ndarray:
+    """episodes × 2, in beats, from each beat's probability of AF. With `doubtful`, those that just fall short."""
+    likely = _likely_fibrillation(times_s, chances)
+    return np.asarray(likely[[(chances[first:stop].mean() > _SURE) != doubtful for first, stop in likely]])
 
 
 def with_rhythm(scores: pd.DataFrame, rhythm: pd.DataFrame) -> pd.DataFrame:

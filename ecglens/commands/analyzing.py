@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from ecglens.analysis.chain import Models, load_models
 from ecglens.analysis.choosing import choose_lead
+from ecglens.analysis.doubts import rhythm_notes
 from ecglens.analysis.labelling import read_lead
 from ecglens.analysis.lens import annotation_bytes
 from ecglens.analysis.plausibility import rate_notes
@@ -78,7 +79,8 @@ def _analyze_file(path: Path, folder: Path, source: str, options: Options, n_thr
             reading = read_lead(lead, models, n_threads, bar.update)
         _hand_back_memory()
         analysis = tabulate(reading)
-        summary, notes = summarise(analysis, lead, models), recording.notes + rate_notes(lead, analysis, models)
+        summary = summarise(analysis, lead, models)
+        notes = recording.notes + rate_notes(lead, analysis, models) + rhythm_notes(reading)
         summary |= {"source": source, "leads": [other.name for other in recording.leads], "notes": notes}
         if options.reference:
             summary["reference"] = score_against(analysis, reference, lead.rate_hz, lead.duration_s)

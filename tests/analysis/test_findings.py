@@ -8,6 +8,7 @@ import pytest
 import wfdb
 
 import ecglens
+from ecglens.analysis.reading import Reading
 from ecglens.augment import impostors
 from ecglens.records.simulate import simulate_artefacts, simulate_patient
 from tests.support import cli
@@ -86,3 +87,16 @@ def test_ten_seconds_get_sensible_labels(analyze, sinus):
     summary = analyze(ecg=sinus[0][:2500])
     assert summary["counts"] == {"N": sum(peak < 2500 for peak in sinus[1]), "S": 0, "V": 0, "Q": 0}
     assert summary["af_burden"] == 0 and not summary["notes"]
+
+
+@pytest.mark.parametrize(("chance", "n_episodes", "n_notes"), [(0.3, 0, 0), (0.6, 0, 1), (0.9, 1, 0)])
+def test_doubtful_af_is_a_note_and_no_episode(analyze, sinus, monkeypatch, chance, n_episodes, n_notes):
+    def score_beats(reading, model, real=Reading.score_beats):
+        scores = real(reading, model)
+        return scores.assign(AF=chance) if "AF" in scores else scores
+
+    monkeypatch.setattr(Reading, "score_beats", score_beats)
+    summary = analyze(ecg=sinus[0])
+    where = f"irregular from {sinus[1][0] / 250:.0f} s to {sinus[1][-1] / 250:.0f} s"
+    assert summary["episodes"]["AF"]["count"] == n_episodes
+    assert [where in note for note in summary["notes"]] == [True] * n_notes
