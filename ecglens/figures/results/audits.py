@@ -75,13 +75,19 @@ def episodes(records: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def spread(table: pd.DataFrame) -> pd.DataFrame:
-    rows = []
+def spread(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A table of the models, and one of the audits."""
+    rows: dict[str, list[dict[str, str]]] = {}
     for (study, protocol, measure), own in table.groupby(["study", "protocol", "measure"], sort=False):
         name, is_audit = str(measure), str(study).startswith("audit/")
         if len(own) > 1 and (name in _SCORES or not is_audit):
             *values, mean = (_figure(name, value) for value in (*own["value"], own["value"].mean()))
             title = _SCORES[name][0] if is_audit else name.replace("f1", "F1")
-            row = {"study": study, "protocol": PROTOCOLS[str(protocol)], "score": title}
-            rows.append(row | {"by seed": ", ".join(values), "mean": mean})
-    return pd.DataFrame(rows)
+            row = (
+                {"audit": str(study).removeprefix("audit/")}
+                if is_audit
+                else {"study": str(study), "protocol": PROTOCOLS[str(protocol)]}
+            )
+            row |= {"score": title, "by seed": ", ".join(values), "mean": mean}
+            rows.setdefault("The whole of analyze" if is_audit else "Each headline model", []).append(row)
+    return {title: pd.DataFrame(rows[title]) for title in sorted(rows)}

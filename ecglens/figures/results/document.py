@@ -201,9 +201,9 @@ def build_document(
             Chapter(study, text, notes.caveat, _study_tables(metrics / study, about, notes), _pictures(plots / study))
         )
     chapters += _holter_chapters(metrics) + _audit_chapters(metrics, audited)
-    if (path := metrics / SPREAD).is_file() and len(spread := audits.spread(read_table(path))):
+    if (path := metrics / SPREAD).is_file() and (spread := audits.spread(read_table(path))):
         text = "The same rows and folds, trained anew with further seeds. The first seed is shipped."
-        chapters.append(Chapter("seeds", text, tables={"Each seed's score": spread}))
+        chapters.append(Chapter("seeds", text, tables=spread))
     bars = [
         {
             "study": own["study"],
