@@ -6,6 +6,9 @@ from ecglens.analysis.atrial import find_fibrillation
 from ecglens.analysis.findings import AF
 from ecglens.analysis.reading import Reading
 
+_MANY_S = 0.2  # of the beats. Of such handheld recordings without an episode, a quarter were AF on validation
+_AS_S = "Over a fifth of the beats are S. AF that is missed can look like this, so check the rhythm."
+
 
 def rhythm_notes(reading: Reading) -> list[str]:
     if reading.rhythm is None or not reading.labelled.any():
@@ -13,7 +16,7 @@ def rhythm_notes(reading: Reading) -> list[str]:
     times_s = reading.samples[reading.labelled] / reading.lead.rate_hz
     doubted = times_s[find_fibrillation(times_s, reading.rhythm[AF].to_numpy(), doubtful=True) - [0, 1]]
     if not len(doubted):
-        return []
+        return [_AS_S] if (reading.scores.idxmax(axis=1) == "S").mean() > _MANY_S else []
     start_s, end_s = doubted[np.diff(doubted).argmax()]
     where = f"in {len(doubted)} stretches, the longest " * (len(doubted) > 1) + f"from {start_s:.0f} s to {end_s:.0f} s"
     return [f"The rhythm is irregular {where}, but too doubtful to be reported as AF. Check it, and any S beats in it."]

@@ -100,3 +100,16 @@ def test_doubtful_af_is_a_note_and_no_episode(analyze, sinus, monkeypatch, chanc
     where = f"irregular from {sinus[1][0] / 250:.0f} s to {sinus[1][-1] / 250:.0f} s"
     assert summary["episodes"]["AF"]["count"] == n_episodes
     assert [where in note for note in summary["notes"]] == [True] * n_notes
+
+
+@pytest.mark.parametrize(("every", "n_notes"), [(3, 1), (8, 0)])
+def test_very_many_s_beats_warn_of_missed_af(analyze, sinus, monkeypatch, every, n_notes):
+    def score_beats(reading, model, real=Reading.score_beats):
+        scores = real(reading, model)
+        scores.loc[::every] = (scores.columns == "S").astype("float32")
+        return scores
+
+    monkeypatch.setattr(Reading, "score_beats", score_beats)
+    summary = analyze(ecg=sinus[0])
+    assert summary["counts"]["S"] == pytest.approx(len(sinus[1]) / every, abs=1)
+    assert ["AF that is missed" in note for note in summary["notes"]] == [True] * n_notes
