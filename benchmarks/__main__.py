@@ -7,7 +7,7 @@ from joblib.externals.loky import get_reusable_executor
 
 from docs.tables import DOCS, with_table
 
-QUICK = ("encodings", "features", "classifiers", "analysis", "commands", "scaling")
+QUICK = ("encodings", "features", "classifiers", "training", "analysis", "commands", "page", "scaling")
 _PAGE = DOCS / "benchmarks.md"
 
 

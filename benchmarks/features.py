@@ -1,39 +1,21 @@
 """CNN features, beside the same backbone in eager float32."""
 
-import timeit
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.measure import Row, compared, in_turns, real_segments
-from ecglens.core.device import Precision, repeatable, resolve
+from benchmarks.peak import peak_flops
+from ecglens.core.device import Precision, resolve
 from ecglens.core.workers import job_count, run_tasks
 from ecglens.features.backbones import ImageInput, load_backbone
 from ecglens.features.embed import BackboneParams, EmbedParams, embed
 from ecglens.images import raster
 
 _N, _SIZE = 128, 224
-
-
-def _core_flops(precision: Precision) -> float:
-    """The best rate of one core, in a matrix product or a dense convolution, whichever its libraries do faster."""
-    kind = getattr(torch, precision)
-    matrix = torch.rand(1024, 1024, dtype=kind)
-    maps, kernels = (
-        torch.rand(shape, dtype=kind).to(memory_format=torch.channels_last)
-        for shape in ((8, 256, 30, 30), (256, 256, 3, 3))
-    )
-    works = {2 * 1024**3: lambda: matrix @ matrix, 2 * 8 * 28**2 * kernels.numel(): lambda: torch.conv2d(maps, kernels)}
-    with repeatable():
-        return max(flops / min(timeit.repeat(work, number=1, repeat=20)) for flops, work in works.items())
-
-
-@cache
-def _peak_flops(precision: Precision) -> float:
-    return sum(run_tasks(_core_flops, [(precision,)] * job_count(), "peak"))
 
 
 def _ours(pixels: np.ndarray, model: str, precision: Precision) -> np.ndarray:
@@ -59,7 +41,7 @@ def _rows(pixels: np.ndarray, model: str, precisions: list[Precision]) -> Iterat
     peer, *timings = in_turns(3, eager, *works)
     for precision, ours in zip(precisions, timings, strict=True):
         cosine = torch.cosine_similarity(torch.from_numpy(ours.result), torch.from_numpy(peer.result)).min()
-        peak = _peak_flops(precision)
+        peak = peak_flops(precision)
         row = compared(
             f"{model.partition('/')[2]}, {precision}", ours, peer, f"cosine ≥ {cosine:.4f}", bool(cosine > 0.98)
         )
