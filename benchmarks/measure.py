@@ -1,6 +1,5 @@
 """Time and peak memory, of ours and a peer in turns."""
 
-import ctypes
 import threading
 import time
 from collections.abc import Callable
@@ -13,6 +12,8 @@ import numpy as np
 import psutil
 import sleepecg
 from scipy.signal import resample_poly
+
+from ecglens.commands.memory import hand_back_memory
 
 Row = dict[str, str]
 
@@ -53,8 +54,7 @@ class Timing:
 
     def take(self, work: Callable[[], Any]) -> "Timing":
         self.result, done, me = None, threading.Event(), psutil.Process()
-        with suppress(AttributeError, TypeError):  # glibc keeps freed memory, which the work would get for nothing
-            ctypes.CDLL(None).malloc_trim(0)
+        hand_back_memory()  # or the work would get it for nothing
         before, idle = _held_bytes(me), {pid: seconds for pid, (seconds, _) in _children().items()}
 
         def sample() -> None:

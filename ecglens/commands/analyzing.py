@@ -1,6 +1,5 @@
 """`ecglens analyze`: files in, a folder of outputs for each."""
 
-import ctypes
 import os
 import uuid
 from collections.abc import Iterator, Sequence
@@ -20,6 +19,7 @@ from ecglens.analysis.lens import annotation_bytes
 from ecglens.analysis.plausibility import rate_notes
 from ecglens.analysis.summary import summarise
 from ecglens.analysis.tabulating import tabulate
+from ecglens.commands.memory import hand_back_memory
 from ecglens.commands.placing import Job
 from ecglens.core.errors import EcglensError, explain
 from ecglens.core.files import staged, write_json, write_table
@@ -57,12 +57,6 @@ def _models(options: Options) -> Models:
     return load_models(options.models)
 
 
-def _hand_back_memory() -> None:
-    """glibc keeps what one part of the work has freed, and the next part's memory would come on top of it."""
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 def _analyze_file(path: Path, folder: Path, source: str, options: Options, n_threads: int) -> dict[str, Any]:
     with open_recording(path, options.rate_hz) as recording:
         models = _models(options)
@@ -77,7 +71,7 @@ def _analyze_file(path: Path, folder: Path, source: str, options: Options, n_thr
         shape = "{desc} {percentage:3.0f}%|{bar}| {remaining}"
         with tqdm(desc=folder.name, total=1.001, bar_format=shape, leave=False, disable=None, delay=1) as bar:
             reading = read_lead(lead, models, n_threads, bar.update)
-        _hand_back_memory()
+        hand_back_memory()
         analysis = tabulate(reading)
         summary = summarise(analysis, lead, models)
         notes = recording.notes + rate_notes(lead, analysis, models) + rhythm_notes(reading)
@@ -86,7 +80,7 @@ def _analyze_file(path: Path, folder: Path, source: str, options: Options, n_thr
             summary["reference"] = score_against(analysis, reference, lead.rate_hz, lead.duration_s)
         page = holter_page(Path(source).name, analysis, summary, lead, reading.base) if options.pages else None
     del reading
-    _hand_back_memory()
+    hand_back_memory()
     with staged(folder, folder=True) as draft:
         write_table(draft / "beats.csv", analysis.beats)
         write_table(draft / "episodes.csv", analysis.episodes)
