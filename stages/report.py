@@ -20,9 +20,9 @@ def main() -> None:
         staged(Path("report/source.json")) as source,
         staged(Path("report/scores.svg")) as chart,
     ):
-        page.write_text(render("results/page.html", document=document), "utf-8", newline="\n")
-        text.write_text(render("results/page.md", document=document), "utf-8", newline="\n")
-        chart.write_text(render("results/chart.html", document=document), "utf-8", newline="\n")
+        page.write_bytes(render("results/page.html", document=document))
+        text.write_bytes(render("results/page.md", document=document))
+        chart.write_bytes(render("results/chart.html", document=document))
         write_json(source, {"data": "SIMULATED" if document.simulated else "real"})  # a column of `dvc metrics show`
 
 

@@ -72,5 +72,5 @@ def write_batch(outcomes: Sequence[Outcome], out: Path, n_passed: int) -> tuple[
     page = render("holter/index.html", rows=rows, links=links, table=table.name, n_passed=n_passed, clock=clock)
     with staged(table) as table_draft, staged(index) as page_draft:
         write_table(table_draft, pd.DataFrame(rows).convert_dtypes())
-        page_draft.write_text(page, "utf-8", newline="\n")
+        page_draft.write_bytes(page)
     return table, index

@@ -17,11 +17,7 @@ _ENVIRONMENT = Environment(
 )
 
 
-def render(template: str, **values: Any) -> str:
-    return _ENVIRONMENT.get_template(template).render(**values)
-
-
-def render_bytes(template: str, **values: Any) -> bytes:
+def render(template: str, **values: Any) -> bytes:
     """As UTF-8, without ever holding the page as text, which takes twice the memory or more."""
     page = io.BytesIO()
     _ENVIRONMENT.get_template(template).stream(**values).dump(page, "utf-8")

@@ -14,7 +14,7 @@ from ecglens.analysis.preparing import Prepared
 from ecglens.analysis.summary import RATE_BEATS, heart_rates, intervals_s, runs_of_label
 from ecglens.figures.holter import groups, strips, trends
 from ecglens.figures.holter.packing import pack
-from ecglens.figures.pages import HOME, render_bytes
+from ecglens.figures.pages import HOME, render
 from ecglens.readers.leads import Lead
 
 NAMES = {"N": "Normal", "S": "Supraventricular ectopic", "V": "Ventricular ectopic", UNKNOWN: "Unreadable"}
@@ -80,7 +80,7 @@ def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Le
     by_weight = episodes.assign(lost=episodes["label"] == UNREADABLE, shortness=episodes["start_s"] - episodes["end_s"])
     shapes, numbers = groups.shape_groups(analysis.beats, base)
     data, samples = pack(analysis, lead, base, numbers)
-    return render_bytes(
+    return render(
         "holter/page.html",
         name=name,
         summary=summary,
