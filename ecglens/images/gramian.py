@@ -1,26 +1,35 @@
 """Gramian angular fields (Wang and Oates 2015), as products of N × size × 2 matrices."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecglens.images.common import averaging_matrix, checked, unit_range
 
+_BLOCK = 256  # signals at a time, so that what is made on the way stays in the CPU's cache
 
-def _cos_sin(signals: ArrayLike, size: int) -> tuple[np.ndarray, np.ndarray]:
-    rows = checked(signals, size, shrinks=True).astype(np.float64, copy=False)
-    if size < rows.shape[1]:  # Without its first value a flat row is exactly 0, and stays flat when averaged.
-        rows = (rows - rows[:, :1]) @ averaging_matrix(rows.shape[1], size)
-    cos = 2 * unit_range(rows) - 1
-    return cos.astype(np.float32), np.sqrt(1 - cos * cos).astype(np.float32)
+
+def _field(signals: ArrayLike, size: int, left: Callable[[np.ndarray, np.ndarray], list[np.ndarray]]) -> np.ndarray:
+    """The product of the two columns that `left` makes of cos φ and sin φ, with those two as rows."""
+    signals = checked(signals, size, shrinks=True)
+    averaging = averaging_matrix(signals.shape[1], size) if size < signals.shape[1] else None
+    images = np.empty((len(signals), size, size), np.float32)
+    for first in range(0, len(signals), _BLOCK):
+        rows = signals[first : first + _BLOCK].astype(np.float64, copy=False)
+        if averaging is not None:  # Without its first value a flat row is exactly 0, and stays flat when averaged.
+            rows = (rows - rows[:, :1]) @ averaging
+        exact = 2 * unit_range(rows) - 1
+        cos, sin = exact.astype(np.float32), np.sqrt(1 - exact * exact).astype(np.float32)
+        np.matmul(np.stack(left(cos, sin), axis=2), np.stack([cos, sin], axis=1), out=images[first : first + _BLOCK])
+    return images
 
 
 def gasf(signals: ArrayLike, size: int) -> np.ndarray:
     """cos(φi + φj), where cos φ is the signal averaged to `size` points and scaled to -1..1."""
-    cos, sin = _cos_sin(signals, size)
-    return np.asarray(np.stack([cos, -sin], axis=2) @ np.stack([cos, sin], axis=1))
+    return _field(signals, size, lambda cos, sin: [cos, -sin])
 
 
 def gadf(signals: ArrayLike, size: int) -> np.ndarray:
     """sin(φi - φj), with φ as in `gasf`."""
-    cos, sin = _cos_sin(signals, size)
-    return np.asarray(np.stack([sin, -cos], axis=2) @ np.stack([cos, sin], axis=1))
+    return _field(signals, size, lambda cos, sin: [sin, -cos])

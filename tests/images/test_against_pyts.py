@@ -10,7 +10,7 @@ pytestmark = [
 ]
 _RNG = np.random.default_rng(0)
 SIGNALS = {
-    "walk": _RNG.normal(size=(6, 250)).cumsum(axis=1),
+    "walk": _RNG.normal(size=(300, 250)).cumsum(axis=1),
     "tied": _RNG.integers(0, 3, (6, 250)).astype(float),
     "mostly flat": np.where(_RNG.random((6, 250)) < 0.9, 0, _RNG.normal(size=(6, 250))),
     "flat": np.full((2, 250), 3.0),
