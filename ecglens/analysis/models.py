@@ -24,7 +24,8 @@ from ecglens.networks.predict import predict, reach_of
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.params import ARTEFACT, Cut
 
-CONTEXT_ROWS, _PLAIN_ROWS = 48 * BLOCK, 256  # at a time
+# Rows at a time. A window takes far more memory than a beat.
+CONTEXT_ROWS, _PLAIN_ROWS = {"beats": 48 * BLOCK, "windows": 12 * BLOCK}, 256
 
 
 @contextmanager
@@ -126,7 +127,7 @@ class Labeller(Model):
         self, signal: np.ndarray, positions: np.ndarray, n_threads: int = 1, breaks: np.ndarray | None = None
     ) -> pd.DataFrame:
         """A row per position and a column per class. Chunks overlap by all that a row can depend on."""
-        step = CONTEXT_ROWS if self.cut.context else _PLAIN_ROWS + 2 * self.margin
+        step = CONTEXT_ROWS[self.cut.around] if self.cut.context else _PLAIN_ROWS + 2 * self.margin
         broken = np.zeros(len(positions), bool) if breaks is None else breaks
 
         def chunk(start: int) -> np.ndarray:

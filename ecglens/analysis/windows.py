@@ -10,7 +10,6 @@ from ecglens.analysis.chain import Models
 from ecglens.analysis.findings import VTVF
 from ecglens.analysis.models import Labeller
 from ecglens.analysis.preparing import Prepared
-from ecglens.context.nearby import BLOCK
 from ecglens.segments.params import NOISE
 from ecglens.signals import spans
 from ecglens.signals.gathering import window_starts
@@ -21,7 +20,6 @@ _FAINT = 0.04  # of the recording's usual amplitude, below which a window is fla
 # On validation, the lower one marked half of the handhelds that are labelled too noisy, and 2% of the normal ones.
 _NOISY, _REALLY_NOISY = 0.5, 0.2
 _GAP_S = 5
-_PIECE = 20 * BLOCK  # windows
 
 
 class Windows(NamedTuple):
@@ -46,16 +44,6 @@ def _tile(first: int, stop: int, length: int) -> tuple[np.ndarray, np.ndarray]:
     return first + starts, first + starts
 
 
-def _score_in_pieces(model: Labeller, signal: np.ndarray, starts: np.ndarray, n_threads: int) -> pd.DataFrame:
-    """A window takes far more memory than a beat, so the model gets fewer at a time than it would take."""
-    parts = []
-    for first in range(0, max(1, len(starts)), _PIECE):
-        low = max(0, first - model.margin)
-        scores = model.scores(signal, starts[low : first + _PIECE + model.margin], n_threads)
-        parts.append(scores.iloc[first - low :].head(_PIECE))
-    return pd.concat(parts, ignore_index=True)
-
-
 def score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads: int) -> Windows:
     """A long fault is one window, which the model never sees: it would take it for the recording's usual amplitude."""
     faults = spans.merge(prepared.faults)
@@ -70,7 +58,7 @@ def score_windows(model: Labeller, prepared: Prepared, n_samples: int, n_threads
     ]
     firsts = np.concatenate([*edges, gaps[:, 0]]).astype(np.int64)
     positions = np.concatenate([np.empty(0, np.int64), *(starts for starts, _ in tiles)])
-    scores = _score_in_pieces(model, prepared.signal, positions, n_threads)
+    scores = model.scores(prepared.signal, positions, n_threads)
     scores = scores.reindex(range(len(firsts))).fillna({name: float(name == NOISE) for name in model.classes})
     order = np.argsort(firsts, kind="stable")
     return Windows(np.append(firsts[order], n_samples), scores.iloc[order].reset_index(drop=True))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import ecglens
-from ecglens.analysis import models, preparing, windows
+from ecglens.analysis import models, preparing
 from ecglens.detector import peaks
 from ecglens.records.database import read_record
 from ecglens.records.listing import find_records
@@ -75,8 +75,7 @@ def test_no_label_depends_on_where_a_chunk_ends(sample, monkeypatch):
     signal[70_000:77_000], signal[143_900:144_300], signal[300_000:303_000] = np.nan, np.nan, 9
     whole = ecglens.analyze(signal, 360)
     monkeypatch.setattr(preparing, "CHUNK_S", 100)
-    monkeypatch.setattr(models, "CONTEXT_ROWS", 256)
-    monkeypatch.setattr(windows, "_PIECE", 256)
+    monkeypatch.setattr(models, "CONTEXT_ROWS", {"beats": 256, "windows": 256})
     monkeypatch.setattr(peaks, "_CHUNK", 37 * 128)
     for found, expected in zip(ecglens.analyze(signal, 360), whole, strict=True):
         pd.testing.assert_frame_equal(found, expected, atol=0.002, rtol=0, check_exact=False)
