@@ -1,9 +1,11 @@
-"""A training step of the slowest networks of params.yaml, against the most that one core can do."""
+"""A training step of the slowest networks of params.yaml, beside plain torch and the most that one core can do."""
 
+from copy import deepcopy
 from functools import partial
 from itertools import repeat
 
 import torch
+from torch import nn
 from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.measure import Row, in_turns
@@ -27,16 +29,25 @@ def _row(study: str, model: str, shape: tuple[int, ...], peak: float) -> Row:
     network = params.models[model].build({"images": shape}, _CLASSES, blank=True)
     batches = repeat(({"images": torch.rand(settings.batch, *shape)}, torch.randint(_CLASSES, (settings.batch,))))
 
-    def train(n_steps: int) -> None:
-        fit(network, batches, n_steps, torch.nn.functional.cross_entropy, None, settings, study)
+    plain = deepcopy(network)
+    for layer in plain.modules():
+        if isinstance(layer, nn.Conv2d):
+            layer.__class__ = nn.Conv2d
 
+    def train(trained: nn.Module, n_steps: int) -> None:
+        fit(trained, batches, n_steps, nn.functional.cross_entropy, None, settings, study)
+
+    train(network, 1)
     with FlopCounterMode(display=False) as counter:
-        train(1)
-    (timing,) = in_turns(3, partial(train, _STEPS))
+        train(plain, 1)
+    ours, peer = in_turns(3, partial(train, network, _STEPS), partial(train, plain, _STEPS))
+    share = _STEPS * counter.get_total_flops() / peer.median / peak
     return {
         "network": f"{study}, {model}",
-        f"{_STEPS} steps, s": str(timing),
-        "share of peak": f"{_STEPS * counter.get_total_flops() / timing.median / peak:.0%} of {peak / 1e9:.0f} GFLOPS",
+        "ours, s": str(ours),
+        "peer, s": str(peer),
+        "ratio": f"{peer.median / ours.median:.1f}×",
+        "the peer's share of peak": f"{share:.0%} of {peak / 1e9:.0f} GFLOPS",
     }
 
 

@@ -10,6 +10,7 @@ from ecglens.core.params import Count, Share
 from ecglens.features.backbones import BackboneName, ImageInput, load_backbone
 from ecglens.networks.inputs import Shapes
 from ecglens.networks.layers import Stack, block, need
+from ecglens.networks.small_maps import speed_up
 
 _CELLS = {"lstm": nn.LSTM, "gru": nn.GRU}
 
@@ -103,7 +104,7 @@ def finetuned(
     """Daydulo et al. 2023: a pretrained backbone with a new last layer, all of it trained."""
     shape = need(shapes, "images")
     body = load_backbone(backbone, pretrained)
-    stack = [ImageInput(shape[0], input_size, colours, body.mean, body.std), body.network.eval()]
+    stack = [ImageInput(shape[0], input_size, colours, body.mean, body.std), speed_up(body.network).eval()]
     with torch.no_grad():
         n_features = nn.Sequential(*stack)(torch.zeros(1, *shape)).shape[1]
     return Stack(*stack, nn.Linear(n_features, n_classes))
