@@ -3,6 +3,7 @@ import pytest
 
 from ecglens.scores.audit import score_audit
 from ecglens.scores.breakdowns import NAME_ALONE, against_controls, per_database
+from ecglens.scores.metrics import MEASURES
 
 
 def counts(rows, *keys):
@@ -13,6 +14,21 @@ def test_the_databases_name_alone_is_a_baseline():
     rows = [("x", "p", "a", "a", 90), ("x", "p", "b", "a", 10), ("y", "q", "b", "b", 60), ("y", "q", "a", "a", 40)]
     table = per_database(counts(rows, "database"), ["a", "b"], 1).set_index("database")
     assert table["accuracy"].to_dict() == {"x": 0.9, "y": 1, NAME_ALONE: 0.75}
+
+
+@pytest.mark.parametrize(
+    ("positive", "known"),
+    [
+        (None, {"accuracy": 0.9, "sensitivity": 0.9}),
+        (0, {"accuracy": 0.9, "sensitivity": 0.9}),
+        (1, {"accuracy": 0.9, "specificity": 0.9}),
+    ],
+)
+def test_a_database_of_one_class_has_no_score_that_needs_another(positive, known):
+    rows = [("x", "p", "a", "a", 90), ("x", "p", "a", "b", 10), ("y", "q", "b", "b", 60), ("y", "q", "a", "a", 40)]
+    table = per_database(counts(rows, "database"), ["a", "b"], positive).set_index("database")
+    assert table.loc["x", list(MEASURES)].dropna().to_dict() == pytest.approx(known)
+    assert table.loc["y"].notna().all()
 
 
 def test_the_gain_over_the_controls_is_paired():
