@@ -15,12 +15,10 @@ import pandas as pd
 from ruamel.yaml import YAML
 
 from ecglens.core.errors import EcglensError
-from ecglens.core.files import read_json, read_table, staged, write_table
+from ecglens.core.files import read_table, staged, write_table
 from ecglens.core.params import parse_yaml
-from ecglens.scores.metrics import MEASURES
-from ecglens.scores.spread import COLUMNS, SPREAD
+from ecglens.scores.spread import COLUMNS, DETECTOR, SPREAD, outdated, read_scores
 
-DETECTOR = "detector"
 _SHARED = (
     "ecglens",
     "stages",
@@ -42,20 +40,6 @@ def _steps(params: dict[str, Any], wanted: Sequence[str]) -> Iterator[Step]:
         yield from ((f"audit/{key}", [*links, ("audit", key)]) for key in params.get("audit") or ())
 
 
-def _scores(project: Path, study: str, seed: int) -> list[list[Any]]:
-    folder = project / "metrics" / study
-    if not folder.is_dir():
-        raise EcglensError(f"there is no metrics/{study}. Run `dvc repro` first")
-    if study.startswith("audit/"):
-        return [[study, "patient", key, seed, value] for key, value in read_json(Path(f"{folder}.json")).items()]
-    if study == DETECTOR:
-        own = read_table(folder / "summary.csv").set_index("detector").loc["ecglens"]
-        return [[study, "patient", "errors", seed, own["missed"] + own["extra"]]]
-    models = read_table(folder / "models.csv")
-    rows = models[models["model"] == read_json(folder / "study.json")["headline"]].to_dict("records")
-    return [[study, row["protocol"], key, seed, row[key]] for row in rows for key in MEASURES]
-
-
 def _lay_out(scratch: Path, params: dict[str, Any], seed: int) -> None:
     (scratch / "data").mkdir(parents=True, exist_ok=True)
     for name in _SHARED:
@@ -68,14 +52,10 @@ def _lay_out(scratch: Path, params: dict[str, Any], seed: int) -> None:
     YAML().dump(params | {"seed": seed, "train": train}, scratch / "params.yaml")
 
 
-def _kept(path: Path, firsts: list[list[Any]]) -> pd.DataFrame:
+def _kept(path: Path, firsts: list[pd.DataFrame]) -> pd.DataFrame:
     """Earlier rows stay, but for those of a study whose first seed now scores otherwise."""
-    table, first = (
-        read_table(path) if path.is_file() else pd.DataFrame(columns=COLUMNS),
-        pd.DataFrame(firsts, columns=COLUMNS),
-    )
-    both = first.merge(table, "left", COLUMNS[:4], suffixes=("", "_was"))
-    stale = set(both["study"][~((both["value"] - both["value_was"].astype(float)).abs() < 2e-6)])
+    table, first = read_table(path) if path.is_file() else pd.DataFrame(columns=COLUMNS), pd.concat(firsts)
+    stale = outdated(table, first)
     return pd.concat(
         [part for part in (table[~table["study"].isin(stale)], first[first["study"].isin(stale)]) if len(part)]
     )
@@ -90,7 +70,7 @@ def run_seeds(studies: Sequence[str], n_seeds: int, say: Callable[[str], None]) 
     if unknown := [study for study in studies if study not in known]:
         raise EcglensError(f"{unknown[0]!r} trains no network. Choose from {', '.join(known)}")
     steps, first = list(_steps(params, studies or known)), params["seed"]
-    table = _kept(path, [row for study, _ in steps for row in _scores(Path(), study, first)])
+    table = _kept(path, [read_scores(path.parent, study, first) for study, _ in steps])
     for seed in range(first + 1, first + n_seeds):
         scratch, done = Path(".resume", "seeds", str(seed)), set(table["study"][table["seed"] == seed])
         chained = {study for study, stages in steps if study == DETECTOR or stages[0][0] in ("mix", "link")}
@@ -104,7 +84,7 @@ def run_seeds(studies: Sequence[str], n_seeds: int, say: Callable[[str], None]) 
                 if subprocess.run(command, cwd=scratch, stdout=subprocess.DEVNULL, check=False).returncode:
                     raise EcglensError(f"the stage {stage} failed for seed {seed}, for the reason above")
             ran |= set(stages)
-            rows = pd.DataFrame(_scores(scratch, study, seed), columns=COLUMNS)
+            rows = read_scores(scratch / "metrics", study, seed)
             table = pd.concat([table, rows]).drop_duplicates(COLUMNS[:4], keep="last")
             with staged(path) as draft:
                 write_table(draft, table.sort_values(["study", "seed"], kind="stable"))

@@ -156,9 +156,11 @@ def test_seeds_keeps_a_spread_that_the_report_and_compare_use(project):
     assert spread["seed"].tolist() == [0, 1, 2] and spread["value"].nunique() > 1
     assert digests(project, "data", "models") == before
     assert "seed 1" not in run("ecglens", "seeds", "beats17", cwd=project).stdout
+    run("dvc", "repro", "--single-item", "report", cwd=project)
+    assert "## seeds" in (project / "docs/results.md").read_text()
     set_params(project, {"train.beats17.fit.epochs": 7})
     run("dvc", "repro", cwd=project)
-    assert "## seeds" in (project / "docs/results.md").read_text()
+    assert "## seeds" not in (project / "docs/results.md").read_text()
     assert "allow for the spread between seeds" in run("ecglens", "compare", "HEAD", cwd=project).stdout
 
 

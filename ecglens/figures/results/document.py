@@ -10,7 +10,7 @@ import pandas as pd
 from ecglens.core.files import read_json, read_table
 from ecglens.core.params import Section, Share
 from ecglens.figures.results import audits, tables
-from ecglens.scores.spread import SPREAD
+from ecglens.scores.spread import SPREAD, read_current
 
 
 class OtherWork(Section):
@@ -201,7 +201,7 @@ def build_document(
             Chapter(study, text, notes.caveat, _study_tables(metrics / study, about, notes), _pictures(plots / study))
         )
     chapters += _holter_chapters(metrics) + _audit_chapters(metrics, audited)
-    if (path := metrics / SPREAD).is_file() and (spread := audits.spread(read_table(path))):
+    if (metrics / SPREAD).is_file() and (spread := audits.spread(read_current(metrics))):
         text = "The same rows and folds, trained anew with further seeds. The first seed is shipped."
         chapters.append(Chapter("seeds", text, tables=spread))
     bars = [
