@@ -106,7 +106,7 @@ def _changes(protocol: str, sides: list[tuple[dict[str, Any], pd.DataFrame]], pa
     """Both runs are scored on the same draws of patients, so what the patients alone cause cancels."""
     tables = [counts[counts["protocol"] == protocol] for _, counts in sides]
     patients = sorted({*tables[0]["patient"], *tables[1]["patient"]})
-    pooled, drawn = [], []
+    pooled, drawn, counted = [], [], []
     for (about, _), counts in zip(sides, tables, strict=True):
         classes = about["classes"]
         by_patient = np.zeros((len(patients), len(classes) + 1, len(classes) + 1))
@@ -115,9 +115,12 @@ def _changes(protocol: str, sides: list[tuple[dict[str, Any], pd.DataFrame]], pa
         )
         positive = None if about["positive"] is None else classes.index(about["positive"])
         pooled.append(metrics.summarise(by_patient.sum(axis=0), positive))
-        drawn.append(metrics.summarise(metrics.resample(by_patient), positive))
+        draws = metrics.resample(by_patient)
+        drawn.append(metrics.summarise(draws, positive))
+        counted.append(metrics.can_score(draws, positive))
     for key in metrics.MEASURES:
-        ends = metrics.interval(drawn[1][key] - drawn[0][key]).tolist() if paired else ()
+        gains = drawn[1][key] - drawn[0][key]
+        ends = metrics.interval(gains, counted[0][key] & counted[1][key]).tolist() if paired else ()
         yield Change(protocol, key, float(pooled[0][key]), float(pooled[1][key]), *ends)
 
 

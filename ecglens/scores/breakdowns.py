@@ -11,13 +11,8 @@ NAME_ALONE = "the database's name alone"
 def _scored(counts: pd.DataFrame, classes: list[str], positive: int | None) -> dict[str, float]:
     """A score that needs a class which these rows lack is empty, and not 0 or 1."""
     by_patient = metrics.confusion_by(counts, "patient", classes)
-    scores, support = metrics.score_with_intervals(by_patient, positive), by_patient.sum(axis=(0, 2))
-    n_scored = support[:-1].max() if positive is None else support[positive]
-    unknown: tuple[str, ...] = ()
-    if not n_scored:
-        unknown = ("sensitivity", "precision", "f1")
-    elif n_scored == support.sum():
-        unknown = ("specificity", "precision", "f1")
+    scores = metrics.score_with_intervals(by_patient, positive)
+    unknown = tuple(key for key, can in metrics.can_score(by_patient.sum(axis=0), positive).items() if not can)
     scores |= {key: np.nan for key in scores if key.startswith(unknown)}
     return {"segments": int(by_patient.sum()), "patients": len(by_patient), **scores}
 

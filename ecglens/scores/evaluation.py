@@ -79,10 +79,7 @@ class Evaluation:
         table.insert(1, "patients", (by_patient.sum(axis=2)[:, :-1] > 0).sum(axis=0))
         drawn = metrics.class_scores(metrics.resample(by_patient))
         for key in ("sensitivity", "precision", "f1"):
-            ends = [
-                metrics.interval(v[n > 0] if n.any() else v)
-                for v, n in zip(drawn[key].T, drawn["segments"].T, strict=True)
-            ]
+            ends = [metrics.interval(v, n > 0) for v, n in zip(drawn[key].T, drawn["segments"].T, strict=True)]
             table[[f"{key}_low", f"{key}_high"]] = ends
         return table.astype({"segments": int})
 

@@ -57,6 +57,15 @@ def summarise(confusion: np.ndarray, positive: int | None) -> dict[str, np.ndarr
     return {"accuracy": accuracy, **means}
 
 
+def can_score(confusion: np.ndarray, positive: int | None) -> dict[str, np.ndarray]:
+    """For each of the `MEASURES`, whether the rows hold the classes that it needs."""
+    support = confusion.sum(axis=-1)
+    n_scored = support[..., :-1].max(axis=-1) if positive is None else support[..., positive]
+    has_class, has_others = n_scored > 0, n_scored < support.sum(axis=-1)
+    both = has_class & has_others
+    return dict(zip(MEASURES, (has_class | has_others, has_class, has_others, both, both), strict=True))
+
+
 def resample(by_patient: np.ndarray, seed: int = 0) -> np.ndarray:
     """Pooled counts of `N_RESAMPLES` draws of patients. The same number of patients and seed give the same draws."""
     n = len(by_patient)
@@ -64,17 +73,19 @@ def resample(by_patient: np.ndarray, seed: int = 0) -> np.ndarray:
     return np.tensordot(draws.astype(float), by_patient, 1)
 
 
-def interval(samples: np.ndarray) -> np.ndarray:
-    """The central 95% along the first axis."""
-    return np.asarray(np.percentile(samples, [2.5, 97.5], axis=0))
+def interval(samples: np.ndarray, counted: np.ndarray | None = None) -> np.ndarray:
+    """The central 95% along the first axis: of the `counted` draws, if there are any."""
+    kept = samples[counted] if counted is not None and counted.any() else samples
+    return np.asarray(np.percentile(kept, [2.5, 97.5], axis=0))
 
 
 def score_with_intervals(by_patient: np.ndarray, positive: int | None) -> dict[str, float]:
-    """The `MEASURES`, each with `_low` and `_high`."""
-    pooled, drawn = summarise(by_patient.sum(axis=0), positive), summarise(resample(by_patient), positive)
-    scores = {key: float(value) for key, value in pooled.items()}
+    """The `MEASURES`, each with `_low` and `_high`. A draw that lacks a class which the score needs is left out."""
+    draws = resample(by_patient)
+    drawn, counted = summarise(draws, positive), can_score(draws, positive)
+    scores = {key: float(value) for key, value in summarise(by_patient.sum(axis=0), positive).items()}
     for key in MEASURES:
-        scores[f"{key}_low"], scores[f"{key}_high"] = map(float, interval(drawn[key]))
+        scores[f"{key}_low"], scores[f"{key}_high"] = map(float, interval(drawn[key], counted[key]))
     return scores
 
 

@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from ecglens.figures.results.tables import with_interval
 from ecglens.scores.audit import score_audit
 from ecglens.scores.breakdowns import NAME_ALONE, against_controls, per_database
 from ecglens.scores.metrics import MEASURES
@@ -29,6 +30,15 @@ def test_a_database_of_one_class_has_no_score_that_needs_another(positive, known
     table = per_database(counts(rows, "database"), ["a", "b"], positive).set_index("database")
     assert table.loc["x", list(MEASURES)].dropna().to_dict() == pytest.approx(known)
     assert table.loc["y"].notna().all()
+
+
+@pytest.mark.parametrize(("n_found", "shown"), [([90, 80], "85.0 (80.0–90.0)"), ([90], "90.0")])
+def test_draws_without_the_class_do_not_widen_its_interval(n_found, shown):
+    rows = [("x", f"well{n}", "a", "a", 100) for n in range(8)]
+    for n, found in enumerate(n_found):
+        rows += [("x", f"ill{n}", "b", "b", found), ("x", f"ill{n}", "b", "a", 100 - found)]
+    table = per_database(counts(rows, "database"), ["a", "b"], 1).set_index("database")
+    assert with_interval(table.loc["x"], "sensitivity") == shown
 
 
 def test_the_gain_over_the_controls_is_paired():

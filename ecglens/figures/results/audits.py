@@ -1,8 +1,10 @@
 """The report's tables of the audits, and of the spread between seeds."""
 
+from functools import partial
+
 import pandas as pd
 
-from ecglens.figures.results.tables import PROTOCOLS, percent
+from ecglens.figures.results.tables import PROTOCOLS, bracketed, percent
 from ecglens.scores.audit import LENGTHS_S
 
 # Each score's title, and the counts that are shown beside it.
@@ -49,7 +51,7 @@ def scores(table: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "score": _SCORES[name][0],
-            "value": f"{_figure(name, value)} ({_figure(name, low)}–{_figure(name, high)})",
+            "value": bracketed(value, low, high, partial(_figure, name)),
             "counts": _SCORES[name][1].format(**totals),
         }
         for name, value, low, high in table.set_index("score")

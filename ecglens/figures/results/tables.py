@@ -1,6 +1,6 @@
 """The report's tables, from the CSV files in `metrics/`. Scores are shown in percent."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -13,12 +13,13 @@ def percent(value: float | None) -> str:
     return "–" if value is None or pd.isna(value) else f"{100 * value:.1f}"
 
 
+def bracketed(value: float, low: float, high: float, shown: Callable[[float], str] = percent) -> str:
+    """Draws that all agree, as those of one patient do, say nothing of the next patient: they give no interval."""
+    return shown(value) + f" ({shown(low)}–{shown(high)})" * bool(high - low > 1e-9)
+
+
 def with_interval(row: Any, key: str) -> str:
-    return (
-        "–"
-        if pd.isna(row[key])
-        else f"{percent(row[key])} ({percent(row[f'{key}_low'])}–{percent(row[f'{key}_high'])})"
-    )
+    return bracketed(row[key], row[f"{key}_low"], row[f"{key}_high"])
 
 
 def _scores(row: Any, *keys: str) -> dict[str, str]:
