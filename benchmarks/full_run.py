@@ -11,10 +11,10 @@ from benchmarks.measure import Row, Timing
 from ecglens.commands.tools import git
 
 
-def _repro(folder: Path, seconds: defaultdict[str, float]) -> None:
+def _repro(folder: Path, seconds: defaultdict[str, float], *flags: str) -> None:
     stage, since = "DVC's start", time.perf_counter()
     with subprocess.Popen(
-        ["dvc", "repro"], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        ["dvc", "repro", *flags], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as dvc:
         for line in dvc.stdout or ():
             print(line, end="", flush=True)
@@ -30,7 +30,8 @@ def run() -> list[Row]:
     folder = Path(tempfile.mkdtemp(prefix="ecglens-full-run-"))
     git(Path(), "clone", "--quiet", ".", str(folder))
     seconds: defaultdict[str, float] = defaultdict(float)
-    whole = Timing().take(partial(_repro, folder, seconds))
+    # Even in a fresh clone, DVC would skip a stage whose outputs are all in git.
+    whole = Timing().take(partial(_repro, folder, seconds, "--force"))
     again = Timing().take(partial(_repro, folder, defaultdict(float)))
     print(
         f"The clone is kept in {folder}. Files that differ from HEAD:",
@@ -40,7 +41,7 @@ def run() -> list[Row]:
     for stage, spent in seconds.items():
         kind, _, study = stage.partition("@")
         parts[f"stage {kind}"] += spent
-        parts[f"study {study}"] += spent * (kind not in ("fetch", "ship") and bool(study))
+        parts[f"study {study}"] += spent * (kind not in ("fetch", "ship", "audit") and bool(study))
     shown = sorted(((name, spent) for name, spent in parts.items() if spent), key=lambda part: (part[0][:5], -part[1]))
     return [
         {
