@@ -11,18 +11,14 @@ stages:
     foreach: ${fetch}
     do:
       cmd: python -m stages.fetch ${key}
-      deps: [stages/fetch.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/text.py, ecglens/records/catalogue.py,
-             ecglens/records/fetch.py, ecglens/records/header.py, ecglens/records/simulate.py,
-             ecglens/records/source.py, ecglens/records/tables.py]
+      deps: [stages/fetch.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+             ecglens/io/wfdb]
       params: ["fetch.${key}"]
       outs: ["data/raw/${key}"]
 
   index:
     cmd: python -m stages.index
-    deps: [stages/index.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-           ecglens/core/files.py, ecglens/core/params.py, ecglens/core/text.py, ecglens/records/catalogue.py,
-           ecglens/records/listing.py, ecglens/records/tables.py,
+    deps: [stages/index.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
            data/raw]
     params: [{params.yaml: null}]  # whole, since a section that it reads may be missing
     outs: [data/lists]
@@ -31,12 +27,8 @@ stages:
     foreach: ${segment}
     do:
       cmd: python -m stages.segment ${key}
-      deps: [stages/segment.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment/noise.py,
-             ecglens/augment/retime.py, ecglens/augment/views.py, ecglens/context, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/text.py,
-             ecglens/core/workers.py, ecglens/records/annotations.py, ecglens/records/catalogue.py,
-             ecglens/records/database.py, ecglens/records/header.py, ecglens/records/listing.py,
-             ecglens/records/marks.py, ecglens/records/tables.py, ecglens/segments, ecglens/signals,
+      deps: [stages/segment.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+             ecglens/io/wfdb, ecglens/segments, ecglens/signals,
              "data/lists/segment.${key}.csv"]
       params: [seed, "segment.${key}"]
       outs: ["data/segments/${key}"]
@@ -45,8 +37,8 @@ stages:
     foreach: ${split}
     do:
       cmd: python -m stages.split ${key}
-      deps: [stages/split.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/records/catalogue.py, ecglens/splits,
+      deps: [stages/split.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+             ecglens/segments/splits,
              "data/segments/${key}/segments.csv"]
       params: [seed, "split.${key}"]
       outs: ["data/splits/${key}"]
@@ -55,9 +47,7 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.encode ${key}
-      deps: [stages/encode.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py, ecglens/core/workers.py,
-             ecglens/images,
+      deps: [stages/encode.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/images,
              "data/segments/${key}"]
       # The run cache overlooks every key called `size`, and would restore the old images. The dotted name counts.
       params: ["encode.${key}", "encode.${key}.size"]
@@ -67,9 +57,7 @@ stages:
     foreach: ${embed}
     do:
       cmd: python -m stages.embed ${key}
-      deps: [stages/embed.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/device.py,
-             ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py,
-             ecglens/core/workers.py, ecglens/features/backbones.py, ecglens/features/embed.py,
+      deps: [stages/embed.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/features,
              "data/images/${key}"]
       params: ["embed.${key}"]
       outs: ["data/features/${key}"]
@@ -78,8 +66,8 @@ stages:
     foreach: ${select}
     do:
       cmd: python -m stages.select ${key}
-      deps: [stages/select.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/features/entropy.py, ecglens/splits/fits.py,
+      deps: [stages/select.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/features,
+             ecglens/segments/splits,
              "data/features/${key}", "data/splits/${key}"]
       params: ["select.${key}"]
       outs: ["data/selections/${key}"]
@@ -88,12 +76,9 @@ stages:
     foreach: ${classify}
     do:
       cmd: python -m stages.classify ${key}
-      deps: [stages/classify.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/classifiers,
-             ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py,
-             ecglens/core/saved.py, ecglens/core/workers.py, ecglens/features/entropy.py,
-             ecglens/scores/predictions.py, ecglens/splits/fits.py,
-             "data/segments/${key}/segments.csv", "data/splits/${key}", "data/features/${key}",
-             "data/selections/${key}"]
+      deps: [stages/classify.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/features,
+             ecglens/models/classifiers, ecglens/models/predictions, ecglens/segments/splits,
+             "data/segments/${key}", "data/splits/${key}", "data/features/${key}", "data/selections/${key}"]
       params: [seed, "classify.${key}", "evaluate.${key}.headline"]
       outs: ["data/predictions/${key}.csv", "models/${key}"]
 
@@ -101,12 +86,9 @@ stages:
     foreach: ${mix}
     do:
       cmd: python -m stages.mix ${key}
-      deps: [stages/mix.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment, ecglens/context,
-             ecglens/core, ecglens/detector/peaks.py, ecglens/mixing, ecglens/networks/holter.py,
-             ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
-             ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
-             ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py,
-             ecglens/records/tables.py, ecglens/scores/ec57.py, ecglens/segments, ecglens/signals, ecglens/splits,
+      deps: [stages/mix.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+             ecglens/holter/detector, ecglens/holter/training, ecglens/io/wfdb, ecglens/models/networks,
+             ecglens/segments, ecglens/signals,
              "data/lists/mix.${key}.csv", "data/lists/segment.${key}.csv", "data/segments/${key}",
              "data/splits/${key}", models/detector]
       params: [seed, "mix.${key}", "segment.${key}", "split.${key}"]
@@ -116,12 +98,10 @@ stages:
     foreach: ${train}
     do:
       cmd: python -m stages.train ${key}
-      deps: [stages/train.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/device.py,
-             ecglens/core/errors.py, ecglens/core/files.py, ecglens/core/params.py, ecglens/core/resources.py,
-             ecglens/core/saved.py, ecglens/core/workers.py, ecglens/features/backbones.py, ecglens/networks,
-             ecglens/scores/predictions.py, ecglens/splits/dealing.py, ecglens/splits/fits.py,
+      deps: [stages/train.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/features,
+             ecglens/models/networks, ecglens/models/predictions, ecglens/segments/splits,
              "data/segments/${key}/segments.csv", "data/segments/${key}/arrays", "data/splits/${key}",
-             "data/${item.reads}/${key}"]
+             "data/${item.reads}/${key}", networks]
       params: [seed, "train.${key}", "evaluate.${key}.headline"]
       outs: ["data/predictions/${key}.csv", "models/${key}"]
       plots:
@@ -132,10 +112,8 @@ stages:
     foreach: ${evaluate}
     do:
       cmd: python -m stages.evaluate ${key}
-      deps: [stages/evaluate.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/records/catalogue.py, ecglens/scores/breakdowns.py,
-             ecglens/scores/episodes.py, ecglens/scores/evaluation.py, ecglens/scores/metrics.py,
-             ecglens/signals/spans.py,
+      deps: [stages/evaluate.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+             ecglens/evaluation/scores, ecglens/signals,
              "data/segments/${key}/counts.csv", "data/segments/${key}/recipe.json", "data/predictions/${key}.csv"]
       params: ["evaluate.${key}"]
       metrics:
@@ -152,8 +130,8 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.illustrate ${key}
-      deps: [stages/illustrate.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/figures/examples.py,
+      deps: [stages/illustrate.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core,
+             ecglens/evaluation/plots,
              "data/segments/${key}", "data/images/${key}"]
       plots:
         - plots/${key}/examples.png: {cache: false}
@@ -162,11 +140,10 @@ stages:
     foreach: ${evaluate}
     do:
       cmd: python -m stages.explain ${key}
-      deps: [stages/explain.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis/cases.py,
-             ecglens/analysis/models.py, ecglens/analysis/saliency.py, ecglens/classifiers, ecglens/context,
-             ecglens/core, ecglens/detector/peaks.py, ecglens/features, ecglens/figures/evidence.py, ecglens/images,
-             ecglens/networks, ecglens/records, ecglens/segments/cutting.py, ecglens/segments/params.py,
-             ecglens/signals,
+      deps: [stages/explain.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+             ecglens/evaluation/explanation, ecglens/evaluation/plots, ecglens/features, ecglens/images,
+             ecglens/io/wfdb, ecglens/models/classifiers, ecglens/models/inference, ecglens/models/networks,
+             ecglens/segments, ecglens/signals,
              "data/lists/segment.${key}.csv", "data/segments/${key}", "data/predictions/${key}.csv", "models/${key}",
              "metrics/${key}", "plots/${key}/confusion.csv"]
       params: ["segment.${key}"]
@@ -179,15 +156,9 @@ stages:
 
   detect:
     cmd: python -m stages.detect
-    deps: [stages/detect.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment,
-           ecglens/context/nearby.py, ecglens/core/device.py, ecglens/core/errors.py, ecglens/core/files.py,
-           ecglens/core/params.py, ecglens/core/saved.py, ecglens/core/text.py, ecglens/core/workers.py,
-           ecglens/detector/peaks.py, ecglens/detector/training.py, ecglens/networks/holter.py,
-           ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py,
-           ecglens/records/annotations.py, ecglens/records/catalogue.py, ecglens/records/database.py,
-           ecglens/records/header.py, ecglens/records/listing.py, ecglens/records/marks.py, ecglens/records/tables.py,
-           ecglens/scores/ec57.py, ecglens/signals/denoising.py, ecglens/signals/gathering.py,
-           ecglens/signals/resampling.py, ecglens/signals/spans.py,
+    deps: [stages/detect.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+           ecglens/holter/detector, ecglens/holter/training, ecglens/io/wfdb, ecglens/models/networks,
+           ecglens/segments/augment, ecglens/segments/descriptors, ecglens/signals,
            data/lists/detect.csv]
     params: [seed, detect]
     outs: [models/detector]
@@ -197,10 +168,10 @@ stages:
 
   evaluate_detector:
     cmd: python -m stages.evaluate_detector
-    deps: [stages/evaluate_detector.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/augment,
-           ecglens/context/nearby.py, ecglens/core, ecglens/detector, ecglens/networks/holter.py,
-           ecglens/networks/inputs.py, ecglens/networks/layers.py, ecglens/networks/loop.py, ecglens/records,
-           ecglens/scores/ec57.py, ecglens/scores/metrics.py, ecglens/signals,
+    deps: [stages/evaluate_detector.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core,
+           ecglens/datasets, ecglens/evaluation/scores, ecglens/holter/detector, ecglens/holter/training,
+           ecglens/io/wfdb, ecglens/models/networks, ecglens/segments/augment, ecglens/segments/descriptors,
+           ecglens/signals,
            data/lists/detect.csv, models/detector]
     params: [detect]
     outs:
@@ -210,8 +181,7 @@ stages:
     foreach: ${chain}
     do:
       cmd: python -m stages.link ${key} ${item}
-      deps: [stages/link.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py,
+      deps: [stages/link.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core,
              "models/${item}"]
       outs: ["data/chain/${key}"]
 
@@ -219,11 +189,10 @@ stages:
     foreach: ${audit}
     do:
       cmd: python -m stages.audit ${key}
-      deps: [stages/audit.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis, ecglens/augment,
-             ecglens/classifiers, ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features,
-             ecglens/images, ecglens/networks, ecglens/readers/leads.py, ecglens/readers/names.py, ecglens/records,
-             ecglens/scores, ecglens/segments/cutting.py, ecglens/segments/params.py, ecglens/signals,
-             ecglens/splits/dealing.py,
+      deps: [stages/audit.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+             ecglens/evaluation/scores, ecglens/features, ecglens/holter/analysis, ecglens/holter/audit,
+             ecglens/holter/detector, ecglens/holter/training, ecglens/images, ecglens/io, ecglens/models/classifiers,
+             ecglens/models/inference, ecglens/models/networks, ecglens/segments, ecglens/signals,
              "data/lists/audit.${key}.csv", data/chain]
       params: ["audit.${key}"]
       metrics:
@@ -233,10 +202,10 @@ stages:
 
   ec57:
     cmd: python -m stages.ec57
-    deps: [stages/ec57.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/analysis, ecglens/classifiers,
-           ecglens/context, ecglens/core, ecglens/detector/peaks.py, ecglens/features, ecglens/images,
-           ecglens/networks, ecglens/readers, ecglens/records, ecglens/scores, ecglens/segments/cutting.py,
-           ecglens/segments/params.py, ecglens/signals,
+    deps: [stages/ec57.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core, ecglens/datasets,
+           ecglens/evaluation/scores, ecglens/features, ecglens/holter/analysis, ecglens/holter/audit,
+           ecglens/holter/detector, ecglens/images, ecglens/io, ecglens/models/classifiers, ecglens/models/inference,
+           ecglens/models/networks, ecglens/segments, ecglens/signals,
            data/lists/ec57.csv, data/chain]
     params: [ec57]
     outs:
@@ -246,18 +215,16 @@ stages:
     foreach: ${ship}
     do:
       cmd: python -m stages.ship ${item}
-      deps: [stages/ship.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-             ecglens/core/files.py, ecglens/core/params.py, ecglens/core/saved.py,
+      deps: [stages/ship.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core,
              "models/${item}"]
       outs:
         - ecglens/weights/${item}: {cache: false}
 
   report:
     cmd: python -m stages.report
-    deps: [stages/report.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core/errors.py,
-           ecglens/core/files.py, ecglens/core/params.py, ecglens/figures/pages.py, ecglens/figures/results,
-           ecglens/scores/audit.py, ecglens/scores/metrics.py, ecglens/scores/spread.py,
-           ecglens/figures/style.css, metrics, plots]
+    deps: [stages/report.py, stages/__init__.py, stages/common.py, stages/warm.py, ecglens/core,
+           ecglens/evaluation/pages, ecglens/evaluation/report, ecglens/evaluation/scores,
+           metrics, plots]
     params: [report]
     metrics:
       - report/source.json: {cache: false}

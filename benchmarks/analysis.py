@@ -8,7 +8,7 @@ import numpy as np
 
 import ecglens
 from benchmarks.measure import Row, compared, in_turns, real_sample
-from ecglens.scores.ec57 import MATCH_S, match_beats
+from ecglens.holter.detector.ec57 import MATCH_S, match_beats
 
 _RATE_HZ = 250
 

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 
 from ecglens.core.device import device_jobs, pick_device, repeatable
 from ecglens.core.params import load_params, load_seed, look_up
-from ecglens.networks.inputs import shapes_of
-from ecglens.networks.params import TrainParams
-from ecglens.networks.training import Rows, train_network
-from ecglens.splits.fits import Fit, list_fits
+from ecglens.models.networks.inputs import shapes_of
+from ecglens.models.networks.params import TrainParams
+from ecglens.models.networks.training import Rows, train_network
+from ecglens.segments.splits.fits import Fit, list_fits
 from stages import common
 
 _STUDY = "beats17"

@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks.measure import Row, compared, in_turns
 from benchmarks.plain_classifiers import predict_plainly
-from ecglens.classifiers.grid import classify_fold
-from ecglens.classifiers.presets import CLASSIFIERS
 from ecglens.core.workers import run_tasks
-from ecglens.splits.fits import Fit
+from ecglens.models.classifiers.grid import classify_fold
+from ecglens.models.classifiers.presets import CLASSIFIERS
+from ecglens.segments.splits.fits import Fit
 
 _ROWS, _COLUMNS, _FOLDS = 1500, 1280, 4
 

@@ -12,7 +12,7 @@ import edfio
 import numpy as np
 
 from benchmarks.measure import Row, in_turns, real_sample
-from ecglens.commands.tools import git
+from ecglens.cli.project.git_dvc import git
 
 _RELEASE, _RATE_HZ = "6db8c4f", 250
 

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import Row, Timing
-from ecglens.commands.tools import git
+from ecglens.cli.project.git_dvc import git
 
 
 def _repro(folder: Path, seconds: defaultdict[str, float], *flags: str) -> None:

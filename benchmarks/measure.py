@@ -13,7 +13,7 @@ import psutil
 import sleepecg
 from scipy.signal import resample_poly
 
-from ecglens.commands.memory import hand_back_memory
+from ecglens.holter.batch.memory import hand_back_memory
 
 Row = dict[str, str]
 

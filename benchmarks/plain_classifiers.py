@@ -8,7 +8,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from ecglens.classifiers.shared import Training, subspaces
+from ecglens.models.classifiers.shared import Training, subspaces
 
 
 def _inverse_square(distances: np.ndarray) -> np.ndarray:

@@ -10,10 +10,10 @@ from benchmarks.measure import Row, Timing, real_segments
 from ecglens.core.files import read_arrays, write_arrays
 from ecglens.features.embed import EmbedParams, embed_study
 from ecglens.images.encode import EncodeParams, encode_study
-from ecglens.networks.loop import FitParams
-from ecglens.networks.params import NetworkParams
-from ecglens.networks.training import Rows, train_fold
-from ecglens.splits.fits import Fit
+from ecglens.models.networks.loop import FitParams
+from ecglens.models.networks.params import NetworkParams
+from ecglens.models.networks.training import Rows, train_fold
+from ecglens.segments.splits.fits import Fit
 
 _SIZES = (500, 1000, 10_000)  # The first only warms up.
 

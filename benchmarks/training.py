@@ -12,8 +12,8 @@ from benchmarks.measure import Row, in_turns
 from benchmarks.peak import core_flops
 from ecglens.core.device import repeatable, resolve
 from ecglens.core.params import load_params
-from ecglens.networks.loop import fit
-from ecglens.networks.params import TrainParams
+from ecglens.models.networks.loop import fit
+from ecglens.models.networks.params import TrainParams
 
 _STEPS, _CLASSES = 20, 5
 _SLOWEST = (

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ecglens.analysis.api import analyze
     from ecglens.core.errors import EcglensError
+    from ecglens.holter.analysis.api import analyze
 
 __all__ = ["EcglensError", "analyze", "images"]
 
@@ -18,6 +18,6 @@ def __getattr__(name: str) -> Any:
     if name == "images":
         return import_module("ecglens.images")
     if name in __all__:
-        home = {"analyze": "ecglens.analysis.api", "EcglensError": "ecglens.core.errors"}[name]
+        home = {"analyze": "ecglens.holter.analysis.api", "EcglensError": "ecglens.core.errors"}[name]
         return getattr(import_module(home), name)
     raise AttributeError(f"module 'ecglens' has no attribute {name!r}")

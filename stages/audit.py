@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecglens.analysis.auditing import AuditParams, audit_records
-from ecglens.augment.real_noise import tapes_of
 from ecglens.core.files import read_json, staged, write_json, write_table
 from ecglens.core.params import load_params
 from ecglens.core.workers import run_tasks
-from ecglens.records.listing import listed_records
-from ecglens.scores.audit import score_audit
+from ecglens.datasets.listing import listed_records
+from ecglens.evaluation.scores.audit import score_audit
+from ecglens.holter.audit.runner import AuditParams, audit_records
+from ecglens.holter.training.real_noise import tapes_of
 from stages import common
 
 _TASKS = 40

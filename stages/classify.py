@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecglens.classifiers.grid import ClassifyParams, classify_study
 from ecglens.core.files import read_json, staged, write_table
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.core.saved import save_model
-from ecglens.scores.predictions import merge_classes, prediction_rows
-from ecglens.splits.fits import list_fits
+from ecglens.models.classifiers.grid import ClassifyParams, classify_study
+from ecglens.models.predictions.rows import merge_classes, prediction_rows
+from ecglens.segments.splits.fits import list_fits
 from stages import common
 
 

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ecglens.augment.real_noise import load_noise
 from ecglens.core.device import pick_device, resolve
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params, load_seed
 from ecglens.core.saved import save_model
 from ecglens.core.workers import run_resumable, run_tasks
-from ecglens.detector.training import DetectParams, examples_of, part_records, train_detector
-from ecglens.networks.loop import curve_table, unpack_weights
-from ecglens.records.catalogue import SIMULATED
-from ecglens.records.listing import listed_records
+from ecglens.datasets.catalogue import SIMULATED
+from ecglens.datasets.listing import listed_records
+from ecglens.holter.detector.training import DetectParams, examples_of, part_records, train_detector
+from ecglens.holter.training.real_noise import load_noise
+from ecglens.models.networks.loop import curve_table, unpack_weights
 from stages import common
 
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecglens.analysis.chain import load_models
-from ecglens.analysis.reference import Ec57Params, count_record, pooled
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params
 from ecglens.core.workers import job_count
-from ecglens.records.listing import listed_records
-from ecglens.scores.ec57 import with_scores
+from ecglens.datasets.listing import listed_records
+from ecglens.holter.analysis.chain import load_models
+from ecglens.holter.audit.reference import Ec57Params, count_record, pooled
+from ecglens.holter.detector.ec57 import with_scores
 from stages import common
 
 

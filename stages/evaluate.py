@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ecglens.core.files import read_table, staged, write_json, write_table
 from ecglens.core.params import load_params
-from ecglens.scores.evaluation import EvaluateParams, Evaluation
+from ecglens.evaluation.scores.study import EvaluateParams, Evaluation
 from stages import common
 
 

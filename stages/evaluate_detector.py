@@ -6,17 +6,17 @@ import pandas as pd
 
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params
-from ecglens.core.saved import load_model
-from ecglens.detector.peaks import load_detector
-from ecglens.detector.scoring import error_intervals, match_record, tally
-from ecglens.detector.training import DetectParams
-from ecglens.records.database import read_record
-from ecglens.records.listing import listed_records
+from ecglens.core.saved import read_saved_model
+from ecglens.datasets.database import read_record
+from ecglens.datasets.listing import listed_records
+from ecglens.holter.detector.peaks import load_detector
+from ecglens.holter.detector.scoring import error_intervals, match_record, tally
+from ecglens.holter.detector.training import DetectParams
 from stages import common
 
 
 def main() -> None:
-    params, saved = load_params("detect", DetectParams), load_model(Path("models/detector"))
+    params, saved = load_params("detect", DetectParams), read_saved_model(Path("models/detector"))
     network, mark = load_detector(saved), common.mark(saved.card["simulated"])
     records = (
         read_record(entry, params.leads, params.annotator)

@@ -3,13 +3,13 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from ecglens.analysis.cases import mistakes, successes, with_rows
-from ecglens.analysis.models import Labeller
 from ecglens.core.files import read_json, read_table, staged
 from ecglens.core.params import load_params
-from ecglens.core.saved import load_model
-from ecglens.figures import evidence
-from ecglens.records.listing import listed_records
+from ecglens.core.saved import read_saved_model
+from ecglens.datasets.listing import listed_records
+from ecglens.evaluation.explanation.cases import mistakes, successes, with_rows
+from ecglens.evaluation.plots import evidence
+from ecglens.models.inference.study_model import StudyModel
 from ecglens.segments.params import SegmentParams
 from stages import common
 
@@ -18,7 +18,7 @@ def main(study: str) -> None:
     params, about = load_params(f"segment.{study}", SegmentParams), read_json(Path("metrics", study, "study.json"))
     entries = listed_records(common.LISTS / f"segment.{study}.csv", common.RAW, params.records, params.exclude)
     model, table, arrays = (
-        Labeller(load_model(Path("models", study))),
+        StudyModel(read_saved_model(Path("models", study))),
         common.segment_table(study),
         common.arrays_of("segments", study),
     )

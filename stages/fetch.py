@@ -4,10 +4,10 @@ import os
 
 from ecglens.core.files import staged
 from ecglens.core.params import load_params
-from ecglens.records.catalogue import SIMULATED
-from ecglens.records.fetch import FetchParams, fetch_database
-from ecglens.records.simulate import SimulateParams, write_cohort
-from ecglens.records.source import PHYSIONET, Source, default_cache
+from ecglens.datasets.catalogue import SIMULATED
+from ecglens.datasets.download import PHYSIONET, Downloader, default_cache
+from ecglens.datasets.fetch import FetchParams, fetch_database
+from ecglens.datasets.simulate import SimulateParams, write_cohort
 from stages import common
 
 
@@ -19,7 +19,7 @@ def main(database: str) -> None:
         else:
             params = load_params(name, FetchParams)
             fetch_database(
-                Source(os.environ.get("PHYSIONET_MIRROR") or PHYSIONET, default_cache()), database, params, out
+                Downloader(os.environ.get("PHYSIONET_MIRROR") or PHYSIONET, default_cache()), database, params, out
             )
 
 

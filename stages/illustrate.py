@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ecglens.core.files import staged
-from ecglens.figures.examples import draw_examples
+from ecglens.evaluation.plots.examples import draw_examples
 from stages import common
 
 

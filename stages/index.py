@@ -6,7 +6,7 @@ from typing import Any
 
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import dotted_items, parse_yaml
-from ecglens.records.listing import databases_of, list_database, named_by
+from ecglens.datasets.listing import databases_of, list_database, named_by
 from stages import common
 
 _SELECTING = ("records", "exclude", "test", "noise")

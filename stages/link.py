@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from ecglens.core.files import staged
-from ecglens.core.saved import load_model, save_model
+from ecglens.core.saved import read_saved_model, save_model
 from stages import common
 
 
 def main(job: str, name: str) -> None:
-    model = load_model(Path("models", name))
+    model = read_saved_model(Path("models", name))
     with staged(common.data("chain", job), folder=True) as out:
         save_model(out, model.card, model.weights)
 

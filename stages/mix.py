@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecglens.augment.real_noise import load_noise
 from ecglens.core.files import Arrays, staged, write_arrays, write_table
 from ecglens.core.params import load_params, load_seed
-from ecglens.core.saved import load_model
-from ecglens.mixing.copies import MixParams, Recipe
-from ecglens.mixing.joining import check_study, classes_of, folds_of_copies, mix_study
-from ecglens.records.listing import databases_of, listed_records
+from ecglens.core.saved import read_saved_model
+from ecglens.datasets.listing import databases_of, listed_records
+from ecglens.holter.training.copies import MixParams, Recipe
+from ecglens.holter.training.mix_study import check_study, classes_of, folds_of_copies, mix_study
+from ecglens.holter.training.real_noise import load_noise
 from ecglens.segments.params import SegmentParams
-from ecglens.splits.fits import FINAL, UNUSED
-from ecglens.splits.protocols import SplitParams
+from ecglens.segments.splits.fits import FINAL, UNUSED
+from ecglens.segments.splits.protocols import SplitParams
 from stages import common
 
 
@@ -28,7 +28,7 @@ def main(study: str) -> None:
     entries += listed_records(common.LISTS / f"{name}.csv", common.RAW, params.records)
     unseen = set(tables[0]["patient"][folds[FINAL] == UNUSED])
     bank = load_noise(listed_records(common.LISTS / f"{name}.csv", common.RAW, params.noise), name)
-    mixing = Recipe(segment, params, bank, load_model(Path("models/detector")), load_seed())
+    mixing = Recipe(segment, params, bank, read_saved_model(Path("models/detector")), load_seed())
     recipe = common.read_recipe("segments", study) | {"classes": classes_of(segment, params)}
     recipe["trained_on"] = {
         "databases": databases_of(segment.records),

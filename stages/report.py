@@ -4,8 +4,8 @@ from pathlib import Path
 
 from ecglens.core.files import staged, write_json
 from ecglens.core.params import load_params, look_up, parse_yaml
-from ecglens.figures.pages import render
-from ecglens.figures.results.document import ReportParams, build_document
+from ecglens.evaluation.pages.render import render
+from ecglens.evaluation.report.document import ReportParams, build_document
 from stages import common
 
 
@@ -20,9 +20,9 @@ def main() -> None:
         staged(Path("report/source.json")) as source,
         staged(Path("report/scores.svg")) as chart,
     ):
-        page.write_bytes(render("results/page.html", document=document))
-        text.write_bytes(render("results/page.md", document=document))
-        chart.write_bytes(render("results/chart.html", document=document))
+        page.write_bytes(render("evaluation/report/page.html", document=document))
+        text.write_bytes(render("evaluation/report/page.md", document=document))
+        chart.write_bytes(render("evaluation/report/chart.html", document=document))
         write_json(source, {"data": "SIMULATED" if document.simulated else "real"})  # a column of `dvc metrics show`
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 from ecglens.core.files import Arrays, staged, write_arrays, write_table
 from ecglens.core.params import dump, load_params, load_seed
-from ecglens.records.catalogue import SIMULATED
-from ecglens.records.listing import listed_records
-from ecglens.segments.extracting import cut_study
+from ecglens.datasets.catalogue import SIMULATED
+from ecglens.datasets.listing import listed_records
+from ecglens.segments.extraction import cut_study
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import count_segments, plan_segments
 from stages import common

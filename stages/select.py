@@ -5,7 +5,7 @@ import numpy as np
 from ecglens.core.files import staged, write_arrays, write_json
 from ecglens.core.params import load_params
 from ecglens.features.entropy import SelectParams, count_of, fuse, rank_columns
-from ecglens.splits.fits import list_fits
+from ecglens.segments.splits.fits import list_fits
 from stages import common
 
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import staged
-from ecglens.core.saved import load_model, save_model
+from ecglens.core.saved import read_saved_model, save_model
 from stages import common
 
 
 def main(name: str) -> None:
-    model = load_model(Path("models", name))
+    model = read_saved_model(Path("models", name))
     if model.card["simulated"]:
         raise EcglensError(f"models/{name} was trained on simulated data, and is not for real recordings. Empty `ship`")
     with staged(Path("ecglens/weights", name), folder=True) as out:

@@ -2,7 +2,7 @@
 
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params, load_seed
-from ecglens.splits.protocols import SplitParams, split_segments
+from ecglens.segments.splits.protocols import SplitParams, split_segments
 from stages import common
 
 

@@ -9,13 +9,13 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.core.saved import save_model
-from ecglens.networks.folds import train_study
-from ecglens.networks.inputs import shapes_of
-from ecglens.networks.loop import curve_table, unpack_weights
-from ecglens.networks.params import TrainParams
-from ecglens.networks.training import Rows
-from ecglens.scores.predictions import merge_classes, prediction_rows
-from ecglens.splits.fits import list_fits
+from ecglens.models.networks.folds import train_study
+from ecglens.models.networks.inputs import shapes_of
+from ecglens.models.networks.loop import curve_table, unpack_weights
+from ecglens.models.networks.params import TrainParams
+from ecglens.models.networks.training import Rows
+from ecglens.models.predictions.rows import merge_classes, prediction_rows
+from ecglens.segments.splits.fits import list_fits
 from stages import common
 
 

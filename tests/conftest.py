@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from ecglens.records.simulate import SimulateParams, simulate_patient, write_cohort
+from ecglens.datasets.simulate import SimulateParams, simulate_patient, write_cohort
 from tests.support import serve, write_checksums
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -16,8 +16,8 @@ from click.testing import CliRunner
 from ruamel.yaml import YAML
 
 from ecglens.cli import main
-from ecglens.readers.leads import candidates
-from ecglens.readers.opening import open_recording
+from ecglens.io.formats import open_recording
+from ecglens.io.leads import candidates
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent

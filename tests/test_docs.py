@@ -5,24 +5,24 @@ import re
 import pytest
 
 from docs.tables import PAGES, quoted
-from ecglens.analysis.auditing import AuditParams
-from ecglens.analysis.reference import Ec57Params
-from ecglens.classifiers.grid import ClassifyParams
 from ecglens.cli import main
-from ecglens.detector.training import DetectParams
+from ecglens.datasets.fetch import FetchParams
+from ecglens.datasets.simulate import SimulateParams
+from ecglens.evaluation.report.document import StudyNotes
+from ecglens.evaluation.scores.study import EvaluateParams
 from ecglens.features.embed import BackboneParams, EmbedParams
 from ecglens.features.entropy import SelectParams
-from ecglens.figures.results.document import StudyNotes
+from ecglens.holter.audit.reference import Ec57Params
+from ecglens.holter.audit.runner import AuditParams
+from ecglens.holter.detector.training import DetectParams
+from ecglens.holter.training.copies import MixParams
 from ecglens.images.encode import ENCODINGS, EncodeParams
-from ecglens.mixing.copies import MixParams
-from ecglens.networks.inputs import AUGMENTATIONS
-from ecglens.networks.loop import FitParams
-from ecglens.networks.params import NETWORKS, NetworkParams, TrainParams
-from ecglens.records.fetch import FetchParams
-from ecglens.records.simulate import SimulateParams
-from ecglens.scores.evaluation import EvaluateParams
+from ecglens.models.classifiers.grid import ClassifyParams
+from ecglens.models.networks.inputs import AUGMENTATIONS
+from ecglens.models.networks.loop import FitParams
+from ecglens.models.networks.params import NETWORKS, NetworkParams, TrainParams
 from ecglens.segments.params import ClassRule, SegmentParams
-from ecglens.splits.protocols import SplitParams
+from ecglens.segments.splits.protocols import SplitParams
 from tests.support import ROOT
 
 SECTIONS = [FetchParams, SimulateParams, SegmentParams, ClassRule, SplitParams, EncodeParams, EmbedParams]

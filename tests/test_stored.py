@@ -6,22 +6,22 @@ import pandas as pd
 import pytest
 import wfdb
 
-from ecglens.analysis.auditing import AuditParams
-from ecglens.analysis.reference import Ec57Params
-from ecglens.classifiers.grid import ClassifyParams
 from ecglens.core.params import load_params, load_seed, look_up
-from ecglens.detector.training import DetectParams
+from ecglens.datasets.fetch import FetchParams
+from ecglens.datasets.simulate import SimulateParams
+from ecglens.evaluation.report.document import ReportParams
+from ecglens.evaluation.scores.study import EvaluateParams
 from ecglens.features.embed import EmbedParams
 from ecglens.features.entropy import SelectParams
-from ecglens.figures.results.document import ReportParams
+from ecglens.holter.audit.reference import Ec57Params
+from ecglens.holter.audit.runner import AuditParams
+from ecglens.holter.detector.training import DetectParams
+from ecglens.holter.training.copies import MixParams
 from ecglens.images.encode import EncodeParams
-from ecglens.mixing.copies import MixParams
-from ecglens.networks.params import TrainParams
-from ecglens.records.fetch import FetchParams
-from ecglens.records.simulate import SimulateParams
-from ecglens.scores.evaluation import EvaluateParams
+from ecglens.models.classifiers.grid import ClassifyParams
+from ecglens.models.networks.params import TrainParams
 from ecglens.segments.params import SegmentParams
-from ecglens.splits.protocols import SplitParams
+from ecglens.segments.splits.protocols import SplitParams
 from tests.support import ROOT, cli
 
 BY_STUDY = {"segment": SegmentParams, "split": SplitParams, "encode": EncodeParams, "embed": EmbedParams}

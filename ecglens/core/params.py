@@ -44,7 +44,7 @@ def one_of(table: Iterable[str]) -> AfterValidator:
     return AfterValidator(check)
 
 
-class Section(BaseModel):
+class ParamsSection(BaseModel):
     """A block of parameters that refuses unknown keys and converts no types."""
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
@@ -91,7 +91,7 @@ def check_options(function: Callable[..., Any], options: Mapping[str, Any], key:
         if argument.kind is argument.KEYWORD_ONLY
     }
     try:
-        create_model("Options", __base__=Section, **fields).model_validate(options)
+        create_model("Options", __base__=ParamsSection, **fields).model_validate(options)
     except ValidationError as error:
         inner, cause = _first_fault(error)
         raise refuse(f"{key}.{inner}", cause) from None
@@ -129,7 +129,7 @@ def load_params(name: str, model: type[S]) -> S:
     return validate(model, look_up(name), name)
 
 
-class _Seed(Section):
+class _Seed(ParamsSection):
     seed: Annotated[int, Field(ge=0, lt=2**32)]
 
 

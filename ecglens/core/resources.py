@@ -16,7 +16,7 @@ def _memory_bytes() -> int:
     return limit
 
 
-def require(what: str, *, memory: float = 0, disk: float = 0) -> None:
+def require_resources(what: str, *, memory: float = 0, disk: float = 0) -> None:
     """Check estimates in bytes against this machine's memory and the current folder's disk."""
     for kind, needed, there in (("memory", memory, _memory_bytes()), ("disk", disk, shutil.disk_usage(".").free)):
         if needed > there:

@@ -32,7 +32,7 @@ def save_model(folder: Path, card: dict[str, Any], weights: Arrays) -> None:
     write_json(folder / "model.json", {"format_version": _version_of(card), **card, "weights_sha256": digest})
 
 
-def load_model(folder: Path) -> SavedModel:
+def read_saved_model(folder: Path) -> SavedModel:
     card_path, weights_path = folder / "model.json", folder / "weights.safetensors"
     if not card_path.is_file():
         raise EcglensError(f"{folder} is no saved model: it has no model.json")

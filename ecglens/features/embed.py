@@ -14,8 +14,8 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval
 from ecglens.core.device import Precision, device_jobs, pick_device, repeatable, resolve
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.params import Name, Section
-from ecglens.core.resources import require
+from ecglens.core.params import Name, ParamsSection
+from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_resumable
 from ecglens.features.backbones import BackboneName, ImageInput, drop_last_relu, load_backbone
 
@@ -23,13 +23,13 @@ CHUNK = 256  # images in a task
 _BATCH_PIXELS = 8 * 224 * 224  # larger batches fall out of the CPU's cache
 
 
-class BackboneParams(Section):
+class BackboneParams(ParamsSection):
     model: BackboneName
     input_size: Annotated[int, Field(ge=32)] = 224  # not `size`, which DVC's run cache overlooks
     pretrained: bool = True
 
 
-class EmbedParams(Section):
+class EmbedParams(ParamsSection):
     backbones: Annotated[dict[Name, BackboneParams], Field(min_length=1)]
     colours: Literal["grey", "jet"] = "grey"
     pooling: Literal["mean", "columns"] = "mean"
@@ -134,7 +134,7 @@ def embed_study(images: Arrays, params: EmbedParams, name: str, resume: Path) ->
     keys, tasks, disk = [], [], 0
     for key, backbone in sorted(params.backbones.items()):
         title = f"{name}.backbones.{key}"
-        require(title, memory=device_jobs() * 2000 * max(_BATCH_PIXELS, backbone.input_size**2))
+        require_resources(title, memory=device_jobs() * 2000 * max(_BATCH_PIXELS, backbone.input_size**2))
         try:  # One image here finds a fault, and downloads the weights, before the workers start.
             disk += 2 * n_rows * embed([c[:1] for c in channels], backbone, params)["features"].nbytes
         except (EcglensError, ValueError, RuntimeError, AssertionError) as error:
@@ -142,7 +142,7 @@ def embed_study(images: Arrays, params: EmbedParams, name: str, resume: Path) ->
         for start in range(0, n_rows, CHUNK):
             keys.append(key)
             tasks.append(([channel[start : start + CHUNK] for channel in channels], backbone, params))
-    require(name, disk=disk)
+    require_resources(name, disk=disk)
     _frozen.cache_clear()
     for key, result in zip(keys, run_resumable(embed, tasks, name, resume, device_jobs()), strict=True):
         yield {key: result["features"]}

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.params import Section
+from ecglens.core.params import ParamsSection
 
 _COLUMNS = 512  # at a time
 
@@ -21,7 +21,7 @@ def _check_amount(value: Any) -> int | float:
 Amount = Annotated[int | float, PlainValidator(_check_amount)]
 
 
-class SelectParams(Section):
+class SelectParams(ParamsSection):
     keep: Amount = 0.5
     bins: Annotated[int, Field(ge=2, le=4096)] = 32
 

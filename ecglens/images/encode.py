@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.params import Section, check_options, one_of
-from ecglens.core.resources import require
+from ecglens.core.params import ParamsSection, check_options, one_of
+from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_tasks
 from ecglens.images import gadf, gasf, mtf, raster, scalogram
 from ecglens.images.borrowed import recurrence, wavelet
@@ -35,7 +35,7 @@ ENCODINGS = {
 }
 
 
-class EncodeParams(Section):
+class EncodeParams(ParamsSection):
     size: Annotated[int, Field(ge=4)]
     encodings: Annotated[dict[Annotated[str, one_of(ENCODINGS)], dict[str, Any]], Field(min_length=1)]
 
@@ -65,7 +65,7 @@ def encode(signals: np.ndarray, params: EncodeParams, name: str = "encode") -> A
 def encode_study(signals: np.ndarray, params: EncodeParams, name: str) -> Iterator[Arrays]:
     """`encode`, a bounded batch at a time."""
     n_pixels = params.size**2
-    require(name, memory=40 * n_pixels, disk=2 * len(signals) * len(params.encodings) * n_pixels)
+    require_resources(name, memory=40 * n_pixels, disk=2 * len(signals) * len(params.encodings) * n_pixels)
     step = max(1, _BATCH_VALUES // max(n_pixels, 8 * signals.shape[-1]))
     tasks = [(signals[start : start + step], params, name) for start in range(0, len(signals), step)]
     return run_tasks(encode, tasks, name, here=len(tasks) <= _FEW_BATCHES)

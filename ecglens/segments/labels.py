@@ -3,22 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from ecglens.records.annotations import BEAT_SYMBOLS, NOISE_NOTE, Annotations
-from ecglens.records.catalogue import selects
-from ecglens.records.database import Record
+from ecglens.datasets.catalogue import selects
+from ecglens.datasets.database import AnnotatedRecord
+from ecglens.io.wfdb.annotations import BEAT_SYMBOLS, NOISE_NOTE, Annotations
 from ecglens.segments.params import ClassRule, SegmentParams
 from ecglens.signals import spans
 
 NO_CLASS = "?"
 
 
-def _rules_for(record: Record, params: SegmentParams) -> list[ClassRule]:
+def _rules_for(record: AnnotatedRecord, params: SegmentParams) -> list[ClassRule]:
     entry = record.entry
     own = [rule for rule in params.classes if not rule.records or selects(rule.records, entry.database, entry.name)]
     return [rule for rule in own if not rule.labels or entry.label in rule.labels]
 
 
-def _annotations_for(record: Record, params: SegmentParams) -> Annotations:
+def _annotations_for(record: AnnotatedRecord, params: SegmentParams) -> Annotations:
     """Where a class asks for the stretches that are marked as noise, no other class gets them by their rhythm."""
     asked = any(NOISE_NOTE in rule.rhythms for rule in params.classes)
     return record.annotations.with_noise_as_rhythm() if asked else record.annotations
@@ -38,7 +38,9 @@ def rhythm_shares(annotations: Annotations, starts: np.ndarray, stops: np.ndarra
     return names, covered / (stops - starts)[:, None]
 
 
-def label_windows(record: Record, starts: np.ndarray, stops: np.ndarray, params: SegmentParams) -> pd.DataFrame:
+def label_windows(
+    record: AnnotatedRecord, starts: np.ndarray, stops: np.ndarray, params: SegmentParams
+) -> pd.DataFrame:
     """A window belongs to a class when half of it or more has the class's rhythms."""
     names, shares = rhythm_shares(_annotations_for(record, params), starts, stops)
     rules = _rules_for(record, params)
@@ -57,7 +59,7 @@ def label_windows(record: Record, starts: np.ndarray, stops: np.ndarray, params:
     )
 
 
-def label_beats(record: Record, params: SegmentParams) -> pd.DataFrame:
+def label_beats(record: AnnotatedRecord, params: SegmentParams) -> pd.DataFrame:
     """A row per annotated beat, and per other mark that a class names, such as the flutter wave `!`."""
     named = tuple(symbol for rule in params.classes for symbol in rule.beats)
     samples, symbols = record.annotations.beats(BEAT_SYMBOLS + named)

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ecglens.context.describers import DESCRIBERS, WITH_CONTEXT, WITHOUT_SIGNAL
-from ecglens.core.params import Count, Name, Natural, Section, one_of, refuse
-from ecglens.records.annotations import BEAT_SYMBOLS
+from ecglens.core.params import Count, Name, Natural, ParamsSection, one_of, refuse
+from ecglens.io.wfdb.annotations import BEAT_SYMBOLS
+from ecglens.segments.descriptors.registry import DESCRIPTORS, WITH_CONTEXT, WITHOUT_SIGNAL
 from ecglens.signals.denoising import DENOISERS
 from ecglens.signals.scaling import SCALERS
 
@@ -16,7 +16,7 @@ EXCERPT = 250  # consecutive segments, of which `per_record` takes several
 NEIGHBOURS = (*BEAT_SYMBOLS, "!")  # the marks that describe a beat, whichever of them the classes name
 
 
-class ClassRule(Section):
+class ClassRule(ParamsSection):
     """A segment gets the first class whose every condition it meets."""
 
     name: Annotated[str, Field(min_length=1)]
@@ -27,7 +27,7 @@ class ClassRule(Section):
     learn: bool = True  # false: context for its neighbours, never a target
 
 
-class Cut(Section):
+class CutParams(ParamsSection):
     """All that is needed to cut a raw signal as a study does."""
 
     around: Literal["windows", "beats"] = "windows"
@@ -56,12 +56,12 @@ class Cut(Section):
             raise refuse("before", "applies only with `around: beats`")
         if self.n_before >= self.length:
             raise refuse("before", f"is {self.before}, but must be less than the length, {self.length}")
-        if unknown := [name for name in self.describe if name not in DESCRIBERS[self.around]]:
-            raise refuse("describe", f"{unknown[0]!r} is not one of {', '.join(DESCRIBERS[self.around])}")
+        if unknown := [name for name in self.describe if name not in DESCRIPTORS[self.around]]:
+            raise refuse("describe", f"{unknown[0]!r} is not one of {', '.join(DESCRIPTORS[self.around])}")
         return self
 
 
-class SegmentParams(Cut):
+class SegmentParams(CutParams):
     records: Annotated[list[str], Field(min_length=1)]
     exclude: list[str] = []
     leads: Annotated[list[str], Field(min_length=1)]
@@ -92,8 +92,8 @@ class SegmentParams(Cut):
         return self
 
     @property
-    def cut(self) -> Cut:
-        return Cut(**self.model_dump(include=set(Cut.model_fields)))
+    def cut(self) -> CutParams:
+        return CutParams(**self.model_dump(include=set(CutParams.model_fields)))
 
     @property
     def needs_signal(self) -> bool:

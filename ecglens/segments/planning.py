@@ -6,23 +6,23 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.errors import EcglensError
-from ecglens.core.resources import require
-from ecglens.records.database import Record, read_record
-from ecglens.records.listing import Entry
-from ecglens.segments.drawing import draw_per_class, in_excerpts
+from ecglens.core.resources import require_resources
+from ecglens.datasets.database import AnnotatedRecord, read_record
+from ecglens.datasets.listing import RecordEntry
 from ecglens.segments.labels import NO_CLASS, label_beats, label_windows
 from ecglens.segments.params import SegmentParams
+from ecglens.segments.sampling import in_excerpts, sample_per_class
 from ecglens.signals.gathering import window_starts
 from ecglens.signals.resampling import rate_ratio
 
 
-def window_rows(record: Record, ratio: float, params: SegmentParams) -> pd.DataFrame:
+def window_rows(record: AnnotatedRecord, ratio: float, params: SegmentParams) -> pd.DataFrame:
     positions = window_starts(int(record.signals.shape[1] * ratio), params.length)
     starts, stops = (np.round(edge / ratio).astype(np.int64) for edge in (positions, positions + params.length))
     return label_windows(record, starts, stops, params).assign(position=positions)
 
 
-def _candidates(record: Record, params: SegmentParams) -> pd.DataFrame:
+def _candidates(record: AnnotatedRecord, params: SegmentParams) -> pd.DataFrame:
     """Every window or beat of the chosen lead, with the reason why it is dropped, or ''."""
     ratio = float(rate_ratio(record.rate_hz, params.rate))
     if params.around == "windows":
@@ -45,7 +45,7 @@ def _candidates(record: Record, params: SegmentParams) -> pd.DataFrame:
     return table.assign(dropped=np.select(list(faults.values()), list(faults), ""))
 
 
-def plan_segments(entries: Sequence[Entry], params: SegmentParams, seed: int, name: str) -> pd.DataFrame:
+def plan_segments(entries: Sequence[RecordEntry], params: SegmentParams, seed: int, name: str) -> pd.DataFrame:
     """A row per candidate segment of the study at the dotted `name`."""
     tables = []
     for entry in entries:
@@ -67,10 +67,10 @@ def plan_segments(entries: Sequence[Entry], params: SegmentParams, seed: int, na
                 f"Check its conditions against the .{params.annotator} files, shorten `length`, or remove the class"
             )
     if params.per_class:
-        drawn = draw_per_class(usable, params.per_class, params.spread, seed)
+        drawn = sample_per_class(usable, params.per_class, params.spread, seed)
         plan.loc[usable.index[~drawn], "dropped"] = "over per_class"
     n_rows = int((plan["dropped"] == "").sum()) * (1 + params.other_leads + params.noisy_copies + params.retimed_copies)
-    require(name, memory=400 * n_rows, disk=n_rows * params.length * (6 if params.context else 4))
+    require_resources(name, memory=400 * n_rows, disk=n_rows * params.length * (6 if params.context else 4))
     return plan
 
 

@@ -54,7 +54,7 @@ DENOISERS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
 }
 
 
-def prepare(signal: np.ndarray, ratio: Fraction, rate_hz: float, denoise: str) -> np.ndarray:
+def preprocess(signal: np.ndarray, ratio: Fraction, rate_hz: float, denoise: str) -> np.ndarray:
     """A raw lead, at `rate_hz` and denoised, in float32."""
     if not len(signal):
         return np.empty(0, np.float32)

@@ -7,7 +7,7 @@ import pytest
 
 from ecglens.core.errors import EcglensError, clear_exit
 from ecglens.core.files import read_array, read_table, staged, write_arrays, write_table
-from ecglens.core.saved import load_model, save_model
+from ecglens.core.saved import read_saved_model, save_model
 
 
 def test_a_full_disk_keeps_the_old_output_and_says_so(tmp_path, capsys):
@@ -57,7 +57,7 @@ def test_a_pickle_is_never_run(tmp_path):
     with pytest.raises(EcglensError, match=r"a\.npy"):
         read_array(tmp_path / "a.npy")
     with pytest.raises(EcglensError, match=r"weights\.safetensors is missing or damaged"):
-        load_model(tmp_path)
+        read_saved_model(tmp_path)
     assert not (tmp_path / "ran").exists()
 
 
@@ -66,4 +66,4 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path):
     card = json.loads((tmp_path / "model.json").read_text())
     (tmp_path / "model.json").write_text(json.dumps(card | {"format_version": 99}))
     with pytest.raises(EcglensError, match=r"format_version 99.*Upgrade"):
-        load_model(tmp_path)
+        read_saved_model(tmp_path)

@@ -2,12 +2,12 @@ import pytest
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import parse_yaml, validate
+from ecglens.datasets.fetch import FetchParams
 from ecglens.features.embed import EmbedParams
 from ecglens.features.entropy import SelectParams
 from ecglens.images.encode import EncodeParams
-from ecglens.networks.loop import FitParams
-from ecglens.records.fetch import FetchParams
-from ecglens.splits.protocols import SplitParams
+from ecglens.models.networks.loop import FitParams
+from ecglens.segments.splits.protocols import SplitParams
 
 
 @pytest.mark.parametrize(

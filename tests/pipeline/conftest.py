@@ -8,7 +8,7 @@ import sys
 import pytest
 from filelock import FileLock
 
-from ecglens.commands.tools import warm_start
+from ecglens.cli.project.git_dvc import warm_start
 from tests.support import ROOT, commit, run
 
 

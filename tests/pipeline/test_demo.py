@@ -7,7 +7,7 @@ import pytest
 import vl_convert
 from sklearn.metrics import accuracy_score
 
-from ecglens.splits.fits import UNUSED
+from ecglens.segments.splits.fits import UNUSED
 from tests.support import chromium, cli, digests, load_yaml, run, set_params, stages_run
 
 pytestmark = [pytest.mark.xdist_group("wheel"), pytest.mark.usefixtures("quick_stages")]

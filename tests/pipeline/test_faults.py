@@ -185,10 +185,10 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(project):
         used = client.run(lambda: [name for name in __import__("sys").modules if name.startswith("ecglens")])
     assert [
         {
-            "ecglens.networks.training",
+            "ecglens.models.networks.training",
             "ecglens.features.embed",
-            "ecglens.classifiers.grid",
-            "ecglens.commands.analyzing",
+            "ecglens.models.classifiers.grid",
+            "ecglens.holter.batch.runner",
         }
         <= set(names)
         for names in used.values()

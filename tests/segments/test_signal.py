@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecglens.augment.noise import corrupt
-from ecglens.context.median_beat import describe_beats
-from ecglens.context.nearby import as_matrix
-from ecglens.context.rhythm import rhythm_features
-from ecglens.context.timing import timing_features
-from ecglens.signals.denoising import bandpass, prepare, wavelet_denoise
+from ecglens.segments.augment.noise import corrupt
+from ecglens.segments.descriptors.median_beat import describe_beats
+from ecglens.segments.descriptors.neighbourhood import as_matrix
+from ecglens.segments.descriptors.rhythm import rhythm_features
+from ecglens.segments.descriptors.timing import timing_features
+from ecglens.signals.denoising import bandpass, preprocess, wavelet_denoise
 from ecglens.signals.gathering import gather, window_starts
 from ecglens.signals.resampling import rate_ratio
 from ecglens.signals.scaling import minmax, zscore
@@ -20,7 +20,7 @@ def sine(hertz, rate_hz, seconds=20):
 
 @pytest.mark.parametrize("rate_hz", [100, 257, 360, 2000])
 def test_resampling_keeps_a_sine_on_a_large_offset(rate_hz):
-    resampled = prepare(sine(5, rate_hz) + 1000, rate_ratio(rate_hz, 250), 250, "none")
+    resampled = preprocess(sine(5, rate_hz) + 1000, rate_ratio(rate_hz, 250), 250, "none")
     np.testing.assert_allclose(resampled[250:-250] - 1000, sine(5, 250)[250:-250], atol=0.005)
 
 
@@ -28,7 +28,7 @@ def test_one_nan_does_not_spread():
     signal = sine(2, 360)
     signal[1000] = np.nan
     np.testing.assert_allclose(
-        prepare(signal, rate_ratio(360, 250), 250, "none")[50:-50], sine(2, 250)[50:-50], atol=0.005
+        preprocess(signal, rate_ratio(360, 250), 250, "none")[50:-50], sine(2, 250)[50:-50], atol=0.005
     )
 
 

@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 import wfdb
 
-from ecglens.augment.retime import retime
 from ecglens.core.errors import EcglensError
-from ecglens.records.database import read_record
-from ecglens.records.listing import find_records
-from ecglens.segments.drawing import draw_per_class
-from ecglens.segments.extracting import cut_study
+from ecglens.datasets.database import read_record
+from ecglens.datasets.listing import find_records
+from ecglens.segments.augment.retime import retime
+from ecglens.segments.extraction import cut_study
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import count_segments, plan_segments
+from ecglens.segments.sampling import sample_per_class
 
 RHYTHMS = [{"name": "sinus", "rhythms": ["N"]}, {"name": "fast", "rhythms": ["VT"]}]
 BEATS = [{"name": "N", "beats": ["N"]}, {"name": "V", "beats": ["V"]}, {"name": "rest", "learn": False}]
@@ -65,7 +65,7 @@ def test_a_class_without_segments_is_named(raw):
 
 def test_balancing_spreads_a_class_over_its_patients():
     table = pd.DataFrame({"label": "V", "patient": ["a"] * 1000 + ["b"] * 30 + ["c"] * 2})
-    assert table["patient"][draw_per_class(table, 22, True, 0)].value_counts().to_dict() == {"a": 10, "b": 10, "c": 2}
+    assert table["patient"][sample_per_class(table, 22, True, 0)].value_counts().to_dict() == {"a": 10, "b": 10, "c": 2}
 
 
 def test_retimed_beats_lie_where_they_are_marked(raw):

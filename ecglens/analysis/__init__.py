@@ -1,1 +1,0 @@
-"""One lead in, findings out. Nothing here writes a page."""

@@ -1,1 +1,0 @@
-"""What only training sees: noise, other leads and other rhythms."""

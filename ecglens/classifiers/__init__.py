@@ -1,1 +1,0 @@
-"""The ten classical presets, on work that they share."""

@@ -1,0 +1,34 @@
+"""The `ecglens` command, with one module per subcommand.
+
+A subcommand imports heavy libraries inside its function, so that `--help` stays quick.
+"""
+
+import gc
+from typing import Any
+
+import click
+
+from ecglens.cli import analyze, compare, demo, init, preset, sample, seeds
+from ecglens.core.errors import clear_exit
+
+
+class _Group(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        gc.set_threshold(100_000)  # At the default of 700, the collector runs over and over while torch is imported.
+        with clear_exit():
+            return super().invoke(context)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="ecglens")
+def main() -> None:
+    """Classify arrhythmias from ECG records. ecglens is a research tool, not a medical device."""
+
+
+main.add_command(analyze.analyze)
+main.add_command(compare.compare)
+main.add_command(demo.demo)
+main.add_command(init.init)
+main.add_command(preset.preset)
+main.add_command(sample.sample)
+main.add_command(seeds.seeds)

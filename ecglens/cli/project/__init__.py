@@ -1,0 +1,1 @@
+"""Create and change ecglens projects, and run git and DVC in them."""

@@ -1,1 +1,0 @@
-"""What a segment's own recording says of it. Nothing here may read a reference label."""

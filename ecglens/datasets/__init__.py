@@ -1,0 +1,1 @@
+"""Download, list, simulate and import databases of ECG records."""

@@ -1,0 +1,1 @@
+"""Score predictions, explain them, and show them as plots and pages."""

@@ -1,0 +1,1 @@
+"""Choose a model's errors and successes, and compute their saliency."""

@@ -1,0 +1,1 @@
+"""Render HTML and Markdown pages from templates."""

@@ -1,0 +1,1 @@
+"""Build the results pages from the metrics files."""

@@ -1,0 +1,1 @@
+"""Compute metrics and their confidence intervals."""

@@ -1,1 +1,0 @@
-"""The report of the pipeline, as HTML and as Markdown."""

@@ -1,0 +1,1 @@
+"""Everything that only `ecglens analyze` and its models need."""

@@ -1,0 +1,1 @@
+"""Find the beats and episodes of one recording."""

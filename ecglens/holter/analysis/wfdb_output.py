@@ -1,0 +1,69 @@
+"""Beats and episodes as a WFDB annotation file, in the MIT format of annot(5).
+
+`wfdb.wrann` refuses most file names and an empty list, and takes minutes for the beats of a fortnight.
+"""
+
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from ecglens.holter.analysis.findings import AF, UNREADABLE, VTVF, Analysis, spans_of
+from ecglens.signals import spans
+
+_CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13, "~": 14, '"': 22, "+": 28, "[": 32, "]": 33}
+_SKIP, _SUBTYPE, _NOTE = 59, 61, 63
+_NOTES = {VTVF: "(VT", AF: "(AFIB"}
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << 10 | value)
+
+
+def _mark(interval: int, symbol: str, note: str) -> bytes:
+    data = b""
+    while interval > 1023:
+        skipped = min(interval, 2**31 - 1)
+        data += _word(_SKIP, 0) + struct.pack("<HH", skipped >> 16, skipped & 0xFFFF)
+        interval -= skipped
+    data += _word(_CODES[symbol], interval)
+    if note == UNREADABLE:
+        data += _word(_SUBTYPE, 0xFF)  # -1: no signal can be read
+    if text := note.encode()[:255]:
+        data += _word(_NOTE, len(text)) + text + b"\0" * (len(text) % 2)
+    return data
+
+
+def _episode_marks(analysis: Analysis, rate_hz: float) -> Iterator[tuple[int, str, str]]:
+    """`bxb` skips what lies between brackets, so only an episode without beats gets them."""
+    times_s, episodes = analysis.beats["time_s"].to_numpy(), analysis.episodes
+    starts_s = set(episodes["start_s"][episodes["label"] != UNREADABLE])
+    if set(episodes["label"]) <= {VTVF, AF, UNREADABLE} and len(times_s) and 0 not in starts_s:
+        yield 0, "+", "(N"
+    for start_s, end_s, label in episodes[["start_s", "end_s", "label"]].to_numpy():
+        start, end = round(start_s * rate_hz), round(end_s * rate_hz)
+        if label == UNREADABLE:
+            yield from ((start, "~", UNREADABLE), (end, "~", ""))
+        elif label == VTVF and not np.ptp(np.searchsorted(times_s, [start_s, end_s])):
+            yield from ((start, "[", VTVF), (end, "]", ""))
+        else:
+            yield start, "+", _NOTES.get(label, f"({label}")
+            if label in _NOTES and end_s not in starts_s:
+                yield end, "+", "(N"
+
+
+def annotation_bytes(analysis: Analysis, rate_hz: float) -> bytes:
+    """A class without a WFDB symbol is a `Q` beat or a `+` rhythm change, with its name as the note.
+
+    The format allows no beat within an unreadable stretch, so the `Q` beats there are left out.
+    """
+    beats = analysis.beats[~spans.inside(spans_of(analysis, UNREADABLE, rate_hz), analysis.beats["sample"].to_numpy())]
+    marks = [(0, '"', f"## time resolution: {rate_hz:.10g}"), *_episode_marks(analysis, rate_hz)]
+    for sample, label in zip(beats["sample"].tolist(), beats["label"].tolist(), strict=True):
+        marks.append((sample, label, "") if label in ("N", "S", "V", "F", "Q") else (sample, "Q", label))
+    marks.sort(key=lambda mark: mark[0])
+    before = [0, *(mark[0] for mark in marks)]
+    return (
+        b"".join(_mark(at - last, symbol, note) for (at, symbol, note), last in zip(marks, before, strict=False))
+        + b"\0\0"
+    )

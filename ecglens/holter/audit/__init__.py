@@ -1,0 +1,1 @@
+"""Score the whole analysis against annotated records."""

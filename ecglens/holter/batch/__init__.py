@@ -1,0 +1,1 @@
+"""Analyze many files, and write a folder of outputs for each."""

@@ -1,0 +1,1 @@
+"""Train, apply and score the beat detector."""

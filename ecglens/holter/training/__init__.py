@@ -1,0 +1,1 @@
+"""Make the noisy and synthetic training data of the Holter models."""

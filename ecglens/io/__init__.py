@@ -1,0 +1,1 @@
+"""Read ECG recordings from files."""

@@ -1,0 +1,1 @@
+"""Read recordings from text tables."""

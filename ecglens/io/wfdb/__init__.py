@@ -1,0 +1,1 @@
+"""Parse WFDB headers and annotation files."""

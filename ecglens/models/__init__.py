@@ -1,0 +1,1 @@
+"""Train classifiers and networks, and apply saved models."""

@@ -1,0 +1,1 @@
+"""Classical classifiers that work on feature vectors."""

@@ -1,0 +1,37 @@
+"""Linear discriminants on the shared pooled covariance."""
+
+import numpy as np
+from scipy import linalg
+from scipy.special import softmax
+
+from ecglens.core.files import Arrays
+from ecglens.models.classifiers.shared import Query, Training, subspaces
+
+SHRINKAGE = 0.1  # towards the mean variance: with about as many features as rows, the covariance has no inverse
+
+
+def _fit_on(training: Training, learners: np.ndarray) -> Arrays:
+    weights = np.zeros((len(learners), training.x.shape[1], training.n_classes), np.float32)
+    for own, columns in zip(weights, learners, strict=True):
+        covariance = training.pooled_covariance.take(columns, 0).take(columns, 1) * np.float32(1 - SHRINKAGE)
+        covariance.flat[:: len(columns) + 1] += SHRINKAGE * training.pooled_covariance.diagonal()[columns].mean() + 1e-9
+        factor = linalg.cho_factor(covariance.T, overwrite_a=True, check_finite=False)
+        own[columns] = linalg.cho_solve(factor, training.class_means[:, columns].T, check_finite=False)
+    priors = np.bincount(training.y) / len(training.y)
+    return {
+        "weights": weights,
+        "intercepts": np.log(priors) - np.einsum("lfc,cf->lc", weights, training.class_means) / 2,
+    }
+
+
+def fit_discriminant(training: Training) -> Arrays:
+    return _fit_on(training, np.arange(training.x.shape[1])[None])
+
+
+def fit_subspace_discriminant(training: Training) -> Arrays:
+    return _fit_on(training, subspaces(training))
+
+
+def score_linear(fitted: Arrays, query: Query) -> np.ndarray:
+    """The mean softmax of linear learners: `weights` is learners × features × classes."""
+    return np.asarray(softmax(query.x @ fitted["weights"] + fitted["intercepts"][:, None], axis=2).mean(axis=0))

@@ -1,0 +1,1 @@
+"""Load a saved model and apply it to new signals."""

@@ -1,0 +1,98 @@
+"""Our own networks, for patients and recorders that they never saw."""
+
+import math
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+
+from ecglens.core.params import Count, Natural, Share
+from ecglens.models.networks.inputs import Batch, Shapes
+from ecglens.models.networks.layers import Dilated, block, strided
+
+
+class _MeanAndMax(nn.Module):
+    """Pool over time, for windows, in which nothing has a fixed place."""
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return torch.cat([maps.mean(-1), maps.amax(-1)], 1)
+
+
+class _Flatten(nn.Module):
+    """Flatten with the channels last, as they lie in memory, which saves a copy each way."""
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return maps.movedim(1, -1).flatten(1)
+
+
+def _encoder(kind: str, shape: tuple[int, ...], width: int, pool: bool) -> nn.Module:
+    if kind == "vectors":
+        return nn.Sequential(nn.Linear(shape[0], width), nn.ReLU(), nn.Linear(width, width))
+    if kind == "images":
+        layers = [*block(shape[0], 16, (4, 4), stride=2, padding=1), *block(16, 32, (3, 3), stride=2, padding=1)]
+        layers += block(32, 32, (3, 3), stride=(2, 1), padding=1)
+    elif pool:
+        layers = [nn.Unflatten(1, (shape[0], 1)), *strided([shape[0], 16, 32, 48, 48], [9, 5, 5, 5], [4, 2, 2, 2])]
+    else:
+        layers = [nn.Unflatten(1, (shape[0], 1)), *strided([shape[0], 32, 32], [9, 5], [4, 2])]
+    body = nn.Sequential(*layers, *([_MeanAndMax()] if pool else []), _Flatten()).eval()
+    with torch.no_grad():
+        return body.append(nn.Linear(body(torch.zeros(1, *shape)).shape[1], width))
+
+
+class _Contextual(nn.Module):
+    def __init__(self, shapes: Shapes, n_classes: int, width: int, depth: int, pool: bool, dropout: float) -> None:
+        super().__init__()
+        if apart := [group for group in shapes if "_" in group]:
+            raise ValueError(f"{apart[0].partition('_')[2]} differs in length from the others, and cannot be joined")
+        self.reach = 2**depth - 1
+        self.encoders = nn.ModuleDict({kind: _encoder(kind, shapes[kind], width, pool) for kind in sorted(shapes)})
+        joined = len(shapes) * width
+        self.across = nn.Sequential(
+            nn.BatchNorm2d(joined),
+            nn.ReLU(),
+            nn.Dropout(dropout),
+            *block(joined, width, (1, 1)),
+            Dilated(width, depth),
+            *block(width, width, (1, 1)),
+            nn.Conv2d(width, n_classes, 1),
+        )
+
+    def forward(self, batch: Batch) -> Tensor:
+        """From runs × segments × ... to runs × segments × classes."""
+        runs = next(iter(batch.values())).shape[:2]
+        codes = torch.cat([encoder(batch[kind].flatten(0, 1)) for kind, encoder in self.encoders.items()], 1)
+        return self.across(codes.unflatten(0, runs).mT.unsqueeze(2)).squeeze(2).mT
+
+
+def contextual(
+    shapes: Shapes,
+    n_classes: int,
+    *,
+    width: Count = 64,
+    depth: Natural = 4,
+    time: Literal["aligned", "pooled"] = "aligned",
+    dropout: Share = 0.1,
+) -> nn.Module:
+    """Encode each segment, then let it see 2 ** depth - 1 neighbours either side.
+
+    Convolutions give the context, and no recurrent layer, so that a label cannot depend on where a chunk ends.
+    """
+    return _Contextual(shapes, n_classes, width, depth, time == "pooled", dropout)
+
+
+class Detector(nn.Module):
+    """From runs × 1 × samples to the logit of an R peak at each sample."""
+
+    STRIDE = 4
+
+    def __init__(self, width: int, depth: int) -> None:
+        super().__init__()
+        self.margin = self.STRIDE * (2**depth + 4)  # samples either side that an output depends on
+        stem = strided([1, math.ceil(width / 2), width], [9, 5], [2, 2])
+        self.layers = nn.Sequential(
+            *stem, Dilated(width, depth), *block(width, width, (1, 1)), nn.Conv2d(width, self.STRIDE, 1)
+        )
+
+    def forward(self, batch: Batch) -> Tensor:
+        return self.layers(batch["series"].unsqueeze(2)).squeeze(2).mT.flatten(1)

@@ -1,1 +1,0 @@
-"""Architectures, and the one loop that trains them all."""

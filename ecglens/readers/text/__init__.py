@@ -1,1 +1,0 @@
-"""Tables of text, whatever their layout."""

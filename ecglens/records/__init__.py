@@ -1,1 +1,0 @@
-"""Databases of annotated WFDB records: their catalogue, fetching, reading and simulation."""

@@ -1,1 +1,0 @@
-"""Scores, their intervals, and the matching of beats and episodes."""

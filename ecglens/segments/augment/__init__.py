@@ -1,0 +1,1 @@
+"""Add synthetic noise and rhythms to training records."""

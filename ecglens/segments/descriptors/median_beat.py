@@ -1,0 +1,93 @@
+"""Each beat against the patient's median beat of the minutes around it."""
+
+import numpy as np
+from scipy import ndimage
+
+from ecglens.core.files import Arrays
+from ecglens.segments.descriptors.neighbourhood import BLOCK, TINY, as_matrix, correlation, log_intervals, running
+from ecglens.signals.gathering import gather
+
+
+def _aligned(signal: np.ndarray, starts: np.ndarray, length: int, template: np.ndarray, qrs: slice) -> np.ndarray:
+    """Cut each beat where it best matches the template, to a fraction of a sample.
+
+    Annotators and detectors mark different points of a QRS complex, and this removes the difference.
+    """
+    shape = template[qrs] - template[qrs].mean()
+    reach = max(2, len(shape) // 5)
+    wide = gather(signal, starts + qrs.start - reach, len(shape) + 2 * reach)
+    match = np.lib.stride_tricks.sliding_window_view(wide, len(shape), axis=1) @ shape
+    best = match[:, 1:-1].argmax(axis=1) + 1
+    left, top, right = (match[np.arange(len(best)), best + step] for step in (-1, 0, 1))
+    shift = best - reach + np.clip((right - left) / (2 * np.abs(2 * top - left - right) + TINY), -0.5, 0.5)
+    whole = np.floor(shift).astype(int)
+    t = (shift - whole)[:, None].astype(np.float32)
+    wide = gather(signal, starts + whole - 1, length + 3)
+    a, b, c, d = (wide[:, step : step + length] for step in range(4))
+    return np.asarray(b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))))  # Catmull-Rom
+
+
+def likeness_features(
+    beats: np.ndarray, template: np.ndarray, on_time: np.ndarray, usual: np.ndarray, qrs: slice, half: int
+) -> Arrays:
+    """By name: how well each part of a beat agrees with the median beat and with its neighbours."""
+    p_wave = slice(0, max(2, qrs.start))
+    columns = {
+        "height": np.log(np.ptp(beats[:, qrs], axis=1) + 0.05),
+        "usual_difference": np.full(len(beats), np.log(usual.mean()) + 4),
+    }
+    for name, zone in {"qrs": qrs, "p": p_wave, "whole": slice(None)}.items():
+        to_median = correlation(beats[:, zone], template[zone])
+        alike = {
+            "to_median": to_median,
+            "to_last": np.append(1, correlation(beats[1:, zone], beats[:-1, zone])),
+            "usually": np.full(len(beats), np.median(to_median[on_time])),
+        }
+        columns |= {f"{name}_{key}": np.arctanh(0.99 * value) / 2 for key, value in alike.items()}
+    # Without its slope, which is the last beat's T wave, this zone agrees between neighbours only if it has a P wave.
+    bumps = beats[:, p_wave] - ndimage.uniform_filter1d(beats[:, p_wave], 2 * half + 1, axis=1, mode="nearest")
+    bumps = ndimage.uniform_filter1d(bumps, 3, axis=1)[:, p_wave.stop // 4 : max(p_wave.stop - 2, 2)]
+    around = ndimage.uniform_filter1d(bumps, 17, axis=0) - bumps / 17
+    for name, shared in {"neighbours": around, "median": np.median(bumps[on_time], axis=0)}.items():
+        agreement = correlation(bumps, shared)
+        columns[f"bump_to_{name}"] = 2 * agreement - 1
+        columns[f"bumps_to_{name}"] = 3 * ndimage.uniform_filter1d(agreement, 17) - 1.5
+    return columns
+
+
+def _block_of_beats(
+    signal: np.ndarray, starts: np.ndarray, on_time: np.ndarray, own: slice, length: int, n_before: int, rate_hz: float
+) -> Arrays:
+    half = max(2, round(0.08 * rate_hz))
+    qrs = slice(max(0, n_before - half), n_before + half + 1)
+    rough = np.median(gather(signal, starts[on_time], length), axis=0)
+    beats = _aligned(signal, starts, length, rough, qrs)
+    beats -= np.median(beats, axis=1, keepdims=True)
+    template = np.median(beats[on_time], axis=0)
+    height = max(np.ptp(template[qrs]), 0.25 * np.median(np.ptp(beats, axis=1)), TINY)
+    unit = height if template[qrs].max() >= -template[qrs].min() else -height
+    beats, template = np.clip(beats / unit, -20, 20), template / unit
+    difference = beats - template
+    usual = ndimage.uniform_filter1d(np.median(np.abs(difference[on_time]), axis=0), 5) + 0.004
+    return {
+        "signals": np.arcsinh(4 * beats[own, None]),
+        "difference": np.stack([np.arcsinh(4 * difference[own]), np.arcsinh(difference[own] / usual / 3)], axis=1),
+        "likeness": as_matrix(likeness_features(beats, template, on_time, usual, qrs, half))[own],
+    }
+
+
+def describe_beats(signal: np.ndarray, peaks: np.ndarray, length: int, n_before: int, rate_hz: float) -> Arrays:
+    """Each beat, its difference from the patient's median beat of the minutes around it, and how alike they are.
+
+    The median is of the beats that are not early, so that bigeminy does not blend two shapes into it.
+    Gain and polarity are those of the median beat, and the recorder's drop out.
+    """
+    before, _ = log_intervals(peaks, rate_hz)
+    lateness = before - running(before, 4)
+    blocks = []
+    for start in range(0, len(peaks), BLOCK):
+        pool = slice(max(0, min(start, len(peaks) - BLOCK) - BLOCK // 2), start + BLOCK + BLOCK // 2)
+        own = slice(start - pool.start, start - pool.start + BLOCK)
+        on_time = lateness[pool] >= np.median(lateness[pool])
+        blocks.append(_block_of_beats(signal, peaks[pool] - n_before, on_time, own, length, n_before, rate_hz))
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}

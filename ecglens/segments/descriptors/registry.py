@@ -1,0 +1,57 @@
+"""The table of descriptions. Each gets a signal and positions, and so cannot know a label."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ecglens.core.files import Arrays
+from ecglens.segments.descriptors.amplitude import describe_windows
+from ecglens.segments.descriptors.atrial import atrial_features
+from ecglens.segments.descriptors.median_beat import describe_beats
+from ecglens.segments.descriptors.neighbourhood import TINY, as_matrix
+from ecglens.segments.descriptors.rhythm import rhythm_features
+from ecglens.segments.descriptors.spectrum import spectrum_features
+from ecglens.segments.descriptors.timing import timing_features
+from ecglens.signals.gathering import gather
+
+_STRIP_S, _STRIP_HZ = 8, 64
+
+
+class Places(NamedTuple):
+    """Every beat or window of a stretch of recording, in the order of time."""
+
+    signal: np.ndarray
+    positions: np.ndarray
+    breaks: np.ndarray  # marks those that do not follow on from the one before
+    rate_hz: float
+    length: int
+    n_before: int
+
+
+def _strip(at: Places) -> Arrays:
+    """The seconds round each beat, scaled by their own tallest beats."""
+    step = max(1, round(at.rate_hz / _STRIP_HZ))
+    length = _STRIP_S * _STRIP_HZ * step + 1  # odd, so that it is never joined to a backbone's 512 features
+    strips = gather(ndimage.uniform_filter1d(at.signal, step), at.positions - length // 2, length)[:, ::step]
+    return {"strip": np.arcsinh(3 * strips / (np.percentile(np.abs(strips), 98, axis=1)[:, None] + TINY))[:, None]}
+
+
+DESCRIPTORS: dict[str, dict[str, Callable[[Places], Arrays]]] = {
+    "beats": {
+        "median_beat": lambda at: describe_beats(at.signal, at.positions, at.length, at.n_before, at.rate_hz),
+        "rhythm": lambda at: {"rhythm": as_matrix(rhythm_features(at.positions, at.rate_hz))},
+        "timing": lambda at: {"timing": as_matrix(timing_features(at.positions, at.rate_hz, at.breaks))},
+        "atrial": lambda at: {"atrial": as_matrix(atrial_features(at.signal, at.positions, at.rate_hz))},
+        "strip": _strip,
+    },
+    "windows": {
+        "amplitude": lambda at: describe_windows(at.signal, at.positions, at.length),
+        "spectrum": lambda at: {
+            "spectrum": as_matrix(spectrum_features(gather(at.signal, at.positions, at.length), at.rate_hz))
+        },
+    },
+}
+WITH_CONTEXT = {"beats": ["median_beat", "rhythm"], "windows": ["amplitude"]}  # where `describe` names none
+WITHOUT_SIGNAL = {"rhythm", "timing", "atrial"}  # those that a database of annotations alone can have

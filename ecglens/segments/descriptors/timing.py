@@ -1,0 +1,77 @@
+"""RR intervals against the local rhythm. No interval and no local value reaches across a break."""
+
+import numpy as np
+
+from ecglens.core.files import Arrays
+from ecglens.segments.descriptors.neighbourhood import since_step
+
+LONGEST_S = 3  # A longer interval is a break: more often beats were lost than the heart stood still.
+_SHORTEST_S = 0.15
+_ALIKE = 0.04  # of an interval, within which another is taken to repeat it
+
+
+def _around(values: np.ndarray, stretches: np.ndarray, reach: int) -> np.ndarray:
+    """beats × neighbours, with NaN for those beyond a break."""
+    near, theirs = (
+        np.lib.stride_tricks.sliding_window_view(np.pad(part, reach, constant_values=-1), 2 * reach + 1)
+        for part in (values, stretches)
+    )
+    return np.where(theirs == stretches[:, None], near, np.float32(np.nan))
+
+
+def _quantiles(rows: np.ndarray, *levels: float) -> list[np.ndarray]:
+    """Of the known values of each row. `numpy.nanquantile` would loop over the rows in Python."""
+    ordered, last = np.sort(rows, axis=1), np.maximum(np.isfinite(rows).sum(axis=1) - 1, 0)
+    return [ordered[np.arange(len(rows)), np.round(level * last).astype(int)] for level in levels]
+
+
+def _repeats(closeness: np.ndarray) -> np.ndarray:
+    """Ectopy repeats its patterns, and atrial fibrillation does not."""
+    n_known = np.isfinite(closeness).sum(axis=1)
+    return np.where(n_known > 4, np.log((np.nansum(closeness, axis=1) + 0.5) / (n_known + 1)) + 1.5, np.nan)
+
+
+def timing_features(peaks: np.ndarray, rate_hz: float, breaks: np.ndarray) -> Arrays:
+    """By name, with 0 where a value is unknown. `breaks` marks the beats whose interval before is not to be trusted."""
+    gaps_s = np.diff(peaks, prepend=-np.inf) / rate_hz
+    known = ~breaks & (gaps_s <= LONGEST_S)
+    before = np.where(known, np.log(np.clip(gaps_s, _SHORTEST_S, LONGEST_S)), np.nan).astype(np.float32)
+    after, change = np.append(before[1:], before[:1]), np.diff(before, prepend=before[:1])
+    stretches = np.cumsum(~known, dtype=np.int32)
+    wide = _around(before, stretches, 32)
+    (near,), (slow,) = _quantiles(wide[:, 28:37], 0.5), _quantiles(wide[:, 20:45], 0.8)
+    (past,), (far,) = _quantiles(wide[:, 24:32], 0.5), _quantiles(wide, 0.5)
+    least_unrest, unrest = (value + 0.01 for value in _quantiles(_around(np.abs(change), stretches, 16), 0.25, 0.6))
+    alike_before = np.exp(-(((wide - before[:, None]) / _ALIKE) ** 2))
+    alike_after = np.exp(-(((wide[:, 1:] - after[:, None]) / _ALIKE) ** 2))
+    # Each stretch is lifted far above the one before it, so that no drop is seen across a break.
+    level, lift = np.nan_to_num(np.where(known, before, near)), 16.0 * stretches
+    onset, offset = since_step(level + lift), since_step((level - lift)[::-1])[::-1]
+    ratios = {
+        "before_to_near": before - near,
+        "after_to_near": after - near,
+        "before_to_past": before - past,
+        "before_to_far": before - far,
+        "after_to_far": after - far,
+        "before_to_slow": before - slow,
+        "before_to_last": change,
+        "after_to_before": after - before,
+    }
+    columns = {
+        "before_unknown": 2.0 * ~known,
+        "after_unknown": 2.0 * np.isnan(after),
+        "few_known": 1 - np.isfinite(wide[:, 24:41]).mean(axis=1),
+        **{name: np.arcsinh(8 * ratio) for name, ratio in ratios.items()},
+        "earliness_in_unrest": np.arcsinh((before - near) / least_unrest) / 2,
+        "change_in_unrest": np.arcsinh(change / unrest) / 2,
+        "least_unrest": np.log(least_unrest) + 3,
+        "unrest": np.log(unrest) + 3,
+        "interval_recurs": _repeats(alike_before),
+        "pair_recurs": _repeats(alike_before[:, :-1] * alike_after),
+        "sudden_onset": 4 * onset,
+        "sudden_offset": 4 * offset,
+        "paroxysm": 4 * np.minimum(onset, offset),
+        "before": 2 * before + 0.5,
+        "far": 2 * far + 0.5,
+    }
+    return {name: np.nan_to_num(column) for name, column in columns.items()}

@@ -1,0 +1,1 @@
+"""Assign segments to cross-validation folds."""

@@ -1,1 +1,0 @@
-"""Which rows a model trains on, and which it is scored on."""

@@ -1,0 +1,236 @@
+"""`ecglens analyze`."""
+
+import hashlib
+import json
+import re
+import shutil
+from urllib.parse import unquote
+
+import edfio
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import wfdb
+
+from ecglens.holter.analysis.chain import SHIPPED, load_models
+from ecglens.holter.analysis.findings import Analysis
+from ecglens.holter.analysis.summary import summarise
+from ecglens.holter.analysis.wfdb_output import annotation_bytes
+from ecglens.holter.batch.output_paths import source_of
+from ecglens.io.leads import array_lead
+from ecglens.io.wfdb.annotations import read_annotations
+from tests.support import ROOT, cli, digests, load_yaml
+
+
+@pytest.fixture(autouse=True)
+def _in_tmp(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def test_the_shipped_weights_are_the_locked_ones():
+    stages = load_yaml(ROOT / "dvc.lock")["stages"]
+    locked = {
+        out["path"]: out["md5"]
+        for name, stage in stages.items()
+        if name.startswith(("train@", "detect"))
+        for out in stage["outs"]
+    }
+    for name in ("detector", "holter_beats", "holter_vtvf", "holter_af"):
+        files = [
+            {"md5": hashlib.md5(path.read_bytes()).hexdigest(), "relpath": path.name}
+            for path in sorted((SHIPPED / name).iterdir())
+        ]
+        assert locked[f"models/{name}"] == hashlib.md5(json.dumps(files).encode()).hexdigest() + ".dir"
+
+
+def test_every_form_of_one_signal_gives_the_same_beats(tmp_path, sinus):
+    signal = sinus[0]
+    wfdb.wrsamp("a", 250, ["mV"], ["II"], signal[:, None], fmt=["16"], adc_gain=[1000], baseline=[0])
+    edfio.Edf([edfio.EdfSignal(1000 * signal, 250, label="ECG")]).write("b.edf")
+    scipy.io.savemat("c.mat", {"ecg": signal, "fs": 250})
+    np.save("d.npy", signal)
+    pd.DataFrame({"Zeit (ms)": 4 * np.arange(len(signal)), "EKG": signal}).to_csv(
+        "e.csv", sep=";", decimal=",", encoding="utf-16"
+    )
+    assert (
+        cli("analyze", "a.hea", "a.dat", "b.edf", "c.mat", "d.npy", "e.csv", "--rate", 250, "--out", "out").exit_code
+        == 0
+    )
+    tables = {
+        path.parent.name: pd.read_csv(path)[["sample", "label"]].to_numpy().tolist()
+        for path in tmp_path.glob("out/*/beats.csv")
+    }
+    assert tables == dict.fromkeys("abcde", tables["a"])
+    assert len(tables["a"]) == len(sinus[1])
+
+
+def test_the_outputs_agree_with_each_other_and_the_reference(tmp_path, raw):
+    result = cli("analyze", raw / "simulated" / "arr00", "--out", "out", "--reference", "atr", "--lead", "mlii")
+    folder = tmp_path / "out" / "arr00"
+    assert {path.name for path in folder.iterdir()} == {
+        "beats.csv",
+        "episodes.csv",
+        "summary.json",
+        "arr00.lens",
+        "report.html",
+    }
+    beats, summary, marks = (
+        pd.read_csv(folder / "beats.csv"),
+        summary_of(folder),
+        wfdb.rdann(str(folder / "arr00"), "lens"),
+    )
+    assert [[int(n), s] for n, s in zip(marks.sample, marks.symbol, strict=True) if s in "NSV"] == beats[
+        beats["label"] != "Q"
+    ][["sample", "label"]].to_numpy().tolist()
+    assert {label: n for label, n in summary["counts"].items() if n} == beats["label"].value_counts().to_dict()
+    assert (summary["lead"], summary["rate_hz"], summary["duration_s"], marks.fs) == ("MLII", 250, 180, 250)
+    rhythms = read_annotations(raw / "simulated" / "arr00", "atr", 250).rhythm_at(beats["sample"].to_numpy())
+    assert summary["reference"]["qrs_true"] + summary["reference"]["qrs_false"] == (rhythms != "VF").sum()
+    assert "EC57" in result.stdout
+
+
+def by_hand():
+    times = np.array([1, 2, 2.5, 3, 3.5, 6, 6.5, 7, 5000, 5001])
+    beats = pd.DataFrame(
+        {"sample": (100 * times).astype(int), "time_s": times, "label": list("NVVVNSVVVN"), "confidence": 1.0}
+    )
+    episodes = pd.DataFrame(
+        {"start_s": [8.0, 20], "end_s": [20.0, 4990], "label": ["VT/VF", "unreadable"], "confidence": 1.0}
+    )
+    return Analysis(beats, episodes)
+
+
+def test_the_summary_by_hand():
+    summary = summarise(by_hand(), array_lead("II", np.zeros(600_000), 100), load_models())
+    assert summary["burden"] == {"N": 0.3, "S": 0.1, "V": 0.6}
+    assert summary["heart_rate_bpm"]["mean"] == pytest.approx(60 * 8 / 7, abs=0.05)
+    assert summary["pauses"] == {"count": 1, "longest_rr_s": 2.5}
+    assert summary["runs"]["V"] == {"single": 1, "pairs": 1, "runs": 1, "longest": 3}
+    assert summary["episodes"]["VT/VF"] == {"count": 1, "total_s": 12, "share": 0.002}
+
+
+def test_wfdb_reads_episodes_and_long_gaps(tmp_path):
+    (tmp_path / "a.lens").write_bytes(annotation_bytes(by_hand(), 100))
+    marks = wfdb.rdann("a", "lens")
+    assert marks.sample[9:].tolist() == [800, 2000, 2000, 499_000, 500_000, 500_100]
+    assert marks.symbol[9:] == list("[]~~VN")
+    assert (marks.aux_note[9], marks.aux_note[11], marks.subtype[11]) == ("VT/VF", "unreadable", -1)
+
+
+def test_an_episode_whose_beats_are_counted_gets_no_brackets(tmp_path):
+    beats, episodes = by_hand()
+    counted = Analysis(beats, episodes[:1].assign(start_s=1.8, end_s=3.2))
+    (tmp_path / "a.lens").write_bytes(annotation_bytes(counted, 100))
+    marks = wfdb.rdann("a", "lens")
+    shown = [note or symbol for symbol, note in zip(marks.symbol, marks.aux_note, strict=True)]
+    assert " ".join(shown[:8]) == "(N N (VT V V V (N N"
+
+
+def test_a_reference_without_beats_scores_the_episodes(tmp_path, raw):
+    for path in (raw / "simulated").glob("arr00.*"):
+        shutil.copy(path, tmp_path)
+    marks = wfdb.rdann("arr00", "atr")
+    kept = np.array(marks.symbol) == "+"
+    wfdb.wrann("arr00", "atr", marks.sample[kept], ["+"] * kept.sum(), aux_note=list(np.array(marks.aux_note)[kept]))
+    assert "only the episodes are scored" in cli("analyze", "arr00", "--out", "out", "--reference", "atr").stdout
+    scores = summary_of(tmp_path / "out" / "arr00")["reference"]
+    assert scores["qrs_false"] is None and scores["episodes"]["vtvf_true_s"] > 10
+
+
+def test_an_input_on_another_drive_is_named_in_full(tmp_path, sinus, monkeypatch):
+    def refuse(*paths):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    monkeypatch.setattr("os.path.relpath", refuse)
+    assert source_of(tmp_path / "a.npy", tmp_path / "out") == str(tmp_path / "a.npy")
+
+
+def test_a_bad_file_stops_no_other_and_equal_names_are_kept_apart(tmp_path, sinus):
+    for folder, length in (("x", 5000), ("y", 7500)):
+        (tmp_path / folder).mkdir()
+        np.save(f"{folder}/ecg.npy", sinus[0][:length])
+    (tmp_path / "bad.csv").write_text("nothing here")
+    result = cli("analyze", "x/ecg.npy", "bad.csv", "absent.edf", "y/ecg.npy", "--rate", 250, "--out", "out")
+    assert result.exit_code == 1
+    assert result.stderr.splitlines() == [
+        "error: bad.csv: it holds no column of numbers",
+        "error: absent.edf: there is no such file",
+    ]
+    assert {folder.name: summary_of(folder)["duration_s"] for folder in tmp_path.glob("out/*/")} == {
+        "ecg": 20,
+        "ecg-2": 30,
+    }
+    before = digests(tmp_path, "out")
+    assert cli("analyze", "y/ecg.npy", "--rate", 250, "--out", "out").exit_code == 0
+    assert digests(tmp_path, "out") == before
+
+
+def test_a_folder_with_the_users_own_files_is_not_replaced(tmp_path, sinus):
+    (tmp_path / "ecg").mkdir()
+    np.save("ecg/ecg.npy", sinus[0])
+    assert cli("analyze", "ecg/ecg.npy", "--rate", 250, "--out", ".").exit_code == 0
+    assert (tmp_path / "ecg" / "ecg.npy").is_file() and (tmp_path / "ecg-2" / "beats.csv").is_file()
+
+
+def test_no_ecg_is_said_everywhere(tmp_path):
+    np.save("noise.npy", np.random.default_rng(0).normal(size=9000))
+    assert "no ECG was found" in cli("analyze", "noise.npy", "--rate", 250, "--out", ".").stdout
+    assert summary_of(tmp_path / "noise")["ecg_found"] is False
+    assert "No ECG was found" in (tmp_path / "noise" / "report.html").read_text()
+    assert wfdb.rdann("noise/noise", "lens").symbol == ["~", "~"]
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda card: card.pop("segment"), lambda card: card["network"]["options"].update(width=7)]
+)
+def test_a_damaged_model_is_refused_by_name(tmp_path, damage):
+    path = shutil.copytree(SHIPPED / "holter_beats", tmp_path / "mine") / "model.json"
+    card = json.loads(path.read_text())
+    damage(card)
+    path.write_text(json.dumps(card))
+    result = cli("analyze", "any.csv", "--model", "mine", "--out", "out")
+    assert result.exit_code == 1 and re.fullmatch(r"error: the model in .*mine cannot be used: .*\n", result.stderr)
+
+
+def test_a_folder_is_searched_and_gets_a_table_and_an_index(tmp_path, raw, sinus):
+    (ward := tmp_path / "study" / "ward #2").mkdir(parents=True)
+    for path in (raw / "simulated").glob("nsr03.*"):
+        shutil.copy(path, ward)
+    np.savez("study/=b.npz", ecg=sinus[0], fs=250)
+    (ward / "cut.npz").write_bytes((tmp_path / "study/=b.npz").read_bytes()[:-500])
+    for name, text in {"README.txt": "Our study", "ages.csv": "id,age\n1,70\n2,64\n", "nsr03.pdf": "%PDF-1.4"}.items():
+        (ward / name).write_text(text)
+    for _ in range(2):  # The second run must not take the first one's outputs for recordings.
+        result = cli("analyze", "study", "--out", "study/out")
+        assert result.exit_code == 1 and "2 analyzed, 1 failed, " in result.stdout
+    table = pd.read_csv("study/out/recordings.csv")
+    assert table["folder"].fillna("").tolist() == ["'=b", "", "nsr03"]
+    assert table["beats_N"][0] == len(sinus[1]) and "truncated" in table["error"][1]
+    assert table["duration_s"].dropna().tolist() == [120, 180]
+    links = re.findall(r'href="(.*?)"', (tmp_path / "study/out/index.html").read_text())
+    assert len(links) == 3 and all((tmp_path / "study/out" / unquote(link)).is_file() for link in links)
+
+
+def test_a_batch_keeps_the_users_own_index_and_earlier_rows(tmp_path, sinus):
+    (tmp_path / "index.html").write_text("mine")
+    for name in "abcd":
+        np.savez(name, ecg=sinus[0][:2500], fs=250)
+    for pair in ("ab", "cd"):
+        assert cli("analyze", *(f"{name}.npz" for name in pair), "--out", ".", "--no-pages").exit_code == 0
+    assert (tmp_path / "index.html").read_text() == "mine" and (tmp_path / "index-2.html").is_file()
+    assert pd.read_csv("recordings.csv")["folder"].tolist() == list("abcd")
+
+
+def test_a_folder_without_recordings_is_an_error(tmp_path):
+    (tmp_path / "notes.txt").write_text("nothing")
+    assert "no recording was found in .. Files passed over: 1" in cli("analyze", ".", "--out", "out").stderr
+
+
+def test_the_sample_is_one_command(tmp_path):
+    assert "report: analyses/sample/report.html" in cli("sample").stdout
+    assert summary_of(tmp_path / "analyses" / "sample")["counts"]["V"] > 70
