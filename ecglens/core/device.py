@@ -4,14 +4,12 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Literal
 
 import torch
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.params import Precision as Precision
 from ecglens.core.workers import job_count, worker_number
-
-Precision = Literal["auto", "float32", "bfloat16"]
 
 
 def pick_device() -> torch.device:

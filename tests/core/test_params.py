@@ -1,12 +1,13 @@
 import pytest
 
 from ecglens.core.errors import EcglensError
-from ecglens.core.params import parse_yaml, validate
+from ecglens.core.params import list_faults, parse_yaml, validate
 from ecglens.datasets.fetch import FetchParams
 from ecglens.features.embed import EmbedParams
 from ecglens.features.entropy import SelectParams
 from ecglens.images.encode import EncodeParams
 from ecglens.models.networks.loop import FitParams
+from ecglens.models.networks.params import TrainParams
 from ecglens.segments.splits.protocols import SplitParams
 
 
@@ -16,7 +17,7 @@ from ecglens.segments.splits.protocols import SplitParams
         (
             EncodeParams,
             {"size": 8, "encodings": {"mtf": {}}, "sise": 3},
-            "a.b.sise: unknown key. Allowed: size, encodings",
+            "a.b.sise: unknown key. Did you mean 'size'? Allowed: size",
         ),
         (EncodeParams, {"size": "8", "encodings": {"mtf": {}}}, "a.b.size: is '8', but should be a valid integer"),
         (EncodeParams, {"encodings": {"mtf": {}}}, "a.b.size: this key is required"),
@@ -48,3 +49,25 @@ def test_exponents_are_numbers_as_in_dvc():
 def test_bad_yaml_is_refused(text):
     with pytest.raises(EcglensError, match="p is not valid YAML"):
         parse_yaml(text, "p")
+
+
+def test_every_fault_of_a_section_is_listed_with_the_nearest_valid_name():
+    section = {
+        "reads": "image",
+        "fit": {"epochs": 0, "optimizer": "sgd", "schedule": "onecycle"},
+        "models": {"m": {"network": "deep_cnn", "inputs": ["x"], "options": {"filter": 8, "dense": 0}}},
+        "zzz": 1,
+    }
+    faults = dict(list_faults(TrainParams, section, "train.a"))
+    assert {key.removeprefix("train.a.") for key in faults} == {
+        *("reads", "zzz", "fit.epochs", "fit.optimizer", "fit.schedule"),
+        *("models.m.options.filter", "models.m.options.dense"),
+    }
+    assert "Did you mean 'images'?" in faults["train.a.reads"]
+    assert "Did you mean 'optimiser'?" in faults["train.a.fit.optimizer"]
+    assert "Did you mean 'one_cycle'?" in faults["train.a.fit.schedule"]
+    assert "Did you mean" not in faults["train.a.zzz"]
+
+
+def test_a_valid_section_has_no_faults():
+    assert list_faults(FitParams, {"epochs": 1}, "fit") == []
