@@ -1,37 +1,69 @@
-"""What is known about the PhysioNet databases, and how parameters name their records.
+"""The catalogue of known PhysioNet databases, and the selectors with which parameters name their records.
 
-Records are listed here, not read from a source's `RECORDS`, so that every source gives the same study.
+The default records are listed here, and not read from a source's `RECORDS` file, so that PhysioNet and a partial
+mirror give the same study.
 """
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
+from ecglens.core.labels import SEPARATOR
+
 SIMULATED = "simulated"
+PTB_XL = "ptb-xl"
 
 
 @dataclass(frozen=True)
 class Database:
-    records: tuple[str, ...] = ()
-    annotators: tuple[str, ...] = ("atr",)  # that are fetched by default
-    signals: bool = True  # whether they are fetched by default
-    beats_in: str | None = None  # the annotation file with the beats, where that of the rhythms has none
-    labels: str | None = None  # the table with a label for each record
-    label_rhythms: Mapping[str, str] = field(default_factory=dict)  # the rhythm that a label stands for
-    groups: Mapping[str, Collection[str]] = field(default_factory=dict)
-    same_patient: Mapping[str, str] = field(default_factory=dict)
-    rhythm: str = "unknown"  # before the first rhythm note
+    """What is known about a database before any of it is downloaded."""
+
+    records: tuple[str, ...] = ()  # fetched by default
+    version: str = "1.0.0"
+    annotators: tuple[str, ...] = ("atr",)  # the extensions of the annotation files that are fetched by default
+    signals: bool = True  # whether the signals are fetched by default
+    record_pattern: str = "*"  # the entries of `RECORDS` that `records: all` takes
+    content_digest: str | None = None  # of the default records, for a database that publishes no checksums
+    beats_in: str | None = None  # the annotation file with the beats, if the rhythm annotations have none
+    labels: str | None = None  # the source's table with a label for each record
+    label_rhythms: Mapping[str, str] = field(default_factory=dict)  # the rhythm that a label stands for, by priority
+    groups: Mapping[str, Collection[str]] = field(default_factory=dict)  # named sets of records
+    pattern_groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # named sets of wildcard patterns
+    same_patient: Mapping[str, str] = field(default_factory=dict)  # maps a record to another of the same patient
+    rhythm: str = "unknown"  # the rhythm before a record's first rhythm annotation
+
+    def rhythm_of(self, label: str) -> str:
+        """Return the rhythm of a record with this label, which may hold several labels joined by ";"."""
+        labels = label.split(SEPARATOR)
+        return next((rhythm for name, rhythm in self.label_rhythms.items() if name in labels), self.rhythm)
 
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
-def _handheld(numbers: Iterable[int]) -> tuple[str, ...]:
+def _challenge_records(numbers: Iterable[int]) -> tuple[str, ...]:
     return tuple(f"training/A{number // 1000:02}/A{number:05}" for number in numbers)
 
 
-_LABEL_RHYTHMS = {"N": "N", "A": "AFIB", "O": "OTHER", "~": "UNREADABLE"}
+_CHALLENGE_RHYTHMS = {"N": "N", "A": "AFIB", "O": "OTHER", "~": "UNREADABLE"}
+
+# PTB-XL's rhythm statements in the words of WFDB annotations. Where a record has several, the first one here counts.
+_PTB_XL_RHYTHMS = {
+    "AFIB": "AFIB",
+    "AFLT": "AFL",
+    "PACE": "P",
+    "SVTAC": "SVTA",
+    "PSVT": "SVTA",
+    "SVARR": "OTHER",
+    "BIGU": "B",
+    "TRIGU": "T",
+    "SR": "N",
+    "SARRH": "N",
+    "SBRAD": "N",
+    "STACH": "N",
+}
+_PTB_XL_WITHDRAWN = (137, 139, 140, 141, 142, 143, 145, 456, 458, 459, 461, 462)  # ids below 2000 that 1.0.3 lacks
 
 # The split of de Chazal et al. 2004, which leaves out the paced records.
 _MITDB = {
@@ -60,10 +92,10 @@ CATALOGUE = {
             "16265 16272 16273 16420 16483 16539 16773 16786 16795 17052 17453 18177 18184 "
             "19088 19090 19093 19140 19830"
         ),
-        annotators=(),  # PhysioNet has `atr`
+        annotators=(),  # PhysioNet also has `atr` files, which are fetched only on request.
         rhythm="N",
     ),
-    "chfdb": Database(tuple(f"chf{number:02}" for number in range(1, 16) if number != 4), annotators=()),  # and `ecg`
+    "chfdb": Database(tuple(f"chf{number:02}" for number in range(1, 16) if number != 4), annotators=()),
     "stdb": Database(_names("300 301 302 303 304"), rhythm="N"),
     "nstdb": Database(_names("bw em ma"), annotators=()),
     "ltafdb": Database(
@@ -84,33 +116,61 @@ CATALOGUE = {
         beats_in="qrs",
     ),
     "challenge-2017": Database(
-        _handheld(range(1, 4001)),
+        _challenge_records(range(1, 4001)),
         annotators=(),
         labels="REFERENCE-v3.csv",
-        label_rhythms=_LABEL_RHYTHMS,
-        # One split for every model. 227 repeats 1176, and 2656 repeats 3123.
+        label_rhythms=_CHALLENGE_RHYTHMS,
+        record_pattern="training/*",
+        content_digest="PENDING",
+        # Every model uses this split. Record 227 is a copy of 1176, and 2656 of 3123, so each pair stays on one side.
         groups={
-            "learn": frozenset(_handheld([*range(1, 2701), 3123])),
-            "score": frozenset(_handheld(number for number in range(2701, 4001) if number != 3123)),
+            "learn": frozenset(_challenge_records([*range(1, 2701), 3123])),
+            "score": frozenset(_challenge_records(number for number in range(2701, 4001) if number != 3123)),
         },
-        same_patient=dict(zip(_handheld([1176, 3123]), _handheld([227, 2656]), strict=True)),
+        same_patient=dict(zip(_challenge_records([1176, 3123]), _challenge_records([227, 2656]), strict=True)),
     ),
-    SIMULATED: Database(label_rhythms=_LABEL_RHYTHMS),
+    PTB_XL: Database(
+        tuple(
+            f"records100/{number // 1000 * 1000:05}/{number:05}_lr"
+            for number in range(1, 2000)
+            if number not in _PTB_XL_WITHDRAWN
+        ),
+        version="1.0.3",
+        annotators=(),
+        label_rhythms=_PTB_XL_RHYTHMS,
+        # These match the folders that `datasets.ptbxl` sorts the records into.
+        pattern_groups={
+            "learn": ("fold0[1-8]/*",),
+            "score": ("fold09/*", "fold10/*"),
+            "no_superclass": ("*/no_superclass/*",),
+        },
+    ),
+    SIMULATED: Database(label_rhythms=_CHALLENGE_RHYTHMS),
 }
 
 
 def describe_database(database: str) -> Database:
+    """Return a database's entry in the catalogue, or the defaults if it has none."""
     return CATALOGUE.get(database) or Database()
 
 
+def _matches(part: str, database: str, record: str) -> bool:
+    """Tell whether the part of a selector after `<database>/` matches a record."""
+    if part in ("", record):
+        return True
+    known = describe_database(database)
+    if record in known.groups.get(part, ()):
+        return True
+    return any(fnmatchcase(record, pattern) for pattern in known.pattern_groups.get(part, (part,)))
+
+
 def selects(selectors: Iterable[str], database: str, record: str) -> bool:
-    """Whether any selector names the record: `mitdb`, `mitdb/100`, `mitdb/DS1` or a pattern, `mitdb/1*`."""
+    """Tell whether any of the selectors matches a record.
+
+    A selector is a database (`mitdb`), a record (`mitdb/100`), a group (`mitdb/DS1`) or a pattern (`mitdb/1*`).
+    """
     for selector in selectors:
         name, _, part = selector.partition("/")
-        if name == database and (
-            part in ("", record)
-            or record in describe_database(database).groups.get(part, ())
-            or fnmatchcase(record, part)
-        ):
+        if name == database and _matches(part, database, record):
             return True
     return False

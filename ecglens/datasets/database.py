@@ -27,7 +27,7 @@ class AnnotatedRecord:
 def annotations_of(entry: RecordEntry, annotator: str, rate_hz: float) -> Annotations:
     """A record without the file has its label's rhythm or its database's throughout, unless it ought to have one."""
     known = describe_database(entry.database)
-    rhythm = known.label_rhythms.get(entry.label, known.rhythm)
+    rhythm = known.rhythm_of(entry.label)
     if not Path(f"{entry.path}.{annotator}").is_file() and (
         entry.label or not known.annotators or not any(entry.path.parent.glob(f"*.{annotator}"))
     ):

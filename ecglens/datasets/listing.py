@@ -1,10 +1,12 @@
-"""Find the records of a folder of databases, and keep lists of them.
+"""Find the records in a folder of databases, and read the record lists that the `index` stage writes.
 
-A heavy stage depends on its own list, which has a hash of each record, so that other databases never make it stale.
+Each long stage depends on its own list, which holds a hash of every record that it reads. Adding or changing another
+database therefore never makes that stage stale.
 """
 
 import hashlib
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,45 +15,69 @@ import pandas as pd
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_table
+from ecglens.core.labels import SEPARATOR
 from ecglens.datasets.catalogue import describe_database, selects
-from ecglens.datasets.tables import read_labels, read_patients
+from ecglens.datasets.tables import read_folds, read_labels, read_patients
 
-_COLUMNS = ["database", "record", "patient", "label", "sha256"]
+_COLUMNS = ["database", "record", "patient", "label", "fold", "sha256"]
 
 
 @dataclass(frozen=True)
 class RecordEntry:
+    """Where a record is stored, and what its database's tables say about it."""
+
     database: str
-    name: str  # with its sub-folders
-    patient: str
-    path: Path
-    label: str = ""
+    name: str  # includes the sub-folders below the database's folder
+    patient: str  # starts with the database's name, so that patients of different databases never collide
+    path: Path  # without an extension
+    label: str = ""  # several labels are joined by ";"
+    fold: int | None = None  # the cross-validation fold that the database assigns
+
+    @property
+    def labels(self) -> list[str]:
+        """The record's labels as a list, which is empty for an unlabelled record."""
+        return self.label.split(SEPARATOR) if self.label else []
 
 
-def _files_of_records(folder: Path) -> dict[str, list[Path]]:
-    """By record: its own files, and those that its header names. The segments of a record are no records."""
+def _first_fields(header: Path) -> list[str]:
+    """Return the first field of each header line: the record's name, and then its signal files or segments."""
+    lines = (line.strip() for line in header.read_text("latin-1").splitlines())
+    return [line.split()[0] for line in lines if line and not line.startswith("#")]
+
+
+def _records_in_folder(files: Sequence[Path]) -> dict[str, list[Path]]:
+    """Group the files of one folder by record. The segments of a multi-segment record are not records themselves."""
+    files_by_stem = defaultdict(list)
+    for path in files:
+        files_by_stem[path.stem].append(path)
+    headers = {path.stem: _first_fields(path) for path in files if path.suffix == ".hea"}
+
+    segments = set()
+    for fields in headers.values():
+        if fields and "/" in fields[0]:  # A multi-segment header starts with "<name>/<number of segments>".
+            segments.update(fields[1:])
+
     records = {}
-    for home, folders, names in os.walk(folder, followlinks=True):
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        by_stem: dict[str, list[Path]] = {}
-        for path in (Path(home, name) for name in sorted(names) if not name.startswith(".")):
-            by_stem.setdefault(path.stem, []).append(path)
-        headers = [Path(home, name) for name in names if name.endswith(".hea") and not name.startswith(".")]
-        lines = {
-            path.stem: [
-                line.split()[0] for line in path.read_text("latin-1").splitlines() if line.strip()[:1] not in "#"
-            ]
-            for path in headers
-        }
-        pieces = {piece for firsts in lines.values() if firsts and "/" in firsts[0] for piece in firsts[1:]}
-        for stem in lines.keys() - pieces:
-            stems = sorted({stem, *(name if name in pieces else Path(name).stem for name in lines[stem][1:])})
-            name = Path(home, stem).relative_to(folder).as_posix()
-            records[name] = [path for part in stems for path in by_stem.get(part, ())]
+    for record, fields in headers.items():
+        if record in segments:
+            continue
+        stems = {record} | {name if name in segments else Path(name).stem for name in fields[1:]}
+        records[record] = [path for stem in sorted(stems) for path in files_by_stem[stem]]
+    return records
+
+
+def _files_by_record(database_folder: Path) -> dict[str, list[Path]]:
+    """Return the files of every record below a folder, sorted by record name. Hidden files are ignored."""
+    records = {}
+    for folder, sub_folders, names in os.walk(database_folder, followlinks=True):
+        sub_folders[:] = [name for name in sub_folders if not name.startswith(".")]
+        files = [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
+        for stem, own_files in _records_in_folder(files).items():
+            records[Path(folder, stem).relative_to(database_folder).as_posix()] = own_files
     return dict(sorted(records.items()))
 
 
-def _digest(paths: Sequence[Path]) -> str:
+def _hash_files(paths: Sequence[Path]) -> str:
     digest = hashlib.sha256()
     for path in paths:
         with path.open("rb") as stream:
@@ -59,47 +85,79 @@ def _digest(paths: Sequence[Path]) -> str:
     return digest.hexdigest()
 
 
+def _record_table(rows: Sequence[dict[str, object]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({"fold": "Int64"})
+
+
 def list_database(folder: Path, *, hashed: bool = True) -> pd.DataFrame:
-    """A row per record."""
-    files = _files_of_records(folder)
-    patients = {**describe_database(folder.name).same_patient, **read_patients(folder, list(files))}
-    labels = read_labels(folder, list(files))
-    rows = [
-        (folder.name, name, f"{folder.name}/{patients.get(name, name)}", labels.get(name, ""), _digest(own * hashed))
-        for name, own in files.items()
-    ]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    """Return a row for each record of a database, with its patient, label, fold and, if `hashed`, its files' hash.
+
+    A record counts as its own patient unless `patients.csv` or the catalogue says otherwise.
+    """
+    database = folder.name
+    files = _files_by_record(folder)
+    records = list(files)
+    patients = {**describe_database(database).same_patient, **read_patients(folder, records)}
+    labels = read_labels(folder, records)
+    folds = read_folds(folder, records)
+    return _record_table(
+        [
+            {
+                "database": database,
+                "record": record,
+                "patient": f"{database}/{patients.get(record, record)}",
+                "label": labels.get(record, ""),
+                "fold": folds.get(record),
+                "sha256": _hash_files(files[record]) if hashed else "",
+            }
+            for record in records
+        ]
+    )
 
 
 def databases_of(selectors: Sequence[str]) -> list[str]:
+    """Return the sorted names of the databases that the selectors refer to."""
     return sorted({selector.partition("/")[0] for selector in selectors})
 
 
 def named_by(tables: Sequence[pd.DataFrame], selectors: Sequence[str]) -> pd.DataFrame:
-    table = pd.concat([pd.DataFrame(columns=_COLUMNS), *tables], ignore_index=True)
-    return table.loc[[selects(selectors, *pair) for pair in zip(table["database"], table["record"], strict=True)]]
+    """Join tables from `list_database`, and keep the records that any of the selectors matches."""
+    table = pd.concat([_record_table([]), *tables], ignore_index=True)
+    names = zip(table["database"], table["record"], strict=True)
+    return table.loc[[selects(selectors, database, record) for database, record in names]]
 
 
-def _choose(table: pd.DataFrame, root: Path, selectors: Sequence[str], exclude: Sequence[str]) -> list[RecordEntry]:
+def select_entries(
+    table: pd.DataFrame, root: Path, selectors: Sequence[str], exclude: Sequence[str] = ()
+) -> list[RecordEntry]:
+    """Return the records of a table that match `selectors` and not `exclude`. Every selector must match a record."""
     entries = [
-        RecordEntry(database, name, patient, root / database / name, label)
-        for database, name, patient, label in table[_COLUMNS[:4]].fillna("").to_numpy()
+        RecordEntry(
+            database=row["database"],
+            name=row["record"],
+            patient=row["patient"],
+            path=root / row["database"] / row["record"],
+            label="" if pd.isna(row["label"]) else row["label"],
+            fold=None if pd.isna(row.get("fold")) else int(row["fold"]),
+        )
+        for row in table.to_dict("records")
     ]
     for selector in (*selectors, *exclude):
         if not any(selects([selector], entry.database, entry.name) for entry in entries):
             raise EcglensError(
                 f"{selector!r} names no record in {root}. Add its database to `fetch`, or put its WFDB files there"
             )
-    return [e for e in entries if selects(selectors, e.database, e.name) and not selects(exclude, e.database, e.name)]
+    included = [entry for entry in entries if selects(selectors, entry.database, entry.name)]
+    return [entry for entry in included if not selects(exclude, entry.database, entry.name)]
 
 
 def find_records(root: Path, selectors: Sequence[str], exclude: Sequence[str] = ()) -> list[RecordEntry]:
-    """The records under `root/<database>/` that the selectors name, in a fixed order."""
-    named = [*selectors, *exclude]
-    tables = [list_database(root / database, hashed=False) for database in databases_of(named)]
-    return _choose(named_by(tables, named), root, selectors, exclude)
+    """Return the selected records under `root/<database>/`, sorted by database and name."""
+    all_selectors = [*selectors, *exclude]
+    tables = [list_database(root / database, hashed=False) for database in databases_of(all_selectors)]
+    return select_entries(named_by(tables, all_selectors), root, selectors, exclude)
 
 
 def listed_records(path: Path, root: Path, selectors: Sequence[str], exclude: Sequence[str] = ()) -> list[RecordEntry]:
-    """As `find_records`, from a list that was written earlier."""
-    return _choose(read_table(path), root, selectors, exclude)
+    """Return the selected records from a list that the `index` stage wrote."""
+    return select_entries(read_table(path), root, selectors, exclude)

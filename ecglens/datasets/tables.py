@@ -1,91 +1,196 @@
-"""Tables with a row per record: `patients.csv` says which are one person, and `labels.csv` what each is."""
+"""Read a database's tables: `patients.csv` (the patient of each record) and `labels.csv` (its labels and fold)."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.labels import SEPARATOR
 from ecglens.core.text import DELIMITERS, decode, split_line
 
-_RECORD = re.compile(r"(record|recording|file)s?(name|id)?")
-_COLUMNS = {
+_LABEL_SEPARATORS = (";", "|")
+# The accepted titles of each column, in lower case and without spaces or punctuation.
+_TITLES = {
+    "record": re.compile(r"(record|recording|file)s?(name|id)?"),
     "patient": re.compile(r"(patient|subject|participant)s?(name|id|no|number)?"),
     "label": re.compile(r"labels?|class|diagnosis|rhythm"),
+    "fold": re.compile(r"(strat|cv)?fold(id|no|number)?"),
 }
+_WHOLE_NUMBER = re.compile(r"(\d+)(?:[.,]0+)?")  # A spreadsheet may save 7 as 7.0.
 
 
-def _find_header(lines: list[str], column: str) -> tuple[int, str, int, int] | None:
-    for number, line in enumerate(lines):
+class _Layout(NamedTuple):
+    n_header_lines: int  # the header row and any title above it
+    delimiter: str
+    columns: dict[str, int]  # the position of each column of `_TITLES` that the table has
+    n_columns: int
+
+
+class _Row(NamedTuple):
+    record: str
+    cells: dict[str, str]
+    place: str  # the file and line, for error messages
+
+
+def _comparison_key(text: str) -> str:
+    """Normalise a name, since a spreadsheet turns 007 into 7, and people vary case, spacing and Unicode form."""
+    text = unicodedata.normalize("NFKC", " ".join(text.split())).casefold()
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return str(int(number[1])) if number else text
+
+
+class _RecordNames:
+    """Matches a table's names to records. A name may add an extension, and may leave out leading folders."""
+
+    def __init__(self, records: Sequence[str]):
+        self._exact = set(records)
+        self._by_key = defaultdict(list)
+        for record in records:
+            parts = record.split("/")
+            for key in {_comparison_key("/".join(parts[start:])) for start in range(len(parts))}:
+                self._by_key[key].append(record)
+
+    def matches(self, cell: str) -> list[str]:
+        name = re.sub(r"(?i)\.(hea|dat|atr|mat)$", "", cell).replace("\\", "/")
+        return [name] if name in self._exact else self._by_key.get(_comparison_key(name), [])
+
+
+def _find_header(lines: list[str], column: str) -> _Layout | None:
+    """Find the first line that has titles for both the record and `column`."""
+    for number, line in enumerate(lines, 1):
         for delimiter in DELIMITERS:
-            cells = [re.sub(r"[\W_]", "", cell).casefold() for cell in split_line(line, delimiter)]
-            found = [
-                [i for i, cell in enumerate(cells) if kind.fullmatch(cell)] for kind in (_RECORD, _COLUMNS[column])
-            ]
-            if all(found):
-                return number, delimiter, found[0][0], found[1][0]
+            titles = [re.sub(r"[\W_]", "", cell).casefold() for cell in split_line(line, delimiter)]
+            columns: dict[str, int] = {}
+            for position, title in enumerate(titles):
+                for name, pattern in _TITLES.items():
+                    if pattern.fullmatch(title):
+                        columns.setdefault(name, position)
+            if "record" in columns and column in columns:
+                return _Layout(number, delimiter, columns, len(titles))
     return None
 
 
-def _key(text: str) -> str:
-    """A spreadsheet turns 007 into 7 or 7.0, and people vary case, spacing and how an accent is stored."""
-    text = unicodedata.normalize("NFKC", " ".join(text.split())).casefold()
-    return str(int(match[1])) if (match := re.fullmatch(r"(\d+)(?:[.,]0+)?", text)) else text
+def _headerless_layout(lines: list[str], names: _RecordNames) -> _Layout:
+    """Describe a table of two columns without a header, as the PhysioNet Challenges publish their labels."""
+
+    def n_records_found(delimiter: str) -> int:
+        rows = (split_line(line, delimiter) for line in lines)
+        return sum(len(cells) > 1 and bool(names.matches(cells[0])) for cells in rows)
+
+    return _Layout(0, max(DELIMITERS, key=n_records_found), {"record": 0, "label": 1}, 2)
 
 
-def _spellings(records: Sequence[str]) -> dict[str, list[str]]:
-    """The records that a name may stand for. It may leave out their folders, from the left."""
-    known: dict[str, list[str]] = {}
-    for record in records:
-        parts = record.split("/")
-        for key in {_key("/".join(parts[start:])) for start in range(len(parts))}:
-            known.setdefault(key, []).append(record)
-    return known
+def _split_row(line: str, layout: _Layout) -> dict[str, str]:
+    """Return a line's cells by column name. Missing cells are empty."""
+    cells = split_line(line, layout.delimiter)
+    while cells and not cells[-1]:
+        cells.pop()
+    n_extra = len(cells) - layout.n_columns
+    if n_extra > 0 and layout.delimiter in _LABEL_SEPARATORS and "label" in layout.columns:
+        # The delimiter also separates labels, and they were not quoted.
+        labels = slice(layout.columns["label"], layout.columns["label"] + n_extra + 1)
+        cells[labels] = [SEPARATOR.join(cells[labels])]
+    return {name: cells[position] if position < len(cells) else "" for name, position in layout.columns.items()}
+
+
+def _read_rows(data: bytes, column: str, records: Sequence[str], shown: str) -> Iterator[_Row]:
+    """Yield the rows that belong to one of `records`. A table may list further records, which are skipped."""
+    lines = decode(data).splitlines()
+    names = _RecordNames(records)
+    layout = _find_header(lines, column)
+    if layout is None and column == "label" and lines:
+        layout = _headerless_layout(lines, names)
+    if layout is None:
+        raise EcglensError(f"{shown} needs a header row with the columns `record` and `{column}`")
+    for number, line in enumerate(lines[layout.n_header_lines :], layout.n_header_lines + 1):
+        cells = _split_row(line, layout)
+        matches = names.matches(cells["record"])
+        place = f"{shown}, line {number}"
+        if len(matches) > 1:
+            raise EcglensError(f"{place}: {cells['record']!r} could be record {' or '.join(matches)}")
+        if matches:
+            yield _Row(matches[0], cells, place)
+
+
+def _parse_labels(rows: Iterator[_Row]) -> dict[str, str]:
+    labels: dict[str, list[str]] = {}
+    for row in rows:
+        found = [label.strip() for label in re.split(f"[{''.join(_LABEL_SEPARATORS)}]", row.cells["label"])]
+        if not any(found) and not row.cells.get("fold"):  # A row may give a fold alone.
+            raise EcglensError(f"{row.place}: record {row.record} has no label")
+        labels.setdefault(row.record, []).extend(label for label in found if label)
+    return {record: SEPARATOR.join(dict.fromkeys(own)) for record, own in labels.items()}
+
+
+def _parse_patients(rows: Iterator[_Row]) -> dict[str, str]:
+    patients: dict[str, str] = {}
+    first_spelling: dict[str, str] = {}
+    for row in rows:
+        if not row.cells["patient"]:
+            raise EcglensError(f"{row.place}: record {row.record} has no patient")
+        patient = first_spelling.setdefault(_comparison_key(row.cells["patient"]), row.cells["patient"])
+        if patients.setdefault(row.record, patient) != patient:
+            raise EcglensError(f"{row.place}: record {row.record} is assigned to two patients")
+    return patients
 
 
 def parse_table(data: bytes, column: str, records: Sequence[str], shown: str, *, whole: bool = True) -> dict[str, str]:
-    """The `column` of each record. A `whole` table must list them all."""
-    lines = decode(data).splitlines()
-    header = _find_header(lines, column)
-    if header is None and column == "label" and lines:  # PhysioNet's challenges write two columns and no header
-        header = -1, max(DELIMITERS, key=lambda mark: len(split_line(lines[0], mark)) == 2), 0, 1
-    if header is None:
-        raise EcglensError(f"{shown} needs a header row with the columns `record` and `{column}`")
-    start, delimiter, record_at, value_at = header
-    exact, known = set(records), _spellings(records)
-    values: dict[str, str] = {}
-    spellings: dict[str, str] = {}
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = split_line(line, delimiter) + [""] * max(record_at, value_at, 1) * 2
-        name, value = re.sub(r"(?i)\.(hea|dat|atr|mat)$", "", cells[record_at]).replace("\\", "/"), cells[value_at]
-        matches = [name] if name in exact else known.get(_key(name), [])
-        if len(matches) > 1:
-            raise EcglensError(f"{shown}, line {number}: {name!r} could be record {' or '.join(matches)}")
-        if not matches:
-            continue
-        if not value:
-            raise EcglensError(f"{shown}, line {number}: record {name} has no {column}")
-        value = spellings.setdefault(_key(value), value) if column == "patient" else value
-        if values.setdefault(matches[0], value) != value:
-            raise EcglensError(f"{shown}, line {number}: record {name} is given to two {column}s")
-    if whole and (missing := [record for record in records if record not in values]):
-        raise EcglensError(f"{shown} does not list the record{'s' * (len(missing) > 1)} {', '.join(missing[:10])}")
+    """Return the `label` or the `patient` of each record. `shown` names the table in error messages.
+
+    A record's labels may share a cell, separated by ";" or "|", or take a row each. They are returned joined by ";".
+    With `whole`, the table must list every record.
+    """
+    rows = _read_rows(data, column, records, shown)
+    values = _parse_labels(rows) if column == "label" else _parse_patients(rows)
+    missing = [record for record in records if record not in values]
+    if whole and missing:
+        noun = "record" if len(missing) == 1 else "records"
+        raise EcglensError(f"{shown} does not list the {noun} {', '.join(missing[:10])}")
     return values
 
 
-def _read(folder: Path, column: str, records: Sequence[str], whole: bool) -> dict[str, str]:
-    path = next((path for path in sorted(folder.glob("*")) if path.name.casefold() == f"{column}s.csv"), None)
-    return {} if path is None else parse_table(path.read_bytes(), column, records, str(path), whole=whole)
+def parse_folds(data: bytes, records: Sequence[str], shown: str) -> dict[str, int]:
+    """Return the fold of each record that has one in a table of labels."""
+    folds: dict[str, int] = {}
+    for row in _read_rows(data, "label", records, shown):
+        cell = row.cells.get("fold")
+        if not cell:
+            continue
+        number = _WHOLE_NUMBER.fullmatch(cell)
+        if not number:
+            raise EcglensError(
+                f"{row.place}: the fold of record {row.record} is {cell!r}, but must be a whole number. "
+                "Number the folds, or give the column another title to have it ignored"
+            )
+        if folds.setdefault(row.record, int(number[1])) != int(number[1]):
+            raise EcglensError(f"{row.place}: record {row.record} is assigned to two folds")
+    return folds
+
+
+def _find_table(folder: Path, name: str) -> Path | None:
+    """Find a file by its name in any letter case."""
+    return min((path for path in folder.glob("*") if path.name.casefold() == name), default=None)
 
 
 def read_patients(folder: Path, records: Sequence[str]) -> dict[str, str]:
-    """The patient of each record, or nothing where the folder has no `patients.csv`.
+    """Return the patient of each record, or an empty mapping if the folder has no `patients.csv`.
 
-    Every record must be listed: a forgotten one would count as a new patient, and leak across folds.
+    Every record must be listed, because a forgotten one would count as a new patient and leak across folds.
     """
-    return _read(folder, "patient", records, whole=True)
+    path = _find_table(folder, "patients.csv")
+    return parse_table(path.read_bytes(), "patient", records, str(path)) if path else {}
 
 
 def read_labels(folder: Path, records: Sequence[str]) -> dict[str, str]:
-    """The label of each record that a `labels.csv` in the folder lists."""
-    return _read(folder, "label", records, whole=False)
+    """Return the labels, joined by ";", of each record that the folder's `labels.csv` lists."""
+    path = _find_table(folder, "labels.csv")
+    return parse_table(path.read_bytes(), "label", records, str(path), whole=False) if path else {}
+
+
+def read_folds(folder: Path, records: Sequence[str]) -> dict[str, int]:
+    """Return the fold of each record that has one in the folder's `labels.csv`."""
+    path = _find_table(folder, "labels.csv")
+    return parse_folds(path.read_bytes(), records, str(path)) if path else {}
