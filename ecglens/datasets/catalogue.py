@@ -121,7 +121,7 @@ CATALOGUE = {
         labels="REFERENCE-v3.csv",
         label_rhythms=_CHALLENGE_RHYTHMS,
         record_pattern="training/*",
-        content_digest="PENDING",
+        content_digest="d0d37221b582ca431cf5b63785fefb5018c796b3247a6e0696e44417b00a032c",
         # Every model uses this split. Record 227 is a copy of 1176, and 2656 of 3123, so each pair stays on one side.
         groups={
             "learn": frozenset(_challenge_records([*range(1, 2701), 3123])),

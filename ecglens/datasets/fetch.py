@@ -1,130 +1,186 @@
-"""Bring a database's records into a folder, and the `fetch` section."""
+"""The `fetch` section of the parameters, and fetching a whole database into a folder."""
 
-import re
-from concurrent.futures import ThreadPoolExecutor
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-import numpy as np
 import pandas as pd
-from pydantic import AfterValidator
+from pydantic import AfterValidator, TypeAdapter, field_validator
 from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError
-from ecglens.core.params import Name, ParamsSection, Positive, check_name
-from ecglens.datasets.catalogue import describe_database, selects
-from ecglens.datasets.download import Downloader, NotFoundError
-from ecglens.datasets.tables import parse_table
-from ecglens.io.wfdb.header import header_fields, parse_header, read_header, read_samples, signal_bytes, write_header
+from ecglens.core.params import Name, ParamsSection, Positive
+from ecglens.datasets import ptbxl
+from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, describe_database, selects
+from ecglens.datasets.download import Downloader, sha256
+from ecglens.datasets.record_files import fetch_record
+from ecglens.datasets.remote import RemoteDatabase, check_relative_path
+from ecglens.datasets.tables import parse_folds, parse_table
 
-_AT_ONCE = 8  # records. More would be impolite to PhysioNet
+_PARALLEL_RECORDS = 8  # More connections at once would be impolite to PhysioNet.
 
-
-def _check_path(path: str) -> str:
-    """A file may lie in sub-folders of its database, and never outside it."""
-    return "/".join(check_name(part) for part in path.split("/"))
-
-
-RelativePath = Annotated[str, AfterValidator(_check_path)]
+RelativePath = Annotated[str, AfterValidator(check_relative_path)]
 
 
 class FetchParams(ParamsSection):
-    version: Name = "1.0.0"
-    records: list[RelativePath] | None = None
+    """The parameters of `fetch.<database>`. A key that is None takes its value from the catalogue."""
+
+    version: Name | None = None
+    records: list[RelativePath] | Literal["all"] | None = None
     minutes: Positive | None = None
     annotators: list[Name] | None = None
     annotated: list[str] | None = None
     signals: bool | None = None
     labels: RelativePath | None = None
+    verify_digest: bool = True
+
+    @field_validator("records", mode="plain")
+    @classmethod
+    def _list_or_all(cls, value: Any) -> Any:
+        """Report one fault for a wrong value, and not one for each member of the union."""
+        if value is None or value == "all":
+            return value
+        if not isinstance(value, list):
+            raise ValueError(f"is {value!r}, but should be a list of records, or `all`")
+        return TypeAdapter(list[RelativePath]).validate_python(value, strict=True)
 
 
-def _checksums(source: Downloader, base: str, required: bool) -> dict[str, str]:
-    """By file name. The names are only looked up, and never become paths."""
-    try:
-        text = source.read(f"{base}/SHA256SUMS.txt").decode(errors="replace")
-    except NotFoundError:
-        if required:
+def _warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def require_records(database: str, params: FetchParams) -> None:
+    """Refuse a database for which neither the parameters nor the catalogue name any record."""
+    if not params.records and not describe_database(database).records:
+        raise EcglensError(
+            f"fetch.{database}.records: must be a list of records, or `all`, since the catalogue lacks this database"
+        )
+
+
+def annotated_records(database: str, params: FetchParams, records: Sequence[str]) -> set[str]:
+    """Return the records whose annotation files are to be fetched."""
+    if params.annotated is None:
+        return set(records)
+    chosen = set()
+    for part in params.annotated:
+        matches = {record for record in records if selects([f"{database}/{part}"], database, record)}
+        if not matches:
+            raise EcglensError(f"fetch.{database}.annotated: '{database}/{part}' names none of its records")
+        chosen |= matches
+    return chosen
+
+
+def _choose_records(remote: RemoteDatabase, database: str, params: FetchParams) -> list[str]:
+    known = describe_database(database)
+    if params.records != "all":
+        records = list(params.records or known.records)
+    elif database == PTB_XL:
+        records = ptbxl.list_records(remote)
+        n_published = ptbxl.N_RECORDS.get(params.version or known.version, 0)
+        if len(records) < n_published:
+            _warn(f"{remote.shown} lists only {len(records):,} of the {n_published:,} records of PTB-XL")
+    else:
+        records = [record for record in remote.list_records() if fnmatchcase(record, known.record_pattern)]
+    if not records:
+        raise EcglensError(f"{remote.shown}/RECORDS lists no records")
+    return list(dict.fromkeys(records))
+
+
+def _describe_records(remote: RemoteDatabase, database: str, params: FetchParams, records: list[str]) -> pd.DataFrame:
+    """Return each record's name at the `source` and local name `record`, and any `label`, `fold` and `patient`."""
+    if database == PTB_XL:
+        table = ptbxl.describe_records(remote, records)
+    else:
+        table = pd.DataFrame({"source": records, "record": records})
+    if labels_name := params.labels or describe_database(database).labels:
+        data, shown = remote.read(labels_name), f"{remote.base}/{labels_name}"
+        table["label"] = table["source"].map(parse_table(data, "label", records, shown))
+        if folds := parse_folds(data, records, shown):
+            table["fold"] = table["source"].map(folds).astype("Int64")
+    return table
+
+
+def _write_tables(table: pd.DataFrame, folder: Path) -> None:
+    table = table.sort_values("record")
+    for file_name, columns in (("labels.csv", ["label", "fold"]), ("patients.csv", ["patient"])):
+        if columns[0] in table:
+            table.filter(["record", *columns]).to_csv(folder / file_name, index=False, lineterminator="\n")
+
+
+def _fetch_all(source: Downloader, fetch_one: Callable[[str], str], records: list[str], title: str) -> dict[str, str]:
+    """Call `fetch_one` for each record, several at a time. The first failure stops all others."""
+    with ThreadPoolExecutor(1 if source.folder else _PARALLEL_RECORDS) as pool:
+        try:
+            jobs = {pool.submit(fetch_one, record): record for record in records}
+            finished = tqdm(as_completed(jobs), title, len(jobs), leave=False, disable=None)
+            return {jobs[job]: job.result() for job in finished}
+        except BaseException:
+            source.cancel()
+            pool.shutdown(cancel_futures=True)
             raise
-        return {}
-    return {name.strip(): digest.lower() for digest, name in re.findall(r"(?m)^([0-9a-fA-F]{64})\s+\*?(.+)$", text)}
 
 
-def _fetch_head(source: Downloader, base: str, record: Path, header: Any, minutes: float) -> None:
-    """Fetch the first minutes, check them by their length and first samples, and make the header describe them.
+def content_digest(records: Sequence[str], record_digests: dict[str, str], labels: dict[str, str]) -> str:
+    """Combine the records' names, labels and content digests into the digest that the catalogue pins."""
+    lines = [f"{record} {labels.get(record, '')} {record_digests[record]}\n" for record in sorted(records)]
+    return sha256("".join(lines).encode())
 
-    That header has no start time and no comments, in which sources differ, so that each gives the same hash.
-    """
-    n_frames = min(2 * round(30 * minutes * header.fs), header.sig_len or 2**62)
-    sizes = signal_bytes(header, n_frames)
-    if len(sizes) != 1 or not all(sizes.values()):
-        raise EcglensError(f"{base}/{record.name}: `minutes` needs a record of one uncompressed signal file")
-    ((name, n_bytes),) = sizes.items()
-    path = Path(f"{record}.hea")
-    fields = header_fields(path)
-    fields[0][2:4] = [fields[0][2] if len(fields[0]) > 2 else "250", str(n_frames)]
 
-    def write(data: bytes) -> np.ndarray:
-        write_header(path, fields)
-        (record.parent / name).write_bytes(data)
-        return np.asarray(read_samples(record, physical=False).d_signal)
-
-    def fault_of(data: bytes) -> str | None:
-        if len(data) < n_bytes:
-            return f"it is truncated, with {len(data):,} of {n_bytes:,} bytes"
-        pairs = zip(header.init_value, write(data)[0], strict=True)
-        return None if all(told in (None, found) for told, found in pairs) else "its first samples are not its header's"
-
-    data = source.read_head(f"{base}/{name}", n_bytes, fault_of)
-    for line, total in zip(fields[1:], write(data).sum(axis=0, dtype=np.int64), strict=False):
-        if len(line) > 6:
-            line[6] = str((total + 2**15) % 2**16 - 2**15)  # WFDB's 16-bit checksum
-    write(data)
+def _verify_without_checksums(
+    remote: RemoteDatabase, database: str, params: FetchParams, table: pd.DataFrame, record_digests: dict[str, str]
+) -> None:
+    """Compare a database with the digest in the catalogue, and warn about the records that it does not cover."""
+    known = describe_database(database)
+    if params.minutes and database in CATALOGUE:
+        return  # No checksum can cover the start of a file. It was compared with the header instead.
+    n_unverified = len(table)
+    is_as_pinned = params.version in (None, known.version) and params.labels in (None, known.labels)
+    has_all_pinned = all(record_digests.get(record) for record in known.records)
+    if known.content_digest and params.verify_digest and is_as_pinned and has_all_pinned:
+        labels = dict(zip(table["source"], table["label"], strict=True)) if "label" in table else {}
+        found = content_digest(known.records, record_digests, labels)
+        if found != known.content_digest:
+            remote.source.forget_unverified()
+            raise EcglensError(
+                f"the samples or labels in {remote.shown} differ from those that the catalogue pins (their digest is "
+                f"{found}). Run again to download them anew. If you trust this source, set "
+                f"fetch.{database}.verify_digest to false, and expect other results"
+            )
+        n_unverified -= len(known.records)
+    if n_unverified:
+        _warn(
+            f"{remote.shown} has no SHA256SUMS.txt, so no checksum covers {n_unverified:,} of the fetched records. "
+            "Their files were only checked for completeness"
+        )
 
 
 def fetch_database(source: Downloader, database: str, params: FetchParams, folder: Path) -> None:
-    known, base = describe_database(database), f"{database}/{params.version}"
-    records = params.records or known.records
-    if not records:
-        raise EcglensError(f"fetch.{database}.records must name the records, since the catalogue lacks this database")
-    annotators = known.annotators if params.annotators is None else params.annotators
-    annotated = [database] if params.annotated is None else [f"{database}/{part}" for part in params.annotated]
-    for selector in annotated:
-        if not any(selects([selector], database, record) for record in records):
-            raise EcglensError(f"fetch.{database}.annotated: {selector!r} names none of its records")
-    checksums = _checksums(source, base, required=params.minutes is None)
-
-    def read(name: str) -> bytes:
-        if name in checksums:
-            return source.read_verified(f"{base}/{name}", checksums[name])
-        if checksums or params.minutes is None:
-            raise EcglensError(f"{source.shown}/{base}/SHA256SUMS.txt has no checksum for {name}")
-        return source.read(f"{base}/{name}")
-
-    def fetch_record(record: str) -> None:
-        path, home = folder / record, record[: record.rfind("/") + 1]
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for extension in ("hea", *(annotators if selects(annotated, database, record) else ())):
-            Path(f"{path}.{extension}").write_bytes(read(f"{record}.{extension}"))
-        header = parse_header(path, signals=False)
-        if not header.n_sig or not (known.signals if params.signals is None else params.signals):
-            write_header(Path(f"{path}.hea"), [[path.name, "0", f"{header.fs:.10g}", str(header.sig_len or 0)]])
-            return
-        try:
-            names = [check_name(name) for name in sorted(signal_bytes(header, 0))]
-        except ValueError as error:
-            raise EcglensError(f"{base}/{record}.hea: {error}") from None
-        if params.minutes:
-            _fetch_head(source, f"{base}/{home}".rstrip("/"), path, header, params.minutes)
-        else:
-            for name in names:
-                (path.parent / name).write_bytes(read(home + name))
-        read_header(path)
-
-    if table := params.labels or known.labels:
-        labels = parse_table(read(table), "label", records, f"{base}/{table}")
-        pd.DataFrame(sorted(labels.items()), columns=["record", "label"]).to_csv(
-            folder / "labels.csv", index=False, lineterminator="\n"
+    """Fetch and verify a database's records, and write its `labels.csv` and `patients.csv` where it has them."""
+    require_records(database, params)
+    known = describe_database(database)
+    remote = RemoteDatabase(source, database, params.version or known.version, is_immutable=database in CATALOGUE)
+    publishes_checksums = database in CATALOGUE and not known.content_digest
+    if publishes_checksums and not remote.checksums and not params.minutes:
+        raise EcglensError(
+            f"{remote.shown}/SHA256SUMS.txt does not exist or is empty, although PhysioNet publishes it. "
+            f"Check fetch.{database}.version and PHYSIONET_MIRROR"
         )
-    records = list(dict.fromkeys(records))
-    with ThreadPoolExecutor(1 if source.folder else _AT_ONCE) as pool:  # A fault cancels those that have not begun.
-        list(tqdm(pool.map(fetch_record, records), f"fetch {database}", len(records), leave=False, disable=None))
+
+    records = _choose_records(remote, database, params)
+    annotated = annotated_records(database, params, records)
+    annotators = known.annotators if params.annotators is None else params.annotators
+    signals = known.signals if params.signals is None else params.signals
+    table = _describe_records(remote, database, params, records)
+    local_names = dict(zip(table["source"], table["record"], strict=True))
+
+    def fetch_one(record: str) -> str:
+        own_annotators = annotators if record in annotated else ()
+        return fetch_record(remote, record, folder / local_names[record], own_annotators, params.minutes, signals)
+
+    record_digests = _fetch_all(source, fetch_one, records, f"fetch {database}")
+    if not remote.checksums:
+        _verify_without_checksums(remote, database, params, table, record_digests)
+    _write_tables(table, folder)

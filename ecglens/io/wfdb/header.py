@@ -1,4 +1,4 @@
-"""Open a WFDB record only once its files hold what its header promises."""
+"""Read WFDB headers and samples, and check that a record's files hold what its header promises."""
 
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import wfdb
 from ecglens.core.errors import EcglensError
 from ecglens.core.text import decode
 
+# By WFDB storage format. The compressed (FLAC) formats have no fixed size.
 _BYTES_PER_SAMPLE = {
     "8": 1,
     "80": 1,
@@ -24,28 +25,33 @@ _BYTES_PER_SAMPLE = {
 
 
 def signal_bytes(header: Any, n_frames: int) -> dict[str, int]:
-    """The size that each signal file needs for `n_frames`. Compressed files need 0: their size cannot be known."""
+    """Return the size that each signal file needs to hold `n_frames`. A compressed file's size is unknown, and is 0."""
     sizes: dict[str, float] = {}
-    for name, form, per_frame, offset in zip(
-        header.file_name, header.fmt, header.samps_per_frame, header.byte_offset, strict=True
-    ):
-        sizes[name] = sizes.get(name, offset or 0) + n_frames * (per_frame or 1) * _BYTES_PER_SAMPLE.get(form, 0)
-    return {name: int(np.ceil(round(size, 3))) for name, size in sizes.items() if name != "~"}
+    signals = zip(header.file_name, header.fmt, header.samps_per_frame, header.byte_offset, strict=True)
+    for name, storage_format, per_frame, offset in signals:
+        n_samples = n_frames * (per_frame or 1)
+        sizes[name] = sizes.get(name, offset or 0) + n_samples * _BYTES_PER_SAMPLE.get(storage_format, 0)
+    sizes.pop("~", None)  # This name marks a signal that has no file.
+    return {name: int(np.ceil(round(size, 3))) for name, size in sizes.items()}
 
 
 def header_fields(path: Path) -> list[list[str]]:
-    """The fields of each line that is no comment, without the start time and date, which nothing here needs."""
+    """Return the fields of each line of a header, without its comments, start time and date."""
     lines = [line.split() for line in decode(path.read_bytes()).splitlines()]
-    first, *rest = [line for line in lines if line and not line[0].startswith("#")] or [[]]
-    return [first[:4], *rest]
+    record_line, *other_lines = [line for line in lines if line and not line[0].startswith("#")] or [[]]
+    return [record_line[:4], *other_lines]
 
 
 def write_header(path: Path, fields: list[list[str]]) -> None:
+    """Write a header from the fields of its lines."""
     path.write_text("".join(" ".join(line) + "\n" for line in fields), "utf-8", newline="\n")
 
 
 def parse_header(record: Path, *, signals: bool = True) -> Any:
-    """The header of `record`, a path without extension, with those of its segments. It must describe `signals`."""
+    """Parse the header of `record`, a path without an extension, and those of its segments.
+
+    With `signals`, a header that describes no signal is refused.
+    """
     if not Path(f"{record}.hea").is_file():
         raise EcglensError(f"{record}.hea does not exist, and a WFDB record cannot be read without its header")
     try:
@@ -53,37 +59,52 @@ def parse_header(record: Path, *, signals: bool = True) -> Any:
     except (ValueError, IndexError, TypeError, KeyError) as error:
         raise EcglensError(f"{record}.hea is no valid WFDB header: {error}") from None
     for part in parts_of(header):
-        if (signals and not part.n_sig) or len(part.file_name or ()) != part.n_sig:
-            raise EcglensError(f"{record}.hea promises {part.n_sig} signals, and describes {len(part.file_name or ())}")
+        n_described = len(part.file_name or ())
+        if n_described != part.n_sig or (signals and not part.n_sig):
+            raise EcglensError(f"{record}.hea promises {part.n_sig} signals, and describes {n_described}")
     return header
 
 
 def parts_of(header: Any) -> list[Any]:
+    """Return the headers of a multi-segment record's segments, or else a list of the header itself."""
     return [part for part in header.segments if part] if isinstance(header, wfdb.MultiRecord) else [header]
 
 
-def read_header(record: Path, *, signals: bool = True) -> Any:
-    """As `parse_header`, and refuse a record whose signal files are missing or too short."""
-    header = parse_header(record, signals=signals)
-    for part in parts_of(header) if header.n_sig else ():
-        for name, needed in signal_bytes(part, part.sig_len or 0).items():
+def check_signal_files(record: Path, header: Any) -> None:
+    """Refuse a record whose signal files are missing, or shorter than its header promises."""
+    if not header.n_sig:
+        return
+    for part in parts_of(header):
+        for name, n_bytes in signal_bytes(part, part.sig_len or 0).items():
             path = record.parent / name
             if not path.is_file():
                 raise EcglensError(f"{record}.hea names the signal file {name}, which does not exist")
-            if path.stat().st_size < needed:
+            if path.stat().st_size < n_bytes:
                 raise EcglensError(
-                    f"{path} is truncated: its header promises {part.sig_len:,} samples ({needed:,} bytes), "
+                    f"{path} is truncated: its header promises {part.sig_len:,} samples ({n_bytes:,} bytes), "
                     f"but it holds {path.stat().st_size:,} bytes"
                 )
+
+
+def read_header(record: Path, *, signals: bool = True) -> Any:
+    """Parse a record's header as `parse_header` does, and check that its signal files are complete."""
+    header = parse_header(record, signals=signals)
+    check_signal_files(record, header)
     return header
 
 
 def lead_names(header: Any) -> list[str]:
-    return [name or f"signal {number + 1}" for number, name in enumerate(header.sig_name)]
+    """Return the name of each signal. One without a name is called `signal <number>`."""
+    return [name or f"signal {number}" for number, name in enumerate(header.sig_name, 1)]
+
+
+def samples_per_frame(header: Any) -> list[int]:
+    """Return each signal's sampling rate as a multiple of `header.fs`, which is the frame rate."""
+    return [count or 1 for count in parts_of(header)[0].samps_per_frame]
 
 
 def read_samples(record: Path, **options: Any) -> Any:
-    """`wfdb.rdrecord`, in float32 and with its faults named."""
+    """Call `wfdb.rdrecord` for 32-bit samples, and turn its failures into clear errors."""
     try:
         return wfdb.rdrecord(str(record.absolute()), return_res=32, **options)
     except (ValueError, IndexError, KeyError, TypeError, RuntimeError) as error:
