@@ -7,9 +7,11 @@ from stages import common
 
 
 def main(study: str) -> None:
+    """Write data/splits/<study>/folds.csv."""
     name = f"split.{study}"
     params = load_params(name, SplitParams)
-    splits = split_segments(common.segment_table(study), params, load_seed(), name)
+    multi_label = common.read_recipe("segments", study).get("multi_label", False)
+    splits = split_segments(common.segment_table(study), params, load_seed(), name, multi_label=multi_label)
     with staged(common.data("splits", study), folder=True) as out:
         write_table(out / "folds.csv", splits)
 

@@ -1,4 +1,4 @@
-"""Cut a prepared signal into a study's arrays."""
+"""Cut a resampled and denoised signal into a study's arrays. Training and inference share this code."""
 
 import numpy as np
 
@@ -10,44 +10,70 @@ from ecglens.signals.gathering import gather
 from ecglens.signals.resampling import rate_ratio
 from ecglens.signals.scaling import SCALERS
 
-# A study without `context` cuts as its paper does, which need not suit a description. So those have their own cut.
-_RATE_HZ, _BEAT_LENGTH, _BEAT_BEFORE, _MARGIN_S = 128, 96, 42, 8
+# A study without `context` follows its paper's rate and length, which need not suit the descriptors.
+# They are therefore computed on a band-passed copy with these settings.
+_DESCRIPTOR_RATE_HZ = 128
+_DESCRIPTOR_BEAT_SAMPLES = 96
+_DESCRIPTOR_SAMPLES_BEFORE_PEAK = 42
+_DESCRIPTOR_MARGIN_S = 8  # of signal kept on each side, for the filters and the widest descriptor
 
 
-def _on_own_grid(signal: np.ndarray, positions: np.ndarray, breaks: np.ndarray, cut: CutParams) -> Places:
-    ratio, margin = rate_ratio(cut.rate, _RATE_HZ), _MARGIN_S * cut.rate + cut.length
+def _at_descriptor_rate(lead: np.ndarray, positions: np.ndarray, breaks: np.ndarray, cut: CutParams) -> Places:
+    ratio = rate_ratio(cut.rate, _DESCRIPTOR_RATE_HZ)
+    margin = _DESCRIPTOR_MARGIN_S * cut.rate + cut.length
+    # The piece starts on a sample that both rates share, so that the result does not depend on the chunking.
     start = max(0, positions[0] - margin) // ratio.denominator * ratio.denominator
-    piece = preprocess(signal[start : positions[-1] + margin], ratio, _RATE_HZ, "bandpass")
-    size = (_BEAT_LENGTH, _BEAT_BEFORE) if cut.around == "beats" else (round(cut.length * ratio), 0)
-    return Places(piece, np.round((positions - start) * float(ratio)).astype(np.int64), breaks, _RATE_HZ, *size)
+    piece = preprocess(lead[start : positions[-1] + margin], ratio, _DESCRIPTOR_RATE_HZ, "bandpass")
+    new_positions = np.round((positions - start) * float(ratio)).astype(np.int64)
+    if cut.around == "beats":
+        length, n_before = _DESCRIPTOR_BEAT_SAMPLES, _DESCRIPTOR_SAMPLES_BEFORE_PEAK
+    else:
+        length, n_before = round(cut.length * ratio), 0
+    return Places(piece, new_positions, breaks, _DESCRIPTOR_RATE_HZ, length, n_before)
 
 
 def describe_segments(
     signal: np.ndarray, positions: np.ndarray, cut: CutParams, breaks: np.ndarray | None = None
 ) -> Arrays:
-    """What the recording says of each position. They must be all the beats or windows of their stretch."""
+    """Compute the study's descriptors on the first lead, with one row per position.
+
+    Descriptors compare a segment with its neighbours, so `positions` must hold every beat or window of the stretch.
+    `breaks` is true for each position that follows a gap.
+    """
     if not cut.descriptions:
         return {}
-    breaks = np.zeros(len(positions), bool) if breaks is None else breaks
+    lead = np.atleast_2d(signal)[0]
+    if breaks is None:
+        breaks = np.zeros(len(positions), bool)
     if cut.context:
-        places = Places(signal, positions, breaks, cut.rate, cut.length, cut.n_before)
+        places = Places(lead, positions, breaks, cut.rate, cut.length, cut.n_before)
     else:
-        places = _on_own_grid(signal, positions, breaks, cut)
-    return {
-        "aligned" if name == "signals" and not cut.context else name: array.astype(np.float16)
-        for description in cut.descriptions
-        for name, array in DESCRIPTORS[cut.around][description](places).items()
-    }
+        places = _at_descriptor_rate(lead, positions, breaks, cut)
+    arrays = {}
+    for descriptor in cut.descriptions:
+        for name, array in DESCRIPTORS[cut.around][descriptor](places).items():
+            # Without `context`, the name `signals` is taken by the plain segments.
+            key = "aligned" if name == "signals" and not cut.context else name
+            arrays[key] = array.astype(np.float16)
+    return arrays
 
 
 def plain_segments(signal: np.ndarray, positions: np.ndarray, cut: CutParams) -> Arrays:
-    """`signals`, N × 1 × length, of a study without `context`."""
-    segments = gather(signal, positions - cut.n_before, cut.length)
-    return {"signals": SCALERS[cut.scale](segments)[:, None].astype(np.float32)}
+    """Return the array `signals`, N × leads × length, of a study without `context`. Each lead is scaled by itself."""
+    leads = np.atleast_2d(signal)
+    segments = np.empty((len(positions), len(leads), cut.length), np.float32)
+    for index, lead in enumerate(leads):
+        segments[:, index] = SCALERS[cut.scale](gather(lead, positions - cut.n_before, cut.length))
+    return {"signals": segments}
 
 
 def cut_segments(signal: np.ndarray, positions: np.ndarray, cut: CutParams, breaks: np.ndarray | None = None) -> Arrays:
-    """All of a study's arrays, with a row per position."""
-    return ({} if cut.context else plain_segments(signal, positions, cut)) | describe_segments(
-        signal, positions, cut, breaks
-    )
+    """Return all of a study's arrays, with one row per position.
+
+    `signal` has the shape samples or leads × samples, and is already at the study's rate and denoised.
+    A segment that passes the end of the signal is padded with the last sample.
+    """
+    descriptors = describe_segments(signal, positions, cut, breaks)
+    if cut.context:
+        return descriptors
+    return plain_segments(signal, positions, cut) | descriptors

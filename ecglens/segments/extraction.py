@@ -1,87 +1,116 @@
-"""Cut the planned segments of a study and their training copies, a record at a time."""
+"""Cut the planned segments of a study, and their augmented copies, one record at a time."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ecglens.core.files import Arrays
 from ecglens.core.workers import run_tasks
-from ecglens.datasets.database import read_record
+from ecglens.datasets.database import AnnotatedRecord
 from ecglens.datasets.listing import RecordEntry
 from ecglens.segments.augment.noise import mistake_beats
 from ecglens.segments.augment.retime import retime
 from ecglens.segments.augment.variants import LeadVariant, clean_variants, noisy_variant, record_rng
 from ecglens.segments.cutting import cut_segments, describe_segments, plain_segments
 from ecglens.segments.labels import NO_CLASS, label_beats
-from ecglens.segments.params import NEIGHBOURS, NOISE, SegmentParams
-from ecglens.segments.planning import window_rows
+from ecglens.segments.params import NEIGHBOUR_SYMBOLS, NOISE, SegmentParams
+from ecglens.segments.planning import MIN_RECORDS_FOR_WORKERS, window_rows
+from ecglens.segments.reading import read_study_leads
 from ecglens.signals.gathering import gather, window_starts
 
+# The columns of segments.csv. `view` is 0 for the segments that are scored, and counts a record's training-only
+# variants from 1. It has nothing to do with the image views of a multi-view study.
 COLUMNS = ["database", "record", "patient", "lead", "view", "sample", "label", "rhythm", "noisy"]
-_FEW_ROWS = 20_000  # up to which starting workers costs more than it saves
-_SWAMPED_SHARE = {"windows": 0.12, "beats": 0.01}
+
+_MIN_ROWS_FOR_WORKERS = 20_000  # With fewer rows, starting worker processes costs more than it saves.
+_UNREADABLE_SHARE = {"windows": 0.12, "beats": 0.01}  # of a noisy copy, which is buried in noise
+_NOISE_WINDOW_SHARE = 0.7  # A window with more unreadable samples than this is labelled as noise,
+_AMBIGUOUS_WINDOW_SHARE = 0.2  # and one with more than this is not learned at all.
+
+Batch = tuple[pd.DataFrame, Arrays]
 
 
-def swamped_windows(view: LeadVariant, params: SegmentParams) -> pd.DataFrame:
-    """The windows of a noisy copy. One that is mostly swamped is noise, and one that is partly so has no class."""
-    assert view.swamped is not None
-    table = window_rows(view.record, view.ratio, params)
-    lost = gather(view.swamped, table["position"].to_numpy(), params.length).mean(axis=1)
-    return table.assign(label=np.select([lost > 0.7, lost > 0.2], [NOISE, NO_CLASS], table["label"].to_numpy(str)))
+def label_noisy_windows(variant: LeadVariant, params: SegmentParams) -> pd.DataFrame:
+    """Label the windows of a noisy copy. Mostly unreadable ones are noise, and partly unreadable ones get no class."""
+    assert variant.unreadable is not None
+    table = window_rows(variant.record, variant.ratio, params)
+    unreadable_share = gather(variant.unreadable, table["position"].to_numpy(), params.length).mean(axis=1)
+    conditions = [unreadable_share > _NOISE_WINDOW_SHARE, unreadable_share > _AMBIGUOUS_WINDOW_SHARE]
+    return table.assign(label=np.select(conditions, [NOISE, NO_CLASS], table["label"].to_numpy(str)))
 
 
-def _noisy_rows(view: LeadVariant, params: SegmentParams, rng: np.random.Generator) -> pd.DataFrame:
-    assert view.swamped is not None
+def _label_noisy_copy(variant: LeadVariant, params: SegmentParams, rng: np.random.Generator) -> pd.DataFrame:
+    assert variant.unreadable is not None
     if params.around == "windows":
-        return swamped_windows(view, params)
-    clean = label_beats(view.record, params)
-    peaks, origin = mistake_beats(clean["sample"].to_numpy() * view.ratio, params.rate, rng)
-    table = clean.iloc[origin].assign(position=peaks)
+        return label_noisy_windows(variant, params)
+    reference = label_beats(variant.record, params)
+    peaks, origin = mistake_beats(reference["sample"].to_numpy() * variant.ratio, params.rate, rng)
+    table = reference.iloc[origin].assign(position=peaks)
     table["label"] = np.where(origin < 0, NO_CLASS, table["label"])
-    return table[~view.swamped.take(peaks, mode="clip")]  # as in `analyze`, an unreadable stretch leaves a gap
+    return table[~variant.unreadable.take(peaks, mode="clip")]  # As in `analyze`, unreadable signal leaves a gap.
 
 
-def _arrays(view: LeadVariant, positions: np.ndarray, params: SegmentParams) -> Arrays:
-    """Drawn rows are described among all their neighbours, drawn or not."""
+def _all_positions(variant: LeadVariant, params: SegmentParams) -> np.ndarray:
+    """Return the position of every beat or window of a record, whether or not the study keeps it."""
+    if params.around == "windows":
+        return window_starts(max(variant.signal.shape[-1], params.length), params.length)
+    samples, _ = variant.record.annotations.beats(NEIGHBOUR_SYMBOLS)
+    inside = (samples >= 0) & (samples < variant.record.signals.shape[1])
+    return np.asarray(np.round(samples[inside] * variant.ratio), np.int64)
+
+
+def _cut_arrays(variant: LeadVariant, positions: np.ndarray, params: SegmentParams) -> Arrays:
     if params.context or not params.describe:
-        return cut_segments(view.signal, positions, params)
-    if params.around == "beats":
-        marks = view.record.annotations.beats(NEIGHBOURS)[0]
-        neighbours = np.round(marks[(marks >= 0) & (marks < view.record.signals.shape[1])] * view.ratio).astype(
-            np.int64
-        )
-    else:
-        neighbours = window_starts(len(view.signal), params.length)
-    described, rows = describe_segments(view.signal, neighbours, params), np.searchsorted(neighbours, positions)
-    return plain_segments(view.signal, positions, params) | {name: array[rows] for name, array in described.items()}
+        return cut_segments(variant.signal, positions, params)
+    # Descriptors see all of a segment's neighbours, so that they do not depend on which ones were sampled.
+    all_positions = _all_positions(variant, params)
+    descriptors = describe_segments(variant.signal, all_positions, params)
+    kept = np.searchsorted(all_positions, positions)
+    return plain_segments(variant.signal, positions, params) | {key: rows[kept] for key, rows in descriptors.items()}
 
 
-def _cut_record(
-    entry: RecordEntry, rows: pd.DataFrame, params: SegmentParams, seed: int
-) -> list[tuple[pd.DataFrame, Arrays]]:
-    record = read_record(entry, params.leads, params.annotator, params.other_leads)
-    rng = record_rng(record, seed)
+def _variants(record: AnnotatedRecord, params: SegmentParams, rng: np.random.Generator) -> list[LeadVariant]:
+    """Return the signal that is scored, followed by the other leads and the noisy copies, which only train."""
+    leads = list(clean_variants(record, params.rate, params.denoise))
+    if params.channels:
+        return [replace(leads[0], signal=np.stack([lead.signal for lead in leads]))]
     sources = [record] * params.noisy_copies + [retime(record, rng) for _ in range(params.retimed_copies)]
-    noisy = [
-        noisy_variant(source, params.rate, params.denoise, _SWAMPED_SHARE[params.around], rng) for source in sources
-    ]
-    pieces = []
-    for number, view in enumerate([*clean_variants(record, params.rate, params.denoise), *noisy]):
-        table = rows if view.swamped is None else _noisy_rows(view, params, rng)
+    unreadable_share = _UNREADABLE_SHARE[params.around]
+    return leads + [noisy_variant(source, params.rate, params.denoise, unreadable_share, rng) for source in sources]
+
+
+def _cut_record(entry: RecordEntry, planned: pd.DataFrame, params: SegmentParams, seed: int) -> list[Batch]:
+    record = read_study_leads(entry, params, other_leads=params.other_leads)
+    rng = record_rng(record, seed)
+    batches = []
+    for number, variant in enumerate(_variants(record, params, rng)):
+        table = planned if variant.unreadable is None else _label_noisy_copy(variant, params, rng)
+        if table.empty:
+            continue
+        arrays = _cut_arrays(variant, table["position"].to_numpy(), params)
         table = table.assign(
-            database=entry.database, record=entry.name, patient=entry.patient, lead=view.lead, view=number
-        )
-        if len(table):
-            pieces.append((table[COLUMNS], _arrays(view, table["position"].to_numpy(), params)))
-    return pieces
+            database=entry.database, record=entry.name, patient=entry.patient, lead=variant.lead, view=number
+        )[COLUMNS]
+        if entry.fold is not None:
+            table = table.assign(given_fold=entry.fold)
+        batches.append((table, arrays))
+    return batches
 
 
-def cut_study(
-    entries: Sequence[RecordEntry], plan: pd.DataFrame, params: SegmentParams, seed: int
-) -> Iterator[tuple[pd.DataFrame, Arrays]]:
-    """The rows and arrays of each view of each record, in the order of time."""
-    kept = dict(list(plan[plan["dropped"] == ""].groupby(["database", "record"])))
-    tasks = [(e, kept[e.database, e.name], params, seed) for e in entries if (e.database, e.name) in kept]
-    for pieces in run_tasks(_cut_record, tasks, "cutting", here=not params.descriptions or len(plan) < _FEW_ROWS):
-        yield from pieces
+def cut_study(entries: Sequence[RecordEntry], plan: pd.DataFrame, params: SegmentParams, seed: int) -> Iterator[Batch]:
+    """Yield the table and the arrays of each variant of each record, with the rows in time order.
+
+    The table has `COLUMNS`, and also `given_fold` if the record's database assigns it to a fold.
+    """
+    planned = dict(list(plan[plan["dropped"] == ""].groupby(["database", "record"])))
+    tasks = [
+        (entry, planned[entry.database, entry.name], params, seed)
+        for entry in entries
+        if (entry.database, entry.name) in planned
+    ]
+    many_descriptors = bool(params.descriptions) and len(plan) >= _MIN_ROWS_FOR_WORKERS
+    use_workers = many_descriptors or len(tasks) >= MIN_RECORDS_FOR_WORKERS
+    for batches in run_tasks(_cut_record, tasks, "cutting", here=not use_workers):
+        yield from batches

@@ -1,78 +1,108 @@
-"""Label a record's windows or beats by a study's class rules, and say why the others are dropped."""
+"""Label a record's windows or beats by a study's class rules."""
 
 import numpy as np
 import pandas as pd
 
+from ecglens.core.labels import NO_LABELS, SEPARATOR, join_labels
 from ecglens.datasets.catalogue import selects
 from ecglens.datasets.database import AnnotatedRecord
 from ecglens.io.wfdb.annotations import BEAT_SYMBOLS, NOISE_NOTE, Annotations
 from ecglens.segments.params import ClassRule, SegmentParams
 from ecglens.signals import spans
 
-NO_CLASS = "?"
+NO_CLASS = "?"  # the label of a segment that is never a training target
+MIXED_RHYTHMS = "more than one rhythm"  # a reason for dropping a window
 
 
 def _rules_for(record: AnnotatedRecord, params: SegmentParams) -> list[ClassRule]:
+    """Return the rules whose conditions on the whole record, `records` and `labels`, are met."""
     entry = record.entry
-    own = [rule for rule in params.classes if not rule.records or selects(rule.records, entry.database, entry.name)]
-    return [rule for rule in own if not rule.labels or entry.label in rule.labels]
+    record_labels = {entry.label, *entry.label.split(SEPARATOR)}
+    return [
+        rule
+        for rule in params.classes
+        if (not rule.records or selects(rule.records, entry.database, entry.name))
+        and (not rule.labels or record_labels.intersection(rule.labels))
+    ]
 
 
 def _annotations_for(record: AnnotatedRecord, params: SegmentParams) -> Annotations:
-    """Where a class asks for the stretches that are marked as noise, no other class gets them by their rhythm."""
-    asked = any(NOISE_NOTE in rule.rhythms for rule in params.classes)
-    return record.annotations.with_noise_as_rhythm() if asked else record.annotations
+    """Return the annotations, with noise-marked stretches as a rhythm of their own if a class asks for them."""
+    if any(NOISE_NOTE in rule.rhythms for rule in params.classes):
+        return record.annotations.with_noise_as_rhythm()
+    return record.annotations
 
 
-def _first_match(matches: list[np.ndarray], rules: list[ClassRule], n: int) -> np.ndarray:
-    return np.select(matches, [rule.name for rule in rules], NO_CLASS) if rules else np.full(n, NO_CLASS)
+def _allowed_rhythms(rhythms: np.ndarray, rule: ClassRule) -> np.ndarray:
+    return np.isin(rhythms, rule.rhythms) if rule.rhythms else np.ones(len(rhythms), bool)
+
+
+def _labels_of(matches: list[np.ndarray], rules: list[ClassRule], n_rows: int, params: SegmentParams) -> np.ndarray:
+    """Label each row with its first matching class, or with all of them in a multi-label study."""
+    if not params.multi_label:
+        return np.select(matches, [rule.name for rule in rules], NO_CLASS) if rules else np.full(n_rows, NO_CLASS)
+    membership = np.array(matches, bool).reshape(len(rules), n_rows).T
+    is_learned = np.array([rule.learn for rule in rules], bool)
+    labels = np.array(join_labels(membership[:, is_learned], [rule.name for rule in rules if rule.learn]), str)
+    return labels if params.keep_unlabelled else np.where(labels == NO_LABELS, NO_CLASS, labels)
 
 
 def rhythm_shares(annotations: Annotations, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The record's rhythms, and the share of each window (rows) that each of them (columns) takes."""
+    """Return the names of a record's rhythms, and the share of each window that each takes (windows × rhythms)."""
     names = np.unique(annotations.rhythms)
-    ends = np.append(annotations.changes[1:], np.iinfo(np.int64).max)
-    covered = np.zeros((len(starts), len(names)), np.int64)
-    for rhythm, begin, end in zip(annotations.rhythms, annotations.changes, ends, strict=True):
-        covered[:, np.searchsorted(names, rhythm)] += np.maximum(np.minimum(stops, end) - np.maximum(starts, begin), 0)
-    return names, covered / (stops - starts)[:, None]
+    onsets = np.maximum(annotations.changes, 0).astype(np.int64)
+    is_rhythm = np.asarray(annotations.rhythms)[:, None] == names  # episodes × rhythms
+    totals_at_onset = np.zeros(is_rhythm.shape, np.int64)
+    totals_at_onset[1:] = np.cumsum(np.diff(onsets)[:, None] * is_rhythm[:-1], axis=0)
+
+    def samples_before(samples: np.ndarray) -> np.ndarray:
+        episode = np.maximum(np.searchsorted(onsets, samples, side="right") - 1, 0)
+        since_onset = np.maximum(samples - onsets[episode], 0)
+        return np.asarray(totals_at_onset[episode] + since_onset[:, None] * is_rhythm[episode])
+
+    return names, (samples_before(stops) - samples_before(starts)) / (stops - starts)[:, None]
 
 
 def label_windows(
     record: AnnotatedRecord, starts: np.ndarray, stops: np.ndarray, params: SegmentParams
 ) -> pd.DataFrame:
-    """A window belongs to a class when half of it or more has the class's rhythms."""
+    """Return a row per window. A window matches a class if the class's rhythms fill at least half of it."""
     names, shares = rhythm_shares(_annotations_for(record, params), starts, stops)
     rules = _rules_for(record, params)
-    members = [np.isin(names, rule.rhythms) | (not rule.rhythms) for rule in rules]
-    matches = [shares[:, member].sum(axis=1) >= 0.5 for member in members]
-    # A window is named after the commonest rhythm of its own class.
-    own = np.select([match[:, None] for match in matches], [shares * m for m in members], shares) if rules else shares
+    allowed = [_allowed_rhythms(names, rule) for rule in rules]
+    matches = [shares[:, columns].sum(axis=1) >= 0.5 for columns in allowed]
+    # The column `rhythm` names the longest of the rhythms that the window's first matching class allows.
+    class_shares = shares
+    if rules:
+        class_shares = np.select([match[:, None] for match in matches], [shares * mask for mask in allowed], shares)
     return pd.DataFrame(
         {
             "sample": starts,
-            "label": _first_match(matches, rules, len(starts)),
-            "rhythm": names[own.argmax(axis=1)],
+            "label": _labels_of(matches, rules, len(starts), params),
+            "rhythm": names[class_shares.argmax(axis=1)],
             "noisy": spans.share(record.annotations.noise, np.column_stack([starts, stops])) >= 0.5,
-            "dropped": np.where(shares.max(axis=1) < 1, "more than one rhythm", ""),
+            "dropped": np.where(shares.max(axis=1) < 1, MIXED_RHYTHMS, ""),
         }
     )
 
 
 def label_beats(record: AnnotatedRecord, params: SegmentParams) -> pd.DataFrame:
-    """A row per annotated beat, and per other mark that a class names, such as the flutter wave `!`."""
-    named = tuple(symbol for rule in params.classes for symbol in rule.beats)
-    samples, symbols = record.annotations.beats(BEAT_SYMBOLS + named)
-    inside = (samples >= 0) & ((samples < record.signals.shape[1]) | (not params.needs_signal))
+    """Return a row per annotated beat, and per other annotation that a class names, such as the flutter wave `!`."""
+    named_symbols = tuple(symbol for rule in params.classes for symbol in rule.beats)
+    samples, symbols = record.annotations.beats(BEAT_SYMBOLS + named_symbols)
+    inside = samples >= 0
+    if params.needs_signal:
+        inside &= samples < record.signals.shape[1]
     samples, symbols = samples[inside], symbols[inside]
-    rhythms, noisy = (
-        _annotations_for(record, params).rhythm_at(samples),
-        spans.inside(record.annotations.noise, samples),
-    )
+    rhythms = _annotations_for(record, params).rhythm_at(samples)
     rules = _rules_for(record, params)
-    matches = [
-        np.isin(symbols, rule.beats or BEAT_SYMBOLS) & (np.isin(rhythms, rule.rhythms) | (not rule.rhythms))
-        for rule in rules
-    ]
-    labels = _first_match(matches, rules, len(samples))
-    return pd.DataFrame({"sample": samples, "label": labels, "rhythm": rhythms, "noisy": noisy, "dropped": ""})
+    matches = [np.isin(symbols, rule.beats or BEAT_SYMBOLS) & _allowed_rhythms(rhythms, rule) for rule in rules]
+    return pd.DataFrame(
+        {
+            "sample": samples,
+            "label": _labels_of(matches, rules, len(samples), params),
+            "rhythm": rhythms,
+            "noisy": spans.inside(record.annotations.noise, samples),
+            "dropped": "",
+        }
+    )

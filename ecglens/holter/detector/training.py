@@ -75,8 +75,8 @@ def _example(view: LeadVariant) -> np.ndarray:
     target = np.exp(-0.5 * ((samples - nearest) / (_BUMP_S * RATE_HZ)) ** 2)
     blind = np.isin(view.record.annotations.rhythms, FIBRILLATION)
     weight = ~blind[np.searchsorted(view.record.annotations.changes, samples / view.ratio, side="right") - 1]
-    if view.absent is not None:
-        target[view.absent] = 0
+    if view.ecg_absent is not None:
+        target[view.ecg_absent] = 0
     return np.stack([scaled(view.signal, local_heights(view.signal), 0, n), target, weight]).astype(np.float16)
 
 

@@ -26,7 +26,7 @@ from ecglens.segments.augment.noise import Rng, log_uniform, mistake_beats
 from ecglens.segments.augment.retime import retime
 from ecglens.segments.augment.variants import LeadVariant, clean_variants, record_rng
 from ecglens.segments.cutting import cut_segments
-from ecglens.segments.extraction import COLUMNS, swamped_windows
+from ecglens.segments.extraction import COLUMNS, label_noisy_windows
 from ecglens.segments.labels import NO_CLASS, label_beats
 from ecglens.segments.params import ARTEFACT, NOISE, SegmentParams
 from ecglens.segments.planning import window_rows
@@ -83,8 +83,8 @@ def _matched_beats(view: LeadVariant, peaks: np.ndarray, recipe: Recipe, rng: Rn
     marked = np.concatenate([[-np.inf], reference["sample"].to_numpy() * view.ratio, [np.inf]])
     is_annotated = np.diff(marked)[np.searchsorted(marked, peaks) - 1] < _LONGEST_ANNOTATED_S * RATE_HZ
     rows = _with_extras(rows, (matches < 0) & is_annotated & ~np.isin(rhythms, FIBRILLATION), recipe, rng)
-    assert view.swamped is not None
-    unreadable = ndimage.maximum_filter1d(ndimage.minimum_filter1d(view.swamped, 5 * RATE_HZ), 5 * RATE_HZ)
+    assert view.unreadable is not None
+    unreadable = ndimage.maximum_filter1d(ndimage.minimum_filter1d(view.unreadable, 5 * RATE_HZ), 5 * RATE_HZ)
     return rows.assign(gone=rows["gone"] | unreadable.take(peaks, mode="clip"))
 
 
@@ -106,20 +106,20 @@ def _passes_for_vtvf(view: LeadVariant, starts: np.ndarray, length: int) -> np.n
 
     A lead does not turn into a pulse wave between two beats, but it does turn into VT. A pure tone is still noise.
     """
-    assert view.absent is not None
+    assert view.ecg_absent is not None
     windows = gather(view.signal, starts, length)
     power, hertz = np.abs(np.fft.rfft(windows * np.hanning(length))) ** 2, np.fft.rfftfreq(length, 1 / RATE_HZ)
     shares = power / (power.sum(axis=1, keepdims=True) + 1e-30)
     swings = shares[:, (hertz > 1.2) & (hertz < 10)].sum(axis=1) > 0.6
     is_tone = ndimage.uniform_filter1d(shares, 5, axis=1).max(axis=1) * 5 > 0.97
     is_loud = np.ptp(windows, axis=1) > 0.2  # of a QRS complex
-    return np.asarray(gather(view.absent, starts, length).any(axis=1) & swings & is_loud & ~is_tone)
+    return np.asarray(gather(view.ecg_absent, starts, length).any(axis=1) & swings & is_loud & ~is_tone)
 
 
 def _rows_of(view: LeadVariant, network: Detector, recipe: Recipe, rng: Rng) -> pd.DataFrame:
     if recipe.segment.around == "windows":
-        if view.swamped is not None:
-            rows = swamped_windows(view, recipe.segment)
+        if view.unreadable is not None:
+            rows = label_noisy_windows(view, recipe.segment)
             doubtful = _passes_for_vtvf(view, rows["position"].to_numpy(), recipe.segment.length)
             return rows.assign(label=np.where(doubtful, NO_CLASS, rows["label"]))
         rows = window_rows(view.record, view.ratio, recipe.segment)

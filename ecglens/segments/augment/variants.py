@@ -1,8 +1,9 @@
-"""The views of a record: its chosen lead, which is scored, and further ones that only train."""
+"""The variants of a record's signal: its own leads, and noisy copies that are used only for training."""
 
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -14,30 +15,39 @@ from ecglens.signals.resampling import fill_gaps, rate_ratio, resample
 
 @dataclass(frozen=True)
 class LeadVariant:
+    """One signal made from a record, resampled and denoised."""
+
     record: AnnotatedRecord
     lead: str
-    signal: np.ndarray
+    signal: np.ndarray  # samples, or leads × samples in a study with `channels`
     ratio: float  # samples of `signal` per sample of the record
-    swamped: np.ndarray | None = None  # in a noisy copy: the samples that hold no readable ECG
-    absent: np.ndarray | None = None  # those of them that have no beats to find
+    unreadable: np.ndarray | None = None  # in a noisy copy, a mask of the samples that hold no readable ECG
+    ecg_absent: np.ndarray | None = None  # a mask of those unreadable samples that have no beats to find
 
 
 def record_rng(record: AnnotatedRecord, seed: int) -> Rng:
-    """A generator of the record's own, so that adding a record changes no other."""
+    """Return a random generator for this record alone, so that adding a record to a study changes no other."""
     return np.random.default_rng([seed, zlib.crc32(f"{record.entry.database}/{record.entry.name}".encode())])
 
 
 def clean_variants(record: AnnotatedRecord, rate_hz: int, denoise: str) -> Iterator[LeadVariant]:
+    """Yield each lead of a record, resampled to `rate_hz` and denoised."""
     ratio = rate_ratio(record.rate_hz, rate_hz)
     for lead, signal in zip(record.leads, record.signals, strict=True):
         yield LeadVariant(record, lead, preprocess(signal, ratio, rate_hz, denoise), float(ratio))
 
 
-def noisy_variant(record: AnnotatedRecord, rate_hz: int, denoise: str, swamp: float, rng: Rng) -> LeadVariant:
-    """A blend of the leads, played up to an eighth faster or slower, with noise."""
+def random_lead_and_speed(record: AnnotatedRecord, rate_hz: int, rng: Rng) -> tuple[np.ndarray, Fraction]:
+    """Return a random blend of a record's leads, and a resampling ratio that plays it up to 1/8 faster or slower."""
     blend = mix_leads(np.array([fill_gaps(signal) for signal in record.signals], np.float64), rng)
-    ratio = rate_ratio(record.rate_hz, rate_hz * rng.integers(28, 37) / 32)
-    noisy, swamped = corrupt(resample(blend, ratio), rate_hz, rng, swamp)
-    return LeadVariant(
-        record, "noisy copy", DENOISERS[denoise](noisy, rate_hz).astype(np.float32), float(ratio), swamped, swamped
-    )
+    return blend, rate_ratio(record.rate_hz, rate_hz * rng.integers(28, 37) / 32)
+
+
+def noisy_variant(
+    record: AnnotatedRecord, rate_hz: int, denoise: str, unreadable_share: float, rng: Rng
+) -> LeadVariant:
+    """Return a copy of a record with synthetic noise, which hides the ECG in about `unreadable_share` of it."""
+    blend, ratio = random_lead_and_speed(record, rate_hz, rng)
+    noisy, unreadable = corrupt(resample(blend, ratio), rate_hz, rng, unreadable_share)
+    signal = DENOISERS[denoise](noisy, rate_hz).astype(np.float32)
+    return LeadVariant(record, "noisy copy", signal, float(ratio), unreadable, unreadable)

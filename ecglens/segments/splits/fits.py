@@ -1,16 +1,19 @@
-"""From the table of folds to the rows of each fit."""
+"""Turn the table of folds into the training and test rows of each model fit."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-ALWAYS_TRAIN, UNUSED = -1, -2  # in place of a test fold's number
-FINAL = "final"  # the fit that is saved
+# In folds.csv, a protocol's column holds the number of the fold that tests a row, or one of these two values.
+ALWAYS_TRAIN = -1  # The row trains in every fold, and is never tested.
+UNUSED = -2  # The row neither trains nor is tested.
+
+FINAL = "final"  # the column, and the protocol name, of the fit whose model is saved
 
 
 class Fit(NamedTuple):
-    """The rows that one model trains on, and those that it is scored on."""
+    """The indices of the rows that one model is trained on, and of those that it is scored on."""
 
     protocol: str
     fold: int
@@ -19,11 +22,18 @@ class Fit(NamedTuple):
 
 
 def list_fits(splits: pd.DataFrame) -> list[Fit]:
-    """Every fold of every protocol, and last the final fit, which has no test rows."""
+    """Return every fold of every protocol, followed by the final fit, which has no test rows.
+
+    Augmented copies of a test patient's rows are not scored, and they are left out of that fold's training too.
+    """
+    is_scored = (splits["scored"] == 1).to_numpy()
     fits = []
     for protocol in splits.columns.drop([FINAL, "scored"]):
-        folds = splits[protocol].to_numpy()
-        for fold in range(folds.max() + 1):
-            train = np.flatnonzero((folds != fold) & (folds != UNUSED))
-            fits.append(Fit(protocol, fold, train, np.flatnonzero((folds == fold) & (splits["scored"] == 1))))
-    return [*fits, Fit(FINAL, 0, np.flatnonzero(splits[FINAL] != UNUSED), np.empty(0, int))]
+        test_fold = splits[protocol].to_numpy()
+        for fold in range(test_fold.max() + 1):
+            is_held_out = test_fold == fold
+            train = np.flatnonzero(~is_held_out & (test_fold != UNUSED))
+            test = np.flatnonzero(is_held_out & is_scored)
+            fits.append(Fit(protocol, fold, train, test))
+    fits.append(Fit(FINAL, 0, train=np.flatnonzero(splits[FINAL] != UNUSED), test=np.empty(0, int)))
+    return fits

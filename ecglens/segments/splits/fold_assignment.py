@@ -1,4 +1,4 @@
-"""Deal rows or patients into parts."""
+"""Assign rows or whole patients to stratified folds."""
 
 import hashlib
 import warnings
@@ -7,55 +7,93 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ecglens.core.labels import SEPARATOR
 
-def _by_segment(labels: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
-    from sklearn.model_selection import StratifiedKFold
 
+def _stratified_holdout(labels: np.ndarray, test_share: float, seed: int) -> np.ndarray:
+    """Put `test_share` of each class, and at least one row of it, into fold 0, and the rest into fold 1."""
+    rng = np.random.default_rng(seed)
     folds = np.zeros(len(labels), int)
-    if np.ptp(shares) > 0:
-        rng = np.random.default_rng(seed)
-        for label in np.unique(labels):
-            rows = rng.permutation(np.flatnonzero(labels == label))
-            folds[rows[max(1, round(shares[0] * len(rows))) :]] = 1
-        return folds
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The least populated class")
-        splitter = StratifiedKFold(len(shares), shuffle=True, random_state=seed)
-        for fold, (_, rows) in enumerate(splitter.split(labels, labels)):
-            folds[rows] = fold
+    for label in np.unique(labels):
+        rows = rng.permutation(np.flatnonzero(labels == label))
+        n_test = max(1, round(test_share * len(rows)))
+        folds[rows[n_test:]] = 1
     return folds
 
 
-def _by_patient(labels: np.ndarray, patients: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
-    """Give each patient, the weightiest first, to the fold that most lacks that patient's classes.
+def _stratified_k_fold(labels: np.ndarray, n_folds: int, seed: int) -> np.ndarray:
+    from sklearn.model_selection import StratifiedKFold
 
-    scikit-learn's StratifiedGroupKFold cannot make a hold-out, and can leave a fold empty.
+    folds = np.zeros(len(labels), int)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The least populated class")
+        splitter = StratifiedKFold(n_folds, shuffle=True, random_state=seed)
+        for fold, (_, test_rows) in enumerate(splitter.split(labels, labels)):
+            folds[test_rows] = fold
+    return folds
+
+
+def _balance_groups(counts: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
+    """Return a fold for each group of rows, given its number of rows in each class (groups × classes).
+
+    Groups are placed one by one, starting with those that hold the largest part of some class. Each goes to the fold
+    that most lacks its classes. scikit-learn's StratifiedGroupKFold does not serve here: it takes one label per row,
+    cannot make a hold-out, and can leave a fold empty.
     """
-    counts = pd.crosstab(patients, labels)
-    weights = counts.to_numpy() / counts.to_numpy().sum(axis=0)
-    luck = np.random.default_rng(seed).uniform(0.5, 1, len(weights))
-    filled = np.zeros((len(shares), weights.shape[1]))
-    fold_of = np.zeros(len(weights), int)
-    for n_placed, patient in enumerate(np.argsort(-weights.max(axis=1) * luck, kind="stable")):
-        cost = ((2 * filled + weights[patient]) @ weights[patient] + 1e-9 * filled.sum(axis=1)) / shares
-        empty = filled.sum(axis=1) == 0
-        if empty.sum() >= len(weights) - n_placed:
-            cost[~empty] = np.inf
-        fold_of[patient] = cost.argmin()
-        filled[fold_of[patient]] += weights[patient]
-    return np.asarray(fold_of[counts.index.get_indexer(pd.Index(patients))])
+    class_parts = counts / counts.sum(axis=0)  # the part of each class that each group holds
+    n_groups, n_classes = class_parts.shape
+    jitter = np.random.default_rng(seed).uniform(0.5, 1, n_groups)  # so that another seed gives other folds
+    order = np.argsort(-class_parts.max(axis=1) * jitter, kind="stable")
+    fold_parts = np.zeros((len(shares), n_classes))  # the part of each class that each fold holds so far
+    folds = np.zeros(n_groups, int)
+    for n_placed, group in enumerate(order):
+        parts, fold_sizes = class_parts[group], fold_parts.sum(axis=1)
+        # The cost is the growth of a fold's sum of squared parts. The smaller fold wins a tie.
+        cost = ((2 * fold_parts + parts) @ parts + 1e-9 * fold_sizes) / shares
+        is_empty = fold_sizes == 0
+        if is_empty.sum() >= n_groups - n_placed:  # The remaining groups are needed to fill the empty folds.
+            cost[~is_empty] = np.inf
+        folds[group] = cost.argmin()
+        fold_parts[folds[group]] += parts
+    return folds
 
 
-def assign_to_folds(table: pd.DataFrame, shares: np.ndarray, by_patient: bool, seed: int) -> np.ndarray:
-    """The part, from 0, of each row: stratified by label, and with about the given share of rows in each part."""
+def _multi_label_counts(labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Count each group's rows in each class. Having no class counts as a class, and a last column counts all rows."""
+    distinct_labels, label_of_row = np.unique(labels, return_inverse=True)
+    membership = pd.Series(distinct_labels).str.get_dummies(SEPARATOR).to_numpy()
+    membership = np.column_stack([membership, np.ones(len(membership))])
+    counts = np.zeros((groups.max() + 1, membership.shape[1]))
+    np.add.at(counts, groups, membership[label_of_row])
+    return counts
+
+
+def assign_to_folds(
+    table: pd.DataFrame, shares: np.ndarray, by_patient: bool, seed: int, *, multi_label: bool = False
+) -> np.ndarray:
+    """Return the fold of each row, counted from 0. Fold `k` gets about `shares[k]` of every class.
+
+    `table` has the columns `label` and `patient`. With `by_patient`, all rows of a patient share a fold.
+    With `multi_label`, labels such as `MI;HYP` are balanced class by class, and not by their combinations.
+    """
     labels = table["label"].to_numpy(str)
+    if multi_label:
+        groups = np.arange(len(table))
+        if by_patient:
+            groups = np.unique(table["patient"].to_numpy(str), return_inverse=True)[1]
+        return np.asarray(_balance_groups(_multi_label_counts(labels, groups), shares, seed)[groups])
     if by_patient:
-        return _by_patient(labels, table["patient"].to_numpy(str), shares, seed)
-    return _by_segment(labels, shares, seed)
+        patients = table["patient"].to_numpy(str)
+        counts = pd.crosstab(patients, labels)
+        folds = _balance_groups(counts.to_numpy(), shares, seed)
+        return np.asarray(folds[counts.index.get_indexer(pd.Index(patients))])
+    if np.ptp(shares) > 0:
+        return _stratified_holdout(labels, shares[0], seed)
+    return _stratified_k_fold(labels, len(shares), seed)
 
 
 def folds_by_name(patients: Iterable[str], n_folds: int) -> np.ndarray:
-    """Each patient's fold from the name alone, so that every study, whatever its rows, has the same folds."""
-    codes, names = pd.factorize(pd.Series(list(patients), dtype=object))
-    digests = [int.from_bytes(hashlib.sha256(name.encode()).digest()[:4]) for name in names]
-    return np.asarray(np.array(digests, int)[codes] % n_folds)
+    """Return each patient's fold from a hash of the name, so that studies with different rows share their folds."""
+    name_indices, names = pd.factorize(pd.Series(list(patients), dtype=object))
+    hashes = [int.from_bytes(hashlib.sha256(name.encode()).digest()[:4]) for name in names]
+    return np.asarray(np.array(hashes, int)[name_indices] % n_folds)

@@ -1,4 +1,9 @@
-"""Assign segments to folds, under each protocol."""
+"""Decide which segments train and which are tested, under each evaluation protocol.
+
+- `random` is the intra-patient protocol: segments are shuffled, so a patient can be on both sides.
+- `patient` is the inter-patient protocol: all segments of a patient stay on one side.
+- `validation` is inter-patient cross-validation among the patients outside a fixed test set.
+"""
 
 from typing import Annotated, Literal, Self
 
@@ -13,30 +18,40 @@ from ecglens.segments.splits.fits import ALWAYS_TRAIN, FINAL, UNUSED
 from ecglens.segments.splits.fold_assignment import assign_to_folds, folds_by_name
 
 Protocol = Literal["random", "patient", "validation"]
-PROTOCOLS = ("random", "patient", "validation")
+PROTOCOLS: tuple[Protocol, ...] = ("random", "patient", "validation")
 
 
 class SplitParams(ParamsSection):
+    """The section `split.<study>`: the protocols, and how their folds are made."""
+
     protocols: Annotated[list[Protocol], Field(min_length=1)] = ["random", "patient"]
     folds: Annotated[int, Field(ge=2)] = 5
     holdout: dict[Protocol, Annotated[float, Field(gt=0, lt=1)]] = {}
     test: list[str] = []
     unseen: list[str] = []
     by_name: bool = False
+    given_folds: bool = False
+    test_folds: list[int] = []
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_combination(self) -> Self:
         if "validation" in self.protocols and not self.test:
-            raise refuse("protocols", "`validation` folds the records outside `test`, so it needs `test`")
+            raise refuse("protocols", "`validation` cross-validates on the records outside `test`, so it needs `test`")
         if self.test and "patient" in self.holdout:
             raise refuse("holdout", "`test` already names the hold-out of the patient protocol")
         if self.by_name and set(self.holdout) - {"random"}:
-            raise refuse("holdout", "`by_name` deals patients into folds, and makes no hold-out")
+            raise refuse("holdout", "`by_name` assigns patients to folds, and cannot make a hold-out")
+        if self.test_folds and not self.given_folds:
+            raise refuse("test_folds", "chooses among the records' own folds, so it needs `given_folds: true`")
+        if self.given_folds and "patient" not in self.protocols:
+            raise refuse("given_folds", "sets the folds of the protocol `patient`, which `protocols` does not list")
+        if self.given_folds and (self.test or self.by_name or "patient" in self.holdout):
+            raise refuse("given_folds", "cannot be combined with `test`, `by_name` or `holdout.patient`")
         return self
 
 
-def _patients_of(table: pd.DataFrame, selectors: list[str], name: str) -> np.ndarray:
-    """The rows of every patient who has a record among the selectors."""
+def _rows_of_patients(table: pd.DataFrame, selectors: list[str], name: str) -> np.ndarray:
+    """Return a mask of all rows of every patient who has a record among the selectors."""
     records = table[["database", "record", "patient"]].drop_duplicates().to_numpy()
     for selector in selectors:
         if not any(selects([selector], database, record) for database, record, _ in records):
@@ -45,43 +60,107 @@ def _patients_of(table: pd.DataFrame, selectors: list[str], name: str) -> np.nda
     return table["patient"].isin(patients).to_numpy()
 
 
-def _assign(table: pd.DataFrame, protocol: Protocol, params: SplitParams, seed: int, name: str) -> np.ndarray:
-    share = params.holdout.get(protocol)
-    n_parts = 2 if share else params.folds
-    if protocol == "random":
-        have, what = int(table["label"].value_counts().max()), "its largest class has only {} segments"
+def _require_enough_rows(
+    table: pd.DataFrame, protocol: Protocol, params: SplitParams, name: str, multi_label: bool
+) -> None:
+    if protocol != "random":
+        n_available = table["patient"].nunique()
+        shortage = f"it has only {n_available} patients"
+    elif multi_label:
+        n_available = len(table)
+        shortage = f"it has only {n_available} segments"
     else:
-        have, what = table["patient"].nunique(), "it has only {} patients"
-    if have < n_parts:
-        asked = f"holdout.{protocol} needs 2 parts" if share else f"folds is {n_parts}"
-        raise EcglensError(f"{name}.{asked}, but {what.format(have)}")
-    if params.by_name and protocol != "random":
-        folds = folds_by_name(table["patient"], n_parts)
-        if len(set(folds)) < n_parts:
-            raise EcglensError(f"{name}.by_name leaves one of {n_parts} folds without a patient. Use fewer folds")
+        n_available = int(table["label"].value_counts().max())
+        shortage = f"its largest class has only {n_available} segments"
+    if protocol in params.holdout:
+        if n_available < 2:
+            raise EcglensError(f"{name}.holdout.{protocol} needs 2 parts, but {shortage}")
+    elif n_available < params.folds:
+        raise EcglensError(f"{name}.folds is {params.folds}, but {shortage}")
+
+
+def _make_folds(
+    table: pd.DataFrame, protocol: Protocol, params: SplitParams, seed: int, name: str, multi_label: bool
+) -> np.ndarray:
+    """Return each row's test fold, in a hold-out or in k-fold cross-validation."""
+    _require_enough_rows(table, protocol, params, name, multi_label)
+    by_patient = protocol != "random"
+    if by_patient and params.by_name:
+        folds = folds_by_name(table["patient"], params.folds)
+        if len(set(folds)) < params.folds:
+            raise EcglensError(f"{name}.by_name leaves one of {params.folds} folds without a patient. Use fewer folds")
         return folds
-    shares = np.array([share, 1 - share]) if share else np.full(n_parts, 1 / n_parts)
-    folds = assign_to_folds(table, shares, protocol != "random", seed)
-    return np.where(folds == 0, 0, ALWAYS_TRAIN) if share else folds
+    if protocol in params.holdout:
+        shares = np.array([params.holdout[protocol], 1 - params.holdout[protocol]])
+        parts = assign_to_folds(table, shares, by_patient, seed, multi_label=multi_label)
+        return np.where(parts == 0, 0, ALWAYS_TRAIN)
+    shares = np.full(params.folds, 1 / params.folds)
+    return assign_to_folds(table, shares, by_patient, seed, multi_label=multi_label)
 
 
-def split_segments(table: pd.DataFrame, params: SplitParams, seed: int, name: str) -> pd.DataFrame:
-    """A column per protocol with each row's test fold, and the column `final` for the saved model."""
-    if "random" in params.protocols and (table["view"] > 0).any():
-        raise EcglensError(f"{name}.protocols: `random` would put views of one segment on both sides. Remove it")
-    tested = _patients_of(table, params.test, f"{name}.test")
-    unseen = tested | _patients_of(table, params.unseen, f"{name}.unseen")
-    if unseen.all():
+def _given_folds(table: pd.DataFrame, test_folds: list[int], name: str) -> np.ndarray:
+    """Return each row's test fold from its record's own fold. The tested folds are renumbered from 0, in order."""
+    given = table["given_fold"] if "given_fold" in table else pd.Series(np.nan, table.index)
+    if given.isna().any():
+        database, record = table.loc[given.isna(), ["database", "record"]].iloc[0]
+        raise EcglensError(
+            f"{name}.given_folds: {database}/{record} has no fold. "
+            f"Give every record one in the column `fold` of data/raw/{database}/labels.csv, or remove `given_folds`"
+        )
+    given = given.astype(int)
+    available = sorted(given.unique().tolist())
+    if len(available) < 2:
+        raise EcglensError(f"{name}.given_folds: every record is in fold {available[0]}, so none is left to train on")
+    if unknown := sorted(set(test_folds) - set(available)):
+        listed = ", ".join(map(str, available))
+        raise EcglensError(f"{name}.test_folds: no segment is in fold {unknown[0]}. The folds are {listed}")
+    new_numbers = {fold: number for number, fold in enumerate(sorted(set(test_folds)) or available)}
+    folds = given.map(new_numbers).fillna(ALWAYS_TRAIN).astype(int)
+
+    n_folds_of_patient = folds.groupby(table["patient"]).nunique()
+    leaking_patients = n_folds_of_patient.index[n_folds_of_patient > 1]
+    if len(leaking_patients):
+        examples = table.assign(fold=given)[table["patient"] == leaking_patients[0]].drop_duplicates("fold")
+        places = " and ".join(f"{row.record} in fold {row.fold}" for row in examples.itertuples())
+        raise EcglensError(
+            f"{name}.given_folds would train and test on the same patient, for {len(leaking_patients)} of the "
+            f"patients: {leaking_patients[0]} has {places}. Give all of a patient's records the same fold, "
+            "or remove `given_folds`"
+        )
+    return folds.to_numpy()
+
+
+def split_segments(
+    table: pd.DataFrame, params: SplitParams, seed: int, name: str, *, multi_label: bool = False
+) -> pd.DataFrame:
+    """Return the table of folds, with one row for each row of the segment table.
+
+    Each protocol has a column with the fold that tests the row, or `ALWAYS_TRAIN` or `UNUSED`. The column `final` says
+    whether the saved model trains on the row, and `scored` is 0 for augmented copies. `name` is the section's dotted
+    name in `params.yaml`, and is used only in error messages.
+    """
+    is_scored = (table["view"] == 0).to_numpy()
+    if "random" in params.protocols and not is_scored.all():
+        raise EcglensError(f"{name}.protocols: `random` would put copies of one segment on both sides. Remove it")
+    is_test = _rows_of_patients(table, params.test, f"{name}.test")
+    is_unseen = is_test | _rows_of_patients(table, params.unseen, f"{name}.unseen")
+    if is_unseen.all():
         raise EcglensError(f"{name}: `test` and `unseen` leave no patient to train on")
-    scored = (table["view"] == 0).to_numpy()
-    splits: dict[str, np.ndarray] = {}
+
+    columns: dict[str, np.ndarray] = {}
     for protocol in sorted(set(params.protocols), key=PROTOCOLS.index):
-        if protocol == "patient" and params.test:
-            splits[protocol] = np.where(tested, 0, ALWAYS_TRAIN)
-        elif protocol == "random":
-            splits[protocol] = _assign(table, protocol, params, seed, name)
+        if protocol == "random":
+            columns[protocol] = _make_folds(table, protocol, params, seed, name, multi_label)
+        elif protocol == "patient" and params.given_folds:
+            columns[protocol] = _given_folds(table, params.test_folds, name)
+        elif protocol == "patient" and params.test:
+            columns[protocol] = np.where(is_test, 0, ALWAYS_TRAIN)
         else:
-            pool = table[scored & ~tested]
-            fold_of = dict(zip(pool["patient"], _assign(pool, protocol, params, seed, name), strict=True))
-            splits[protocol] = table["patient"].map(fold_of).fillna(UNUSED).to_numpy(int)
-    return pd.DataFrame({**splits, FINAL: np.where(unseen, UNUSED, ALWAYS_TRAIN), "scored": scored.astype(int)})
+            # The folds are balanced on the scored rows. Copies follow their patient, and test patients are unused.
+            pool = table[is_scored & ~is_test]
+            folds = _make_folds(pool, protocol, params, seed, name, multi_label)
+            fold_of_patient = dict(zip(pool["patient"], folds, strict=True))
+            columns[protocol] = table["patient"].map(fold_of_patient).fillna(UNUSED).to_numpy(int)
+    columns[FINAL] = np.where(is_unseen, UNUSED, ALWAYS_TRAIN)
+    columns["scored"] = is_scored.astype(int)
+    return pd.DataFrame(columns)
