@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ecglens.core.labels import NO_LABELS, SEPARATOR, join_labels
+from ecglens.core.labels import NO_LABELS, join_labels
 from ecglens.datasets.catalogue import selects
 from ecglens.datasets.database import AnnotatedRecord
 from ecglens.io.wfdb.annotations import BEAT_SYMBOLS, NOISE_NOTE, Annotations
@@ -17,7 +17,7 @@ MIXED_RHYTHMS = "more than one rhythm"  # a reason for dropping a window
 def _rules_for(record: AnnotatedRecord, params: SegmentParams) -> list[ClassRule]:
     """Return the rules whose conditions on the whole record, `records` and `labels`, are met."""
     entry = record.entry
-    record_labels = {entry.label, *entry.label.split(SEPARATOR)}
+    record_labels = set(entry.labels)
     return [
         rule
         for rule in params.classes
