@@ -12,7 +12,7 @@ from ecglens.cli.terminal import say
 def compare(old: str, new: str | None, markdown: bool) -> None:
     """Compare the scores of two git revisions, or of one and the work tree."""
     from ecglens.cli.comparison.formatting import as_markdown, as_text
-    from ecglens.cli.comparison.revisions import compare_revisions
+    from ecglens.cli.comparison.studies import compare_revisions
 
     comparison = compare_revisions(old, new)
     say(as_markdown(comparison) if markdown else as_text(comparison))

@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from ecglens.cli.comparison.revisions import compare_revisions
+from ecglens.cli.comparison.studies import compare_revisions
 from ecglens.evaluation.scores.metrics import MEASURES
 from ecglens.evaluation.scores.spread import COLUMNS
 from tests.support import cli, commit, run
@@ -70,7 +70,7 @@ def test_names_stay_text(repo):
     name = "$(touch${IFS}ran)<b>|`x`"
     run("git", "branch", name, cwd=repo)
     assert r"From \$(touch\${IFS}ran)\<b\>\|\`x\` to" in cli("compare", name, "--markdown").stdout
-    assert "is no revision" in cli("compare", "--", "--output=ran").stderr
+    assert "is not a revision" in cli("compare", "--", "--output=ran").stderr
     assert not (repo / "ran").exists()
 
 
@@ -84,12 +84,12 @@ def test_a_change_that_a_seed_could_give_is_neither_better_nor_worse(repo, gain,
     write_spread(repo, [0.69, 0.70, 0.68])
     write_run(repo, lambda n: 50 + gain + 2 * n, seed=1)
     output = cli("compare", "HEAD").stdout
-    assert output.count(verdict) == 5 and "allow for the spread between seeds" in output
+    assert output.count(verdict) == 5 and "include the variance across seeds" in output
 
 
 @pytest.mark.parametrize("change", [{"seed": 1}, {"precision": "bfloat16"}])
 def test_without_a_spread_another_draw_may_be_luck(repo, change):
     write_run(repo, lambda n: 52 + 2 * n, **change)
     output = cli("compare", "HEAD").stdout
-    assert output.count("may be luck") == 5 and "No spread between seeds is known" in output
+    assert output.count("may be luck") == 5 and "variance across seeds is not known" in output
     assert ("float32 and bfloat16" in output) == ("precision" in change)

@@ -4,7 +4,7 @@ import pytest
 from ecglens.evaluation.report.tables import with_interval
 from ecglens.evaluation.scores.audit import score_audit
 from ecglens.evaluation.scores.breakdowns import NAME_ALONE, against_controls, per_database
-from ecglens.evaluation.scores.metrics import MEASURES
+from ecglens.evaluation.scores.metrics import MEASURES, LabelScheme
 
 
 def counts(rows, *keys):
@@ -13,7 +13,7 @@ def counts(rows, *keys):
 
 def test_the_databases_name_alone_is_a_baseline():
     rows = [("x", "p", "a", "a", 90), ("x", "p", "b", "a", 10), ("y", "q", "b", "b", 60), ("y", "q", "a", "a", 40)]
-    table = per_database(counts(rows, "database"), ["a", "b"], 1).set_index("database")
+    table = per_database(counts(rows, "database"), LabelScheme(["a", "b"], "b")).set_index("database")
     assert table["accuracy"].to_dict() == {"x": 0.9, "y": 1, NAME_ALONE: 0.75}
 
 
@@ -21,13 +21,13 @@ def test_the_databases_name_alone_is_a_baseline():
     ("positive", "known"),
     [
         (None, {"accuracy": 0.9, "sensitivity": 0.9}),
-        (0, {"accuracy": 0.9, "sensitivity": 0.9}),
-        (1, {"accuracy": 0.9, "specificity": 0.9}),
+        ("a", {"accuracy": 0.9, "sensitivity": 0.9}),
+        ("b", {"accuracy": 0.9, "specificity": 0.9}),
     ],
 )
 def test_a_database_of_one_class_has_no_score_that_needs_another(positive, known):
     rows = [("x", "p", "a", "a", 90), ("x", "p", "a", "b", 10), ("y", "q", "b", "b", 60), ("y", "q", "a", "a", 40)]
-    table = per_database(counts(rows, "database"), ["a", "b"], positive).set_index("database")
+    table = per_database(counts(rows, "database"), LabelScheme(["a", "b"], positive)).set_index("database")
     assert table.loc["x", list(MEASURES)].dropna().to_dict() == pytest.approx(known)
     assert table.loc["y"].notna().all()
 
@@ -37,7 +37,7 @@ def test_draws_without_the_class_do_not_widen_its_interval(n_found, shown):
     rows = [("x", f"well{n}", "a", "a", 100) for n in range(8)]
     for n, found in enumerate(n_found):
         rows += [("x", f"ill{n}", "b", "b", found), ("x", f"ill{n}", "b", "a", 100 - found)]
-    table = per_database(counts(rows, "database"), ["a", "b"], 1).set_index("database")
+    table = per_database(counts(rows, "database"), LabelScheme(["a", "b"], "b")).set_index("database")
     assert with_interval(table.loc["x"], "sensitivity") == shown
 
 
@@ -49,7 +49,7 @@ def test_the_gain_over_the_controls_is_paired():
         for n in range(8)
         for called in "ab"
     ]
-    table = against_controls(counts(rows, "model"), "selected/svm", ["a", "b"]).set_index("against")
+    table = against_controls(counts(rows, "model"), "selected/svm", LabelScheme(["a", "b"])).set_index("against")
     assert table.loc["all columns", ["gain", "gain_low", "gain_high"]].tolist() == pytest.approx([0.01] * 3)
     assert table.loc["random columns", ["draws", "gain"]].tolist() == pytest.approx([2, 0.03])
 

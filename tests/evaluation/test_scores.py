@@ -5,7 +5,7 @@ from sklearn import metrics as oracle
 from wfdb.processing import compare_annotations
 
 from ecglens.core.errors import EcglensError
-from ecglens.evaluation.scores import metrics
+from ecglens.evaluation.scores import ranking
 from ecglens.evaluation.scores.episodes import score_episodes
 from ecglens.evaluation.scores.study import EvaluateParams, Evaluation
 from ecglens.holter.detector.ec57 import compare_beats, count_beats, match_beats
@@ -22,9 +22,9 @@ def predictions(classes, n=600):
     return table.assign(sample=range(n), label=labels, predicted=called, **{f"score_{name}": 0.5 for name in classes})
 
 
-def contract(table, **params):
+def summary(table, **params):
     evaluation = Evaluation(table, EvaluateParams(**{"headline": "m"} | params), "evaluate.x")
-    return evaluation.contract(evaluation.models())["patient"]
+    return evaluation.summary(evaluation.per_model())["patient"]
 
 
 @pytest.mark.parametrize(("classes", "positive"), [(["a", "b"], "b"), (["a", "b", "c"], None)])
@@ -35,8 +35,8 @@ def test_scores_equal_scikit_learns(classes, positive):
         truth, called, labels=counted, average="macro"
     )
     specificity = np.mean([oracle.recall_score(truth != name, called != name) for name in counted])
-    scores = contract(table, positive=positive)
-    assert list(scores) == ["accuracy", "sensitivity", "specificity", "precision", "f1", "f1_low", "f1_high"]
+    scores = summary(table, positive=positive)
+    assert list(scores) == ["accuracy", "sensitivity", "specificity", "precision", "f1", "f1_low", "f1_high", "auroc"]
     expected = [oracle.accuracy_score(truth, called), sensitivity, specificity, precision, f1]
     assert list(scores.values())[:5] == pytest.approx(expected, abs=1e-6)
     assert scores["f1_low"] < f1 < scores["f1_high"]
@@ -44,26 +44,26 @@ def test_scores_equal_scikit_learns(classes, positive):
 
 def test_the_interval_is_over_patients_so_more_beats_do_not_narrow_it():
     table = predictions(["a", "b", "c"])
-    assert contract(pd.concat([table] * 20, ignore_index=True)) == contract(table)
+    assert summary(pd.concat([table] * 20, ignore_index=True)) == summary(table)
 
 
 def test_fusion_beats_count_only_when_called_s():
     table = predictions(["N", "S", "V"], 6).assign(label=list("NSVFFQ"), predicted=list("NSVVSS"))
-    assert contract(table, excused={"F": ["N", "V"], "Q": ["N", "S", "V"]})["precision"] == pytest.approx(
+    assert summary(table, excused={"F": ["N", "V"], "Q": ["N", "S", "V"]})["precision"] == pytest.approx(
         (1 + 0.5 + 1) / 3
     )
 
 
 def test_an_unknown_headline_is_named():
     with pytest.raises(EcglensError, match=r"evaluate\.x\.headline: 'best' is not one of m"):
-        contract(predictions(["a", "b", "c"]), headline="best")
+        summary(predictions(["a", "b", "c"]), headline="best")
 
 
 def test_the_roc_curve_has_scikit_learns_area():
     rng = np.random.default_rng(0)
     truth = rng.random(500) < 0.3
     scores = (truth + rng.normal(size=500)).round(1)
-    area = metrics.roc_curve(truth, scores, np.linspace(0, 1, 20001)).mean()
+    area = ranking.roc_curve(truth, scores, np.linspace(0, 1, 20001)).mean()
     assert area == pytest.approx(oracle.roc_auc_score(truth, scores), abs=1e-3)
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ecglens.evaluation.scores.metrics import bootstrap_counts, interval
+from ecglens.evaluation.scores.bootstrap import bootstrap_counts, interval
 
 LENGTHS_S = {"under_5_s": 0, "5_to_30_s": 5, "over_30_s": 30}  # of annotated episodes, from this length
 Score = Callable[[pd.DataFrame], pd.Series]

@@ -1,65 +1,100 @@
-"""What stands behind a study's headline: its databases, its noisy stretches, and the controls of its selection."""
+"""Break the headline model's scores down by record, database, noise and rhythm, and compare it with its controls.
+
+Most functions take `counts`, a table from `metrics.count_outcomes`.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ecglens.evaluation.scores import metrics
+from ecglens.evaluation.scores.bootstrap import bootstrap_counts, interval
+from ecglens.evaluation.scores.metrics import LabelScheme
 
 NAME_ALONE = "the database's name alone"
+# The feature sets that entropy selection is compared with, as patterns of the first part of a model's name.
+_CONTROLS = {"all columns": "fused", "the lowest entropy": "control_lowest", "random columns": r"control_random_\d+"}
 
 
-def _scored(counts: pd.DataFrame, classes: list[str], positive: int | None) -> dict[str, float]:
-    """A score that needs a class which these rows lack is empty, and not 0 or 1."""
-    by_patient = metrics.confusion_by(counts, "patient", classes)
-    scores = metrics.score_with_intervals(by_patient, positive)
-    unknown = tuple(key for key, can in metrics.can_score(by_patient.sum(axis=0), positive).items() if not can)
-    scores |= {key: np.nan for key in scores if key.startswith(unknown)}
-    return {"segments": int(by_patient.sum()), "patients": len(by_patient), **scores}
+def _score_subset(counts: pd.DataFrame, scheme: LabelScheme) -> dict[str, float]:
+    """Score some of the rows. A metric that needs a class which they lack is left empty, and is not 0 or 1."""
+    by_patient = metrics.outcomes_by_patient(counts, scheme)
+    scores = metrics.score_with_intervals(by_patient, scheme)
+    for measure, is_defined in metrics.can_score(by_patient.pooled(), scheme).items():
+        if not is_defined:
+            scores |= dict.fromkeys([measure, f"{measure}_low", f"{measure}_high"], np.nan)
+    return {"segments": int(by_patient.total.sum()), "patients": len(by_patient.total), **scores}
 
 
-def per_database(counts: pd.DataFrame, classes: list[str], positive: int | None) -> pd.DataFrame:
-    """And a baseline that calls every segment by the commonest label of its database."""
+def per_record(counts: pd.DataFrame, scheme: LabelScheme) -> pd.DataFrame:
+    """Count each record's true positives, false negatives and false positives for every class."""
+    groups = counts.groupby(["protocol", "database", "record"])
+    outcomes = metrics.outcomes_by_group(counts, groups.ngroup().to_numpy(), groups.ngroups, scheme)
+    columns = {"segments": outcomes.total.astype(int), "accuracy": outcomes.correct / outcomes.total}
+    for column, name in enumerate(scheme.classes):
+        true_positives = outcomes.true_positives[:, column]
+        columns[f"{name}_true"] = true_positives.astype(int)
+        columns[f"{name}_missed"] = (outcomes.support[:, column] - true_positives).astype(int)
+        columns[f"{name}_false"] = (outcomes.predicted[:, column] - true_positives).astype(int)
+    return pd.DataFrame(columns, groups.size().index).reset_index()
+
+
+def per_database(counts: pd.DataFrame, scheme: LabelScheme) -> pd.DataFrame:
+    """Score each database, and a baseline that predicts the most common label of each row's database."""
     rows = []
     for protocol, own in counts.groupby("protocol"):
-        parts = dict(list(own.groupby("database")))
-        learned = own[own["label"].isin(classes)]
-        commonest = learned.groupby(["database", "label"])["count"].sum().unstack(fill_value=0).idxmax(axis=1)
-        parts[NAME_ALONE] = own.assign(predicted=own["database"].map(commonest).fillna(classes[0]))
-        rows += [
-            {"protocol": protocol, "database": name, **_scored(part, classes, positive)} for name, part in parts.items()
-        ]
+        subsets = dict(list(own.groupby("database")))
+        learned = own if scheme.multi_label else own[own["label"].isin(scheme.classes)]
+        most_common = learned.groupby(["database", "label"])["count"].sum().unstack(fill_value=0).idxmax(axis=1)
+        subsets[NAME_ALONE] = own.assign(predicted=own["database"].map(most_common).fillna(scheme.classes[0]))
+        for name, subset in subsets.items():
+            rows.append({"protocol": protocol, "database": name, **_score_subset(subset, scheme)})
     return pd.DataFrame(rows)
 
 
-def per_noise(counts: pd.DataFrame, classes: list[str], positive: int | None) -> pd.DataFrame:
-    """`counts` has the column `noisy`, which is 1 where the annotators marked noise."""
-    return pd.DataFrame(
-        {"protocol": protocol, "stretches": name, **_scored(part, classes, positive)}
-        for protocol, own in counts.groupby("protocol")
-        for name, part in (
-            ("all", own),
-            ("without noise", own[own["noisy"] == 0]),
-            ("noise alone", own[own["noisy"] == 1]),
-        )
-        if len(part)
+def per_noise(counts: pd.DataFrame, scheme: LabelScheme) -> pd.DataFrame:
+    """Score the rows with and without noise. The column `noisy` is 1 where the database's annotators marked noise."""
+    rows = []
+    for protocol, own in counts.groupby("protocol"):
+        subsets = {"all": own, "without noise": own[own["noisy"] == 0], "noise alone": own[own["noisy"] == 1]}
+        for name, subset in subsets.items():
+            if len(subset):
+                rows.append({"protocol": protocol, "stretches": name, **_score_subset(subset, scheme)})
+    return pd.DataFrame(rows)
+
+
+def per_rhythm(predictions: pd.DataFrame, rhythm_groups: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    """Return the share of correct predictions for each label within each group of rhythms."""
+    group_of = {rhythm: group for group, rhythms in rhythm_groups.items() for rhythm in rhythms}
+    predictions = predictions.assign(
+        rhythm=predictions["rhythm"].map(group_of).fillna("other"),
+        right=predictions["label"] == predictions["predicted"],
     )
+    rows = []
+    for (protocol, label, rhythm), own in predictions.groupby(["protocol", "label", "rhythm"]):
+        by_patient = own.groupby("patient")["right"].agg(["sum", "size"]).to_numpy(float)
+        n_right, n_rows = bootstrap_counts(by_patient).T
+        low, high = interval(n_right / n_rows)
+        rows.append([protocol, label, rhythm, len(by_patient), len(own), own["right"].mean(), low, high])
+    columns = ["protocol", "label", "rhythm", "patients", "segments", "right", "right_low", "right_high"]
+    return pd.DataFrame(rows, columns=columns)
 
 
-def against_controls(counts: pd.DataFrame, headline: str, classes: list[str]) -> pd.DataFrame:
-    """The headline's accuracy less that of its classifier on other columns, paired by patient."""
-    rivals = {"all columns": "fused", "the lowest entropy": "control_lowest", "random columns": r"control_random_\d+"}
+def against_controls(counts: pd.DataFrame, headline: str, scheme: LabelScheme) -> pd.DataFrame:
+    """Return the headline model's gain in accuracy over the same classifier on other features, paired by patient."""
     rows, classifier = [], headline.partition("/")[2]
     for protocol, own in counts.groupby("protocol"):
-        accuracies = {}
-        for model, part in own[own["model"].str.endswith(f"/{classifier}")].groupby("model"):
-            by_patient = metrics.confusion_by(part, "patient", classes)
-            pooled_and_drawn = np.concatenate([by_patient.sum(axis=0)[None], metrics.bootstrap_counts(by_patient)])
-            accuracies[str(model)] = metrics.summarise(pooled_and_drawn, None)["accuracy"]
-        table = pd.DataFrame(accuracies)
-        for name, pattern in rivals.items():
-            if len((draws := table.filter(regex=f"^{pattern}/")).columns):
-                gains = (table[headline] - draws.mean(axis=1)).to_numpy()
-                rows.append(
-                    [protocol, name, draws.shape[1], draws.iloc[0].mean(), gains[0], *metrics.interval(gains[1:])]
-                )
+        accuracies = pd.DataFrame()  # The first row is of all patients, and each further row of one resample.
+        for model, model_counts in own[own["model"].str.endswith(f"/{classifier}")].groupby("model"):
+            by_patient = metrics.outcomes_by_patient(model_counts, scheme)
+            accuracies[str(model)] = np.append(
+                metrics.summarise(by_patient.pooled(), scheme)["accuracy"],
+                metrics.summarise(by_patient.resampled(), scheme)["accuracy"],
+            )
+        for name, pattern in _CONTROLS.items():
+            controls = accuracies.filter(regex=f"^{pattern}/")
+            if n_controls := len(controls.columns):
+                gains = (accuracies[headline] - controls.mean(axis=1)).to_numpy()
+                rows.append([protocol, name, n_controls, controls.iloc[0].mean(), gains[0], *interval(gains[1:])])
     return pd.DataFrame(rows, columns=["protocol", "against", "draws", "accuracy", "gain", "gain_low", "gain_high"])

@@ -1,7 +1,8 @@
-"""From a study's predictions to its tables, and the `evaluate` section."""
+"""Turn a study's predictions into the tables of `metrics/<study>/`, as the `evaluate` section of params.yaml asks."""
 
 import hashlib
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,202 +10,187 @@ import pandas as pd
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import ParamsSection
 from ecglens.datasets.catalogue import selects
-from ecglens.evaluation.scores import metrics
-from ecglens.evaluation.scores.breakdowns import against_controls, per_database, per_noise
+from ecglens.evaluation.scores import breakdowns, metrics
+from ecglens.evaluation.scores.bootstrap import interval
 from ecglens.evaluation.scores.episodes import score_episodes
+from ecglens.evaluation.scores.metrics import LabelScheme
+from ecglens.evaluation.scores.ranking import ScoredRows, auroc_pseudo_values, score_ranking
+from ecglens.evaluation.scores.records import average_by_record
 
-CONTRACT_KEYS = (*metrics.MEASURES, "f1_low", "f1_high")
-_FALSE_RATES = np.linspace(0, 1, 51) ** 3  # dense near 0, where the curves differ
+SUMMARY_KEYS = (*metrics.MEASURES, "f1_low", "f1_high", "auroc")  # the keys of metrics/<study>.json
 
 
 class EvaluateParams(ParamsSection):
+    """The section `evaluate.<study>` of params.yaml."""
+
     headline: str
     positive: str | None = None
+    unit: Literal["segment", "record"] = "segment"
     excused: dict[str, list[str]] = {}
     rhythms: dict[str, list[str]] = {}
     without: list[str] = []
     episodes: bool = False
 
 
+def _check_params(params: EvaluateParams, scheme: LabelScheme, models: list[str], section: str) -> None:
+    if params.headline not in models:
+        raise EcglensError(f"{section}.headline: {params.headline!r} is not one of {', '.join(models)}")
+    if scheme.multi_label:
+        for key in ("positive", "excused", "episodes"):
+            if getattr(params, key):
+                raise EcglensError(f"{section}.{key} does not apply to a multi-label study. Remove it")
+    elif params.positive not in (scheme.classes if len(scheme.classes) == 2 else [None]):
+        raise EcglensError(
+            f"{section}.positive must name the abnormal class in a study of two classes, and be left out in a study "
+            f"of more. The classes are {', '.join(scheme.classes)}"
+        )
+    if params.episodes and params.positive is None:
+        raise EcglensError(f"{section}.episodes needs a study of two classes")
+    if params.episodes and params.unit == "record":
+        raise EcglensError(f"{section}.episodes joins segments into episodes, so it needs `unit: segment`")
+
+
 class Evaluation:
-    """The tables of one study. All but `models`, `classes` and `sweep` are of the headline model."""
+    """The scores of one study. All tables but `models`, `classes` and `sweep` describe the headline model alone.
 
-    def __init__(self, predictions: pd.DataFrame, params: EvaluateParams, name: str) -> None:
+    `section` is the name of the parameters, for error messages. With `unit: record`, every count is one of records,
+    also in the columns named `segments`.
+    """
+
+    def __init__(self, predictions: pd.DataFrame, params: EvaluateParams, section: str) -> None:
+        classes = [column.removeprefix("score_") for column in predictions.columns if column.startswith("score_")]
+        is_multi_label = any(column.startswith("threshold_") for column in predictions.columns)
         self.params = params
-        self.classes = [column.removeprefix("score_") for column in predictions if column.startswith("score_")]
-        if params.headline not in set(predictions["model"]):
-            raise EcglensError(
-                f"{name}.headline: {params.headline!r} is not one of {', '.join(predictions['model'].unique())}"
-            )
-        if params.positive not in (self.classes if len(self.classes) == 2 else [None]):
-            raise EcglensError(
-                f"{name}.positive must name the abnormal class where there are two, and be left out where there are "
-                f"more. The classes are {', '.join(self.classes)}"
-            )
-        if params.episodes and params.positive is None:
-            raise EcglensError(f"{name}.episodes needs a study of two classes")
-        self.positive = None if params.positive is None else self.classes.index(params.positive)
+        self.scheme = LabelScheme(classes, params.positive, is_multi_label)
+        _check_params(params, self.scheme, list(predictions["model"].unique()), section)
+        self._headline_segments = predictions[predictions["model"] == params.headline]
+        if params.unit == "record":
+            predictions = average_by_record(predictions, self.scheme, section)
+        self._predictions = predictions
         self.headline = predictions[predictions["model"] == params.headline]
-        by = ["protocol", "model", "database", "record", "patient"]
-        self.counts = metrics.without_excused(metrics.count_outcomes(predictions, by), params.excused)
-        self.own = self.counts[self.counts["model"] == params.headline]
-        self.protocols = list(self.headline["protocol"].unique())
+        counts = metrics.count_outcomes(predictions, ["protocol", "model", "database", "record", "patient"])
+        self._counts = metrics.without_excused(counts, params.excused)
+        self._headline_counts = self._counts[self._counts["model"] == params.headline]
 
-    def _by_patient(self, counts: pd.DataFrame) -> np.ndarray:
-        return metrics.confusion_by(counts, "patient", self.classes)
-
-    def models(self) -> pd.DataFrame:
-        rows = [
-            {
-                "protocol": protocol,
-                "model": model,
-                **metrics.score_with_intervals(self._by_patient(counts), self.positive),
-            }
-            for (protocol, model), counts in self.counts.groupby(["protocol", "model"])
-        ]
-        table = pd.DataFrame(rows)
-        table.insert(7, "fnr", 1 - table["sensitivity"])
-        return table
-
-    def contract(self, models: pd.DataFrame) -> dict[str, dict[str, float]]:
-        own = models[models["model"] == self.params.headline].set_index("protocol")
-        listed = [protocol for protocol in ("random", "patient") if protocol in own.index]
+    @cached_property
+    def _rankings(self) -> dict[Any, tuple[dict[str, float], pd.DataFrame]]:
+        """Rank by protocol and model. Only the headline model gets intervals, which take most of the time."""
         return {
-            protocol: {key: round(float(own.loc[protocol, key]), 6) for key in CONTRACT_KEYS} for protocol in listed
+            (protocol, model): score_ranking(
+                ScoredRows.from_predictions(rows, self.scheme),
+                self.scheme,
+                with_intervals=model == self.params.headline,
+            )
+            for (protocol, model), rows in self._predictions.groupby(["protocol", "model"])
         }
 
-    def _class_rows(self, counts: pd.DataFrame) -> pd.DataFrame:
-        by_patient = self._by_patient(counts)
-        table = pd.DataFrame({"label": self.classes, **metrics.class_scores(by_patient.sum(axis=0))})
-        table.insert(1, "patients", (by_patient.sum(axis=2)[:, :-1] > 0).sum(axis=0))
-        drawn = metrics.class_scores(metrics.bootstrap_counts(by_patient))
-        for key in ("sensitivity", "precision", "f1"):
-            ends = [metrics.interval(v, n > 0) for v, n in zip(drawn[key].T, drawn["segments"].T, strict=True)]
-            table[[f"{key}_low", f"{key}_high"]] = ends
-        return table.astype({"segments": int})
+    def per_model(self) -> pd.DataFrame:
+        """Return every metric of every model, with a row per protocol and model."""
+        rows = []
+        for (protocol, model), counts in self._counts.groupby(["protocol", "model"]):
+            scores = metrics.score_with_intervals(metrics.outcomes_by_patient(counts, self.scheme), self.scheme)
+            ranking_scores, _ = self._rankings[protocol, model]
+            rows.append({"protocol": protocol, "model": model, **scores, **ranking_scores})
+        table = pd.DataFrame(rows)
+        table.insert(list(table.columns).index("f1") + 1, "fnr", 1 - table["sensitivity"])
+        return table
+
+    def summary(self, per_model: pd.DataFrame) -> dict[str, dict[str, float | None]]:
+        """Return the content of `metrics/<study>.json`. AUROC is None if the test rows hold only one class."""
+        keys = [*SUMMARY_KEYS, "average_precision"] if self.scheme.multi_label else list(SUMMARY_KEYS)
+        headline = per_model[per_model["model"] == self.params.headline].set_index("protocol")[keys].to_dict("index")
+        return {
+            protocol: {key: None if np.isnan(value := headline[protocol][key]) else round(value, 6) for key in keys}
+            for protocol in ("random", "patient")
+            if protocol in headline
+        }
+
+    def _score_classes(self, counts: pd.DataFrame) -> pd.DataFrame:
+        by_patient = metrics.outcomes_by_patient(counts, self.scheme)
+        pooled, resamples = by_patient.pooled(), by_patient.resampled()
+        sizes = {"patients": (by_patient.support > 0).sum(axis=0), "segments": pooled.support.astype(int)}
+        table = pd.DataFrame({"label": self.scheme.classes, **sizes, **metrics.class_scores(pooled)})
+        resampled_scores = metrics.class_scores(resamples)
+        for measure in ("sensitivity", "precision", "f1"):
+            table[[f"{measure}_low", f"{measure}_high"]] = [
+                interval(values, is_valid=support > 0)
+                for values, support in zip(resampled_scores[measure].T, resamples.support.T, strict=True)
+            ]
+        return table
 
     def per_class(self) -> pd.DataFrame:
-        """Also without each selector of `without`, for a class that one patient dominates."""
+        """Score each class of each model, on all records and again without each selector of `without`."""
         tables = []
-        for (protocol, model), counts in self.counts.groupby(["protocol", "model"]):
-            subsets = {"all": counts}
+        for (protocol, model), counts in self._counts.groupby(["protocol", "model"]):
+            _, ranking_scores = self._rankings[protocol, model]
+            subsets = {"all": self._score_classes(counts).join(ranking_scores)}
             for selector in self.params.without:
-                named = np.array([selects([selector], *pair) for pair in counts[["database", "record"]].to_numpy()])
-                if named.any() and not named.all():
-                    subsets[f"without {selector}"] = counts[~named]
-            for subset, rows in subsets.items():
-                head = pd.DataFrame({"protocol": protocol, "model": model, "records": subset}, range(len(self.classes)))
-                tables.append(head.join(self._class_rows(rows)))
+                records = counts[["database", "record"]].to_numpy()
+                is_named = np.array([selects([selector], database, record) for database, record in records])
+                if is_named.any() and not is_named.all():
+                    subsets[f"without {selector}"] = self._score_classes(counts[~is_named])
+            for name, table in subsets.items():
+                keys = pd.DataFrame({"protocol": protocol, "model": model, "records": name}, table.index)
+                tables.append(keys.join(table))
         return pd.concat(tables)
 
-    def per_record(self) -> pd.DataFrame:
-        rows = []
-        for (protocol, database, record), counts in self.own.groupby(["protocol", "database", "record"]):
-            confusion = self._by_patient(counts).sum(axis=0)
-            hits, support, called = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)
-            row = {"protocol": protocol, "database": database, "record": record, "segments": int(support.sum())}
-            row["accuracy"] = hits[:-1].sum() / support.sum()
-            for k, label in enumerate(self.classes):
-                row |= {
-                    f"{label}_true": int(hits[k]),
-                    f"{label}_missed": int(support[k] - hits[k]),
-                    f"{label}_false": int(called[k] - hits[k]),
-                }
-            rows.append(row)
-        return pd.DataFrame(rows)
-
     def per_patient(self) -> pd.DataFrame:
-        """What `ecglens compare` resamples."""
-        return self.own.groupby(["protocol", "patient", "label", "predicted"])["count"].sum().reset_index()
+        """Count each patient's pairs of true and predicted label. `ecglens compare` resamples this table."""
+        return self._headline_counts.groupby(["protocol", "patient", "label", "predicted"])["count"].sum().reset_index()
 
-    def per_rhythm(self) -> pd.DataFrame:
-        """The share called rightly, for each class within each group of rhythms."""
-        group_of = {rhythm: group for group, rhythms in self.params.rhythms.items() for rhythm in rhythms}
-        rows = self.headline.assign(
-            rhythm=self.headline["rhythm"].map(group_of).fillna("other"),
-            right=self.headline["label"] == self.headline["predicted"],
-        )
-        table = []
-        for (protocol, label, rhythm), group in rows.groupby(["protocol", "label", "rhythm"]):
-            tallies = group.groupby("patient")["right"].agg(["sum", "size"]).to_numpy(float)
-            drawn = metrics.bootstrap_counts(tallies)
-            low, high = metrics.interval(drawn[:, 0] / drawn[:, 1])
-            table.append([protocol, label, rhythm, len(tallies), len(group), group["right"].mean(), low, high])
-        return pd.DataFrame(
-            table, columns=["protocol", "label", "rhythm", "patients", "segments", "right", "right_low", "right_high"]
-        )
+    def auroc_per_patient(self) -> pd.DataFrame:
+        """Return each patient's AUROC pseudo-value, from which `ecglens compare` gets an interval for AUROC."""
+        values = {
+            protocol: auroc_pseudo_values(ScoredRows.from_predictions(rows, self.scheme))
+            for protocol, rows in self.headline.groupby("protocol")
+        }
+        return pd.concat(values, names=["protocol", "patient"]).rename("pseudo_value").reset_index()
 
     def tables(self, window_s: float) -> dict[str, pd.DataFrame]:
-        """By file name."""
-        models = self.models()
+        """Return all tables that apply to the study, by file name. `window_s` is the length of a segment."""
+        models = self.per_model()
         tables = {
             "models": models,
             "classes": self.per_class(),
-            "records": self.per_record(),
+            "records": breakdowns.per_record(self._headline_counts, self.scheme),
             "patients": self.per_patient(),
+            "auroc": self.auroc_per_patient(),
+            "databases": breakdowns.per_database(self._headline_counts, self.scheme),
         }
-        kept = models["model"].str.extract(r"^top_(\d+)/", expand=False).dropna().astype(int)
-        if len(kept):
-            sweep = models.loc[kept.index].assign(features=kept).sort_values(["protocol", "features"])
-            tables["sweep"] = sweep[["protocol", "model", "features", *CONTRACT_KEYS, "fnr"]]
-        tables["databases"] = per_database(self.own, self.classes, self.positive)
+        n_features = models["model"].str.extract(r"^top_(\d+)/", expand=False).dropna().astype(int)
+        if len(n_features):
+            sweep = models.loc[n_features.index].assign(features=n_features).sort_values(["protocol", "features"])
+            columns = [*metrics.MEASURES, "f1_low", "f1_high", "fnr", "auroc", "average_precision"]
+            tables["sweep"] = sweep[["protocol", "model", "features", *columns]]
         if "noisy" in self.headline and self.headline["noisy"].any():
             counts = metrics.count_outcomes(self.headline, ["protocol", "patient", "noisy"])
-            tables["noise"] = per_noise(
-                metrics.without_excused(counts, self.params.excused), self.classes, self.positive
-            )
+            tables["noise"] = breakdowns.per_noise(metrics.without_excused(counts, self.params.excused), self.scheme)
         if models["model"].str.startswith("control_").any():
-            tables["selection"] = against_controls(self.counts, self.params.headline, self.classes)
+            tables["selection"] = breakdowns.against_controls(self._counts, self.params.headline, self.scheme)
         if self.params.rhythms:
-            tables["rhythms"] = self.per_rhythm()
+            tables["rhythms"] = breakdowns.per_rhythm(self.headline, self.params.rhythms)
         if self.params.episodes and self.params.positive:
             tables["episodes"] = score_episodes(self.headline, self.params.positive, window_s)
         return tables
 
-    def confusion(self) -> pd.DataFrame:
-        """Every cell, with its share of its true class."""
-        counts = self.headline.groupby(["protocol", "label"])["predicted"].value_counts().unstack(fill_value=0)
-        cells = (
-            counts.reindex(columns=pd.Index(self.classes, name="predicted"), fill_value=0)
-            .stack()
-            .rename("count")
-            .reset_index()
-        )
-        return cells.assign(share=cells["count"] / cells.groupby(["protocol", "label"])["count"].transform("sum"))
-
-    def roc(self) -> pd.DataFrame:
-        """Of the positive class, or else the mean over the classes, each against the rest."""
-        curves = []
-        for protocol, rows in self.headline[self.headline["label"].isin(self.classes)].groupby("protocol"):
-            truths = {c: (rows["label"] == c).to_numpy() for c in self.classes if self.params.positive in (None, c)}
-            rates = [
-                metrics.roc_curve(truth, rows[f"score_{label}"].to_numpy(), _FALSE_RATES)
-                for label, truth in truths.items()
-                if 0 < truth.sum() < len(truth)
-            ]
-            sensitivity = np.mean(rates, axis=0) if rates else np.nan
-            curves.append(
-                pd.DataFrame({"protocol": protocol, "false_positive_rate": _FALSE_RATES, "sensitivity": sensitivity})
-            )
-        return pd.concat(curves)
-
     def description(self) -> dict[str, Any]:
-        """With a hash of each protocol's test segments, by which two runs are known to be paired."""
-        tested = {}
-        for protocol in self.protocols:
-            rows = self.headline[self.headline["protocol"] == protocol]
-            keys = rows[["database", "record", "patient", "sample", "label"]].sort_values(
-                ["database", "record", "sample", "label"]
-            )
+        """Describe the study for `study.json`. Two runs are paired if the hashes of their test rows are equal."""
+        tested, segments = {}, self._headline_segments
+        for protocol, rows in self.headline.groupby("protocol", sort=False):
+            keys = rows[["database", "record", "patient", "sample", "label"]]
+            keys = keys.sort_values(["database", "record", "sample", "label"])
             tested[protocol] = {
-                "segments": len(rows),
+                "segments": int((segments["protocol"] == protocol).sum()),
+                "records": rows.groupby(["database", "record"]).ngroups,
                 "patients": rows["patient"].nunique(),
                 "sha256": hashlib.sha256(keys.to_csv(index=False, lineterminator="\n").encode()).hexdigest(),
             }
         return {
             "headline": self.params.headline,
-            "classes": self.classes,
+            "classes": self.scheme.classes,
             "positive": self.params.positive,
+            "multi_label": self.scheme.multi_label,
+            "unit": self.params.unit,
             "tested": tested,
-            "computed_in": self.headline["computed_in"].iloc[0] if "computed_in" in self.headline else None,
+            "computed_in": segments["computed_in"].iloc[0] if "computed_in" in segments else None,
         }
