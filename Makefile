@@ -6,7 +6,7 @@ BIN := .venv/bin
 .PHONY: demo repro test lint bench
 
 demo: .venv/installed
-	$(BIN)/ecglens demo
+	$(BIN)/ecglens demo $(addprefix --study ,$(STUDY))
 
 repro: .venv/installed
 	$(BIN)/dvc repro

@@ -1,25 +1,12 @@
-# One section a stage, one entry a study. Every key is described in docs/parameters.md.
+# Each section holds the parameters of one stage of dvc.yaml, with one entry per study. The settings to try first:
+#   segment length   segment.<study>.length, in samples
+#   image size       encode.<study>.size, in pixels (in a multi-view study, each view has its own)
+#   fold count       split.<study>.folds
+# After a change, run `dvc repro` and then `dvc metrics diff`. ecglens's docs/parameters.md describes every key.
 seed: 0
-data_note: real records  # goes into the title of each DVC plot
+data_note: real records  # Goes into the title of each DVC plot.
 
-fetch:
-  mitdb: {version: 1.0.0}
-  cudb: {version: 1.0.0}
-  vfdb: {version: 1.0.0}
-  svdb: {version: 1.0.0}
-  nsrdb:  # day-long records: only the head of the signal is fetched
-    version: 1.0.0
-    minutes: 20
-    annotators: [atr]
-    annotated: ["16265", "16273", "16483", "16773", "16795", "17453", "18184", "19090", "19140"]
-  chfdb: {version: 1.0.0, minutes: 20}
-  stdb: {version: 1.0.0}
-  nstdb: {version: 1.0.0}
-  ltafdb: {version: 1.0.0, signals: false}
-  afdb: {version: 1.0.0, signals: false}
-  challenge-2017: {version: 1.0.0}
-
-segment:
+segment:  # Which records to read, and how to cut and label them.
   ventricular:  # Naz et al. 2021
     records: [mitdb, cudb, vfdb]
     leads: [MLII, ECG, V5]
@@ -151,25 +138,25 @@ segment:
       - {name: V, beats: [V, E, r]}
       - {name: other}
 
-split:
+split:  # `random` is intra-patient, and `patient` is inter-patient.
   ventricular: {protocols: [random, patient], folds: 10}
   beats17: {protocols: [random, patient], folds: 5}
   aami5: {protocols: [random, patient], folds: 5}
   beats5: {protocols: [random, patient], folds: 4}
   heart_failure: {protocols: [random, patient], folds: 3}
-  # One model feeds the next, so all three have the same folds, and none learns from DS2.
-  holter_beats: {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
+  holter_beats:  # One Holter model feeds the next, so all three have the same folds, and none learns from DS2.
+    {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
   holter_vtvf: {protocols: [patient], folds: 4, by_name: true, unseen: [mitdb/DS2]}
   holter_af: {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
 
-encode:
+encode:  # The images to make of each segment.
   ventricular: {size: 32, encodings: {raster: {}}}
   beats17: {size: 15, encodings: {raster: {}}}
   aami5: {size: 112, encodings: {gasf: {}, gadf: {}, mtf: {}}}
   beats5: {size: 64, encodings: {gasf: {}, gadf: {}, mtf: {}}}
   heart_failure: {size: 64, encodings: {scalogram: {}}}
 
-embed:
+embed:  # The frozen networks that turn images into features.
   ventricular:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: 224}
@@ -182,17 +169,17 @@ embed:
     pooling: columns
     precision: auto
 
-select:
+select:  # The share of the features that entropy selection keeps.
   ventricular: {keep: 0.5, bins: 32}
 
-classify:
+classify:  # The classifiers to fit to the features.
   ventricular:
     classifiers: [linear_svm, quadratic_svm, cubic_svm, linear_discriminant, fine_knn, medium_knn, cubic_knn,
                   weighted_knn, subspace_discriminant, subspace_knn]
     sweep: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
     controls: 3
 
-mix:
+mix:  # Extra training rows for the Holter studies.
   holter_beats:
     noise: [nstdb, challenge-2017/learn]
     copies: 3
@@ -215,7 +202,7 @@ mix:
     records: [challenge-2017/learn]
     labels: {N: 1, A: 2, O: 1}
 
-train:
+train:  # The neural networks to train.
   beats17:
     reads: images
     fit: {epochs: 40, batch: 32, learning_rate: 0.003, weight_decay: 0.05, label_smoothing: 0.1, augment: {shift_raster: 0.015}}
@@ -226,8 +213,6 @@ train:
              fit: {epochs: 20}}
       gru: {network: raster_rnn, inputs: [raster], options: {cell: gru, units: 128, dense: 128}, protocols: [random],
             fit: {epochs: 20}}
-      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, raster],
-             fit: {epochs: 30, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {gain: 0.3}}}
       plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip],
                       fit: {epochs: 30, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {gain: 0.3}}}
   aami5:
@@ -236,9 +221,6 @@ train:
     models:
       resnet18: {network: feature_lstm, inputs: [resnet18], options: {units: 64}}
       resnet50: {network: feature_lstm, inputs: [resnet50], options: {units: 128, dropout: 0.5}}
-      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, resnet18],
-             options: {features: resnet18},
-             fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
       plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip],
                       fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
   beats5:
@@ -252,8 +234,6 @@ train:
              fit: {epochs: 4}}
       mtf: {network: deep_cnn, inputs: [mtf], options: {filters: 8, dense: 64, dropout: 0.0}, protocols: [random],
              fit: {epochs: 4}}
-      plus: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip, gasf, gadf, mtf],
-             fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
       plus_no_image: {network: fusion, inputs: [signals, aligned, difference, likeness, timing, strip],
                       fit: {epochs: 16, batch: 48, learning_rate: 0.004, weight_decay: 0.1, label_smoothing: 0.1, augment: {}}}
   heart_failure:
@@ -291,7 +271,7 @@ train:
     shares: {challenge-2017: 0.2}
     ensemble: true
 
-evaluate:
+evaluate:  # `headline` is the model whose scores go into metrics/<study>.json, and which is saved.
   ventricular: {headline: selected/cubic_svm, positive: VT/VF}
   beats17: {headline: cnn_2d}
   aami5: {headline: resnet50}
@@ -308,7 +288,24 @@ evaluate:
     episodes: true
   holter_af: {headline: full, positive: AF, rhythms: {fibrillation: [AFIB], flutter: [AFL], sinus: [N]}}
 
-detect:
+fetch:  # The PhysioNet databases to download.
+  mitdb: {version: 1.0.0}
+  cudb: {version: 1.0.0}
+  vfdb: {version: 1.0.0}
+  svdb: {version: 1.0.0}
+  nsrdb:  # day-long records: only the head of the signal is fetched
+    version: 1.0.0
+    minutes: 20
+    annotators: [atr]
+    annotated: ["16265", "16273", "16483", "16773", "16795", "17453", "18184", "19090", "19140"]
+  chfdb: {version: 1.0.0, minutes: 20}
+  stdb: {version: 1.0.0}
+  nstdb: {version: 1.0.0}
+  ltafdb: {version: 1.0.0, signals: false}
+  afdb: {version: 1.0.0, signals: false}
+  challenge-2017: {version: 1.0.0}
+
+detect:  # The Holter tool's beat detector. This section and those below it serve `ecglens analyze`.
   records: [mitdb/DS1, svdb, stdb]
   exclude: [mitdb/201]
   test: [mitdb/DS2]
@@ -320,7 +317,11 @@ detect:
   depth: 6
   fit: {epochs: 10, batches: 800, batch: 32, learning_rate: 0.008, validation: 0.12, augment: {invert: 0.5, gain: 0.4}}
 
-chain: {rhythm: holter_af}  # joins detector, holter_beats and holter_vtvf in `ec57` and `audit`
+chain:  # The models that `audit` and `ec57` score together.
+  detector: detector
+  beats: holter_beats
+  windows: holter_vtvf
+  rhythm: holter_af
 
 audit:
   ds2: {records: [mitdb/DS2], count: [beats, af, vtvf]}

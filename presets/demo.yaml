@@ -14,6 +14,7 @@ fetch:
   ltafdb: null
   afdb: null
   challenge-2017: null
+  ptb-xl: null
 
 segment:
   ventricular: {records: &patients [simulated/arr*, simulated/chf*, simulated/nsr*], per_class: 60}
@@ -73,11 +74,10 @@ train:
       cnn_1d: {options: {filters: 8}, fit: null}
       lstm: {fit: null}
       gru: {fit: null}
-      plus: &plus {options: {width: 8}, fit: {epochs: 6, batch: 16}}
-      plus_no_image: *plus
+      plus_no_image: &baseline {options: {width: 8}, fit: {epochs: 6, batch: 16}}
   aami5:
     fit: {epochs: 8, batch: 16}
-    models: {plus: *plus, plus_no_image: *plus}
+    models: {plus_no_image: *baseline}
   beats5:
     fit: {epochs: 8, batch: 16}
     models:
@@ -85,8 +85,7 @@ train:
       gasf: {options: {filters: 4}}
       gadf: {options: {filters: 4}}
       mtf: {options: {filters: 4}}
-      plus: *plus
-      plus_no_image: *plus
+      plus_no_image: *baseline
   heart_failure:
     fit: {epochs: 5, batch: 16, learning_rate: 0.001, augment: null}
     models:

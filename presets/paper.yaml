@@ -37,8 +37,7 @@ train:
       cnn_1d: {options: {filters: 96}, fit: null}
       lstm: {options: {units: 4096, dense: 512}, fit: null}
       gru: {options: {units: 4096, dense: 512}, fit: null}
-      plus: null  # It is ours, and no part of a paper.
-      plus_no_image: null
+      plus_no_image: null  # This baseline is ours, and not part of any paper.
   aami5:
     fit: {epochs: 20, optimiser: adam, learning_rate: 0.001, schedule: constant, weight_decay: 0.0, label_smoothing: 0.0,
           precision: float32}
@@ -46,7 +45,6 @@ train:
       resnet18: null
       vgg16: {network: feature_lstm, inputs: [vgg16]}
       resnet50: {options: null}
-      plus: null
       plus_no_image: null
   beats5:
     fit: {epochs: 50, optimiser: adam, learning_rate: 0.00001, schedule: constant, weight_decay: 0.0, label_smoothing: 0.0,
@@ -56,7 +54,6 @@ train:
       gasf: {options: null, fit: null}
       gadf: {options: null, fit: null}
       mtf: {options: null, fit: null}
-      plus: null
       plus_no_image: null
   heart_failure:
     fit: {epochs: 15, batch: 30, optimiser: adam, learning_rate: 0.0001, schedule: constant, weight_decay: 0.0,

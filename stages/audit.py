@@ -20,7 +20,7 @@ _TASKS = 40
 def main(key: str) -> None:
     name = f"audit.{key}"
     params, listed = load_params(name, AuditParams), partial(listed_records, common.LISTS / f"{name}.csv", common.RAW)
-    entries, folders = listed(params.records, params.exclude), sorted(Path("data/chain").absolute().glob("[!.]*/"))
+    entries, folders = listed(params.records, params.exclude), common.chain_folders()
     tapes = [tape for entry in listed(params.noise) for tape in tapes_of(entry, scoring=True)]
     size = -(-len(entries) // _TASKS)
     tasks = [(entries[at : at + size], folders, params, tapes) for at in range(0, len(entries), size)]

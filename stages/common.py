@@ -1,4 +1,4 @@
-"""What the stages share: where a study's files lie, and how a stage starts and resumes."""
+"""What the stages share: the paths of a study's files, and how a stage starts and resumes."""
 
 import hashlib
 import json
@@ -14,7 +14,7 @@ import pandas as pd
 
 from ecglens.core.errors import clear_exit
 from ecglens.core.files import Arrays, read_arrays, read_json, read_table, write_json
-from ecglens.core.params import check_name
+from ecglens.core.params import check_name, parse_yaml
 
 RAW = Path("data/raw")
 LISTS = Path("data/lists")
@@ -22,6 +22,7 @@ _RESUME = Path(".resume")
 
 
 def run(main: Callable[..., None]) -> None:
+    """Call a stage's `main` with the names on the command line, and report bad input without a traceback."""
     with clear_exit():
         try:
             names = [check_name(name) for name in sys.argv[1:]]
@@ -30,34 +31,50 @@ def run(main: Callable[..., None]) -> None:
         main(*names)
 
 
+def chain_folders() -> list[Path]:
+    """Return the folder of the model for each job of the Holter chain.
+
+    `link` also copies the defaults in dvc.yaml, as `default_<job>`. They serve the jobs that `chain` does not name.
+    """
+    chosen = parse_yaml(Path("params.yaml").read_bytes(), "params.yaml").get("chain") or {}
+    home = Path("data/chain").absolute()
+    defaults = {folder.name.removeprefix("default_"): folder for folder in home.glob("default_*")}
+    folders = defaults | {job: home / job for job in chosen}
+    return [folders[job] for job in sorted(folders)]
+
+
 def mark(simulated: bool) -> dict[str, str]:
-    """The column that every table of scores gets when its data is not real."""
+    """Return the column that marks a table of scores as simulated, or nothing for real data."""
     return {"data": "SIMULATED"} if simulated else {}
 
 
 def data(kind: str, study: str) -> Path:
+    """Return the folder of one kind of data for a study, such as `data/images/<study>`."""
     return Path("data", kind, study)
 
 
 def arrays_of(kind: str, study: str) -> Arrays:
+    """Return the memory-mapped arrays in a study's folder, by name."""
     return read_arrays(data(kind, study) / "arrays")
 
 
 def segment_table(study: str, kind: str = "segments") -> pd.DataFrame:
+    """Return a study's table of segments, with one row for each row of its arrays."""
     return read_table(data(kind, study) / "segments.csv")
 
 
 def split_table(study: str, kind: str = "splits") -> pd.DataFrame:
+    """Return each segment's fold, with one column per protocol."""
     return read_table(data(kind, study) / "folds.csv").astype(int)
 
 
 def read_recipe(kind: str, study: str) -> dict[str, Any]:
-    """The parameters that made a folder's arrays from a raw signal. A saved model takes them along."""
+    """Return the parameters that made a folder's arrays from a raw signal. A saved model stores them."""
     return read_json(data(kind, study) / "recipe.json")
 
 
 def start_folder(folder: Path, recipe: dict[str, Any] | None = None) -> Path:
-    """Make the folder for a stage's arrays, and leave the recipe beside it."""
+    """Create and return the folder for a stage's arrays, and write the recipe beside it."""
     if recipe is not None:
         write_json(folder / "recipe.json", recipe)
     (folder / "arrays").mkdir()
@@ -76,7 +93,7 @@ def _fingerprint(inputs: Sequence[Path], settings: object) -> str:
 
 @contextmanager
 def resumable(stage: str, inputs: Sequence[Path], settings: object) -> Iterator[Path]:
-    """A folder for finished tasks that outlives a fault.
+    """Yield a folder for finished tasks, which survives a crash so that the next run can skip them.
 
     Its name is a hash of the inputs, parameters, code and library versions, so what it holds is never stale.
     """

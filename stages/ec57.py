@@ -16,7 +16,7 @@ from stages import common
 
 def main() -> None:
     params = load_params("ec57", Ec57Params)
-    models = load_models(sorted(Path("data/chain").glob("[!.]*/")), shipped_rhythm=False)
+    models = load_models(common.chain_folders(), shipped_rhythm=False)
     rows = pd.DataFrame(
         [
             row

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ecglens.cli import analyze, compare, demo, init, preset, sample, seeds
+from ecglens.cli import analyze, compare, demo, init, preset, sample, seeds, study
 from ecglens.core.errors import clear_exit
 
 
@@ -32,3 +32,4 @@ main.add_command(init.init)
 main.add_command(preset.preset)
 main.add_command(sample.sample)
 main.add_command(seeds.seeds)
+main.add_command(study.study)

@@ -1,5 +1,6 @@
 """The `ecglens preset` command."""
 
+import textwrap
 from pathlib import Path
 
 import click
@@ -10,8 +11,16 @@ from ecglens.cli.terminal import say
 @click.command()
 @click.argument("name")
 def preset(name: str) -> None:
-    """Lay a preset (demo, paper, or a YAML file) over ./params.yaml."""
+    """Apply a preset to ./params.yaml, keeping its comments and layout.
+
+    NAME is a file in the presets folder, such as demo or paper, or the path of a YAML file.
+    """
     from ecglens.cli.project.presets import apply_preset
 
-    apply_preset(Path(), name)
-    say("Changed params.yaml. `git diff params.yaml` shows how, and `dvc repro` runs it.")
+    outcome = apply_preset(Path(), name)
+    if outcome.skipped:
+        say(textwrap.fill(f"Skipped what this project does not hold: {', '.join(outcome.skipped)}.", 100))
+    if outcome.changed:
+        say("Changed params.yaml. `git diff params.yaml` shows how, and `dvc repro` runs it.")
+    else:
+        say("The preset changed nothing in params.yaml.")

@@ -1,30 +1,50 @@
-"""`ecglens demo`."""
+"""Create the demo project and run `dvc repro` in it, with one line of progress per stage."""
 
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from ecglens.cli.project.create import init_project
-from ecglens.cli.project.first_run import run_first
 from ecglens.cli.project.git_dvc import commit_all, dvc_lines, git, warm_start
+from ecglens.cli.project.presets import find_preset
+from ecglens.cli.project.studies import built_in_studies, studies_in
+from ecglens.cli.project.study_changes import DEMO_PRESET, add_studies, is_simulated
+from ecglens.cli.project.study_list import read_study_facts
+from ecglens.cli.project.template import TEMPLATE
 from ecglens.core.files import read_json
 from ecglens.core.params import parse_yaml
+
+_STAGE_LINE = re.compile(r"Running stage '(?P<name>.+?)'|Stage '.+?' (?:didn't change|is cached)")
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return parse_yaml(path.read_bytes(), str(path))
 
 
 def _is_demo(folder: Path) -> bool:
     path = folder / "params.yaml"
-    return (
-        path.is_file()
-        and (folder / ".dvc").is_dir()
-        and list(parse_yaml(path.read_bytes(), str(path)).get("fetch", ())) == ["simulated"]
-    )
+    return path.is_file() and (folder / ".dvc").is_dir() and is_simulated(_read(path))
+
+
+def whole_demo_studies() -> list[str]:
+    """Return the studies that the demo runs when none is named."""
+    simulable, facts = _read(find_preset(TEMPLATE, DEMO_PRESET))["segment"], read_study_facts()["studies"]
+    return [name for name in built_in_studies() if simulable.get(name) and facts.get(name, {}).get("in_demo", True)]
 
 
 def _count_stages(folder: Path) -> int:
-    pipeline, params = (parse_yaml((folder / name).read_bytes(), name) for name in ("dvc.yaml", "params.yaml"))
-    sections = [stage.get("foreach", "").strip("${}") for stage in pipeline["stages"].values()]
-    return sum(sum(len(tree.get(key) or ()) for tree in (params, *pipeline["vars"])) if key else 1 for key in sections)
+    pipeline, params = _read(folder / "dvc.yaml"), _read(folder / "params.yaml")
+    sources = [params, *(block for block in pipeline.get("vars", ()) if isinstance(block, dict))]
+    n_stages = 0
+    for stage in pipeline["stages"].values():
+        if "foreach" in stage:
+            section = str(stage["foreach"]).strip("${}")
+            n_stages += sum(len(source.get(section) or ()) for source in sources)
+        else:
+            n_stages += 1
+    return n_stages
 
 
 def _scores(folder: Path) -> str:
@@ -43,21 +63,32 @@ def _scores(folder: Path) -> str:
     return "\n".join(lines)
 
 
-def _run_again(folder: Path, settings: dict[str, str]) -> Iterator[str]:
-    """Yield each stage's name as it starts, and nothing in place of one that is up to date."""
+def _reproduce(folder: Path, settings: dict[str, str]) -> Iterator[str | None]:
+    """Run `dvc repro`. Yield each stage's name as it starts, and None for a stage that is up to date."""
     for line in dvc_lines(folder, "repro", settings=settings):
-        if found := re.match(r"Running stage '(.+?)'|Stage '.+?' (?:didn't change|is cached)", line):
-            yield found[1] or ""
+        if match := _STAGE_LINE.match(line):
+            yield match["name"]
 
 
-def run_demo(folder: Path, say: Callable[[str], None]) -> None:
-    """An earlier demo in the folder is carried on. Only its first run is committed, as a baseline to compare with."""
-    if not _is_demo(folder):
-        init_project(folder, "demo")
-    n_stages, start = _count_stages(folder), time.monotonic()
-    run = _run_again if (folder / "dvc.lock").is_file() else run_first
-    with warm_start(folder) as warm:  # Tasks this small are done before a worker could start.
-        for number, name in enumerate(run(folder, warm | {"ECGLENS_JOBS": "1"}), 1):
+def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = ()) -> None:
+    """Run the demo in a new folder, or continue an earlier one, which gains the named studies and loses none.
+
+    Only the first run is committed, as a baseline to compare later changes with.
+    """
+    # The server imports its libraries while the project is being created.
+    with warm_start(folder if _is_demo(folder) else TEMPLATE) as warm:
+        if _is_demo(folder):
+            held = studies_in(_read(folder / "params.yaml"))
+            add_studies(folder, studies)
+            if set(held) != set(studies or whole_demo_studies()):
+                say(
+                    f"Continuing the demo in {folder} with the studies that it holds. For a new one, name another DIR."
+                )
+        else:
+            init_project(folder, DEMO_PRESET, studies or whole_demo_studies())
+        n_stages, start = _count_stages(folder), time.monotonic()
+        settings = warm | {"ECGLENS_JOBS": "1"}  # Tasks this small are done before a worker could start.
+        for number, name in enumerate(_reproduce(folder, settings), 1):
             minutes, seconds = divmod(int(time.monotonic() - start), 60)
             if name:
                 say(f"[{number:2} of {n_stages}, {minutes}:{seconds:02}] {name}")

@@ -1,60 +1,98 @@
-"""Lay a preset over `params.yaml`, keeping its comments."""
+"""Apply a preset, which is a YAML file of changes, to a project's `params.yaml`."""
 
 import copy
+import difflib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-
+from ecglens.cli.project.pipeline_file import update_pipeline
+from ecglens.cli.project.studies import (
+    CHAIN_SECTIONS,
+    DETECTOR_SECTION,
+    STUDY_SECTIONS,
+    databases_used,
+    entries,
+    studies_in,
+    suggestion,
+)
+from ecglens.cli.project.template import TEMPLATE, read_built_in
+from ecglens.cli.project.yaml_editor import YamlEditor, edit_params
 from ecglens.core.errors import EcglensError
-from ecglens.core.files import staged
-from ecglens.core.params import parse_yaml
 
-PACKAGE = Path(__file__).parents[2]
-# A wheel carries the project's files within the package, and a checkout has them beside it.
-TEMPLATE = PACKAGE / "_template" if (PACKAGE / "_template").is_dir() else PACKAGE.parent
-_BY_STUDY = ("segment", "split", "encode", "embed", "select", "classify", "mix", "train", "evaluate")
+
+@dataclass(frozen=True)
+class PresetOutcome:
+    """What applying a preset did."""
+
+    changed: bool
+    skipped: list[str]  # The built-in studies and sections that the preset names and the project does not hold.
 
 
 def find_preset(project: Path, name: str) -> Path:
+    """Return the file of a preset, which is named by its path or by its name in a `presets` folder."""
     known = {path.stem: path for home in (TEMPLATE, project) for path in sorted((home / "presets").glob("*.yaml"))}
     if name not in known and not Path(name).is_file():
         raise EcglensError(f"there is no preset {name!r}. Name a YAML file, or one of {', '.join(known)}")
     return known.get(name, Path(name))
 
 
-def _lay_over(base: dict[str, Any], overlay: dict[str, Any]) -> None:
-    """Mappings are merged, null removes a key, and anything else replaces its value."""
-    for key, value in overlay.items():
-        if value is None:
-            base.pop(key, None)
-        elif isinstance(value, dict) and isinstance(base.get(key), dict):
-            _lay_over(base[key], value)
-        else:
-            base[key] = copy.deepcopy(value)  # A preset may use one value twice.
+def _refuse_misspelt_sections(preset: YamlEditor, known: list[str]) -> None:
+    """Refuse a near miss only, since a team may add sections for stages of its own."""
+    for section in preset.data:
+        if section not in known and (nearest := difflib.get_close_matches(str(section), known, n=1, cutoff=0.8)):
+            raise EcglensError(f"{preset.name} names the unknown section {section!r}. Did you mean {nearest[0]!r}?")
 
 
-def _load(yaml: YAML, path: Path) -> Any:
-    data = path.read_bytes()
-    parse_yaml(data, str(path))  # for its errors
-    return yaml.load(data)
+def _absent_studies(preset: YamlEditor, params: dict[str, Any], built_in: dict[str, Any]) -> list[str]:
+    """Return the built-in studies that the preset changes and the project lacks. Refuse any other absent name."""
+    held, addable = studies_in(params), studies_in(built_in)
+    absent = []
+    for name in studies_in(preset.data):
+        is_defined = preset.get(("segment", name, "rate")) is not None
+        if name in addable and name not in held and not (is_defined and preset.get(("segment", name, "classes"))):
+            absent.append(name)
+        elif name not in held and not is_defined:
+            raise EcglensError(
+                f"{preset.name} changes the study {name!r}, which does not exist. {suggestion(name, held or addable)}\n"
+                "To define a new study, give it a whole `segment` entry, including `rate`"
+            )
+    return absent
 
 
-def apply_preset(project: Path, name: str) -> None:
-    path = project / "params.yaml"
-    if not path.is_file():
-        raise EcglensError(f"there is no params.yaml in {project.absolute()}. Start a project with `ecglens init`")
-    yaml = YAML()
-    yaml.preserve_quotes, yaml.width = True, 4096  # ruamel can wrap a line within a key, which no parser reads back
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    yaml.representer.ignore_aliases = lambda data: True
-    params, overlay = _load(yaml, path), _load(yaml, find_preset(project, name))
-    # A preset's changes to a study that the user has removed must not bring half of it back.
-    cuts = overlay.get("segment") or {}
-    studies = {*params.get("segment", ()), *(study for study, cut in cuts.items() if cut and "rate" in cut)}
-    for section in _BY_STUDY:
-        for study in set(overlay.get(section) or ()) - studies:
-            del overlay[section][study]
-    _lay_over(params, overlay)
-    with staged(path) as draft:
-        yaml.dump(params, draft)
+def merge_preset(params: YamlEditor, path: Path, built_in: dict[str, Any]) -> list[str]:
+    """Merge a preset into `params`, and return the names that were skipped because the project does not hold them."""
+    preset = YamlEditor.read(path)
+    _refuse_misspelt_sections(preset, [*params.data, *built_in, "report"])
+    skipped = _absent_studies(preset, params.data, built_in)
+    changes = copy.deepcopy(preset.data)
+    for section in STUDY_SECTIONS:
+        for name in skipped:
+            entries(changes, section).pop(name, None)
+        if changes.get(section) == {}:
+            del changes[section]
+
+    absent_sections = []
+    if DETECTOR_SECTION not in params.data and "mix" not in changes:
+        absent_sections.append(DETECTOR_SECTION)
+    if "ec57" not in params.data and "audit" not in params.data:
+        absent_sections += CHAIN_SECTIONS
+    for section in absent_sections:
+        if changes.pop(section, None):
+            skipped.append(section)
+
+    new_databases = entries(built_in, "fetch").keys() - entries(params.data, "fetch").keys()
+    params.merge(changes)
+    if skipped:  # Do not start downloading a database for the sake of a study that was skipped.
+        for database in sorted(new_databases - databases_used(params.data)):
+            params.remove(("fetch", database))
+    return skipped
+
+
+def apply_preset(project: Path, name: str) -> PresetOutcome:
+    """Apply a preset to the project's `params.yaml`, keeping its comments and layout."""
+    with edit_params(project) as params:
+        before = copy.deepcopy(params.data)
+        skipped = merge_preset(params, find_preset(project, name), read_built_in(project).data)
+    update_pipeline(project, before, params.data)
+    return PresetOutcome(changed=repr(params.data) != repr(before), skipped=skipped)

@@ -1,0 +1,34 @@
+# What `ecglens study list` says about the built-in studies. No stage reads this file, so editing it reruns nothing.
+
+download_mb:  # What `fetch` takes of each database, measured on a mirror.
+  mitdb: 90
+  cudb: 7
+  vfdb: 34
+  svdb: 35
+  nsrdb: 11
+  chfdb: 13
+  stdb: 9
+  nstdb: 6
+  ltafdb: 19
+  afdb: 3
+  challenge-2017: 99
+  ptb-xl: 62
+
+# `minutes` is the rough time on 2 cores, without the download. A Holter study's includes training the detector.
+# It is null until it has been measured. The whole demo leaves out the studies that have `in_demo: false`.
+studies:
+  ventricular: {minutes: null, about: VT/VF or sinus rhythm}
+  ventricular_multiview: {minutes: null, about: "VT/VF or sinus rhythm, several images"}
+  beats17: {minutes: null, about: 17 classes of beat and rhythm}
+  beats17_multiview: {minutes: null, about: "17 classes, several images", in_demo: false}
+  aami5: {minutes: null, about: the 5 AAMI beat classes}
+  aami5_multiview: {minutes: null, about: "the 5 AAMI classes, several images"}
+  beats5: {minutes: null, about: 5 kinds of beat}
+  beats5_multiview: {minutes: null, about: "5 kinds of beat, several images", in_demo: false}
+  heart_failure: {minutes: null, about: "arrhythmia, heart failure or normal"}
+  heart_failure_multiview: {minutes: null, about: "heart failure, several images", in_demo: false}
+  ptbxl: {minutes: null, about: "5 diagnoses from 12 leads, 1-D CNN"}
+  ptbxl_multiview: {minutes: null, about: "5 diagnoses from 12 leads, images"}
+  holter_beats: {minutes: null, about: "Holter tool: N, S or V beats"}
+  holter_vtvf: {minutes: null, about: "Holter tool: VT/VF episodes"}
+  holter_af: {minutes: null, about: "Holter tool: atrial fibrillation"}
