@@ -2,11 +2,13 @@ import shutil
 
 import numpy as np
 import pytest
+import wfdb
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import write_table
 from ecglens.datasets.database import read_record
-from ecglens.datasets.listing import find_records
-from ecglens.datasets.tables import read_patients
+from ecglens.datasets.listing import find_records, list_database, listed_records
+from ecglens.datasets.tables import read_folds, read_labels, read_patients
 from ecglens.io.wfdb.annotations import interpret, read_annotations
 
 TABLE = "record,patient\n007,Müller\nb,müller \nc,2\n"
@@ -73,3 +75,60 @@ def test_noise_is_no_rhythm_and_only_a_plus_changes_one():
 def test_a_note_that_wfdb_does_not_know_is_passed_over(tmp_path):
     (tmp_path / "a.atr").write_bytes(b"\0\x58\x08\xfc## hello" + b"\x64\x04" + b"\0\0")
     assert [part.tolist() for part in read_annotations(tmp_path / "a", "atr", 250).beats()] == [[100], ["N"]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "record,label,fold\na,MI;CD,3\nb,NORM,10\n",
+        "File,Strat fold,Labels\na.hea,3.0,MI | CD\nb,10,NORM\n",
+        "record,label,fold\na,MI,3\nb,NORM,10\na,CD,3\na,MI,\n",
+        'record;label;fold\na;"MI;CD";3\nb;NORM;10;\n',
+        "record;label;fold\na;MI;CD;3\nb;NORM;10\n",
+    ],
+)
+def test_several_labels_and_folds_are_read_however_they_were_written(tmp_path, text):
+    (tmp_path / "labels.csv").write_text(text)
+    assert read_labels(tmp_path, ["a", "b"]) == {"a": "MI;CD", "b": "NORM"}
+    assert read_folds(tmp_path, ["a", "b"]) == {"a": 3, "b": 10}
+
+
+def test_a_table_without_a_header_may_start_with_several_labels(tmp_path):
+    (tmp_path / "labels.csv").write_text("a,MI;CD\nb,NORM\n")
+    assert read_labels(tmp_path, ["a", "b"]) == {"a": "MI;CD", "b": "NORM"}
+
+
+@pytest.mark.parametrize(("rows", "cause"), [("a,N,1.5", "must be a whole number"), ("a,N,1\na,A,2", "two folds")])
+def test_a_doubtful_fold_is_refused(tmp_path, rows, cause):
+    (tmp_path / "labels.csv").write_text(f"record,label,fold\n{rows}\n")
+    with pytest.raises(EcglensError, match=cause):
+        read_folds(tmp_path, ["a"])
+
+
+def test_labels_and_folds_survive_a_record_list(tmp_path):
+    (folder := tmp_path / "db").mkdir()
+    for name in "abc":
+        (folder / f"{name}.hea").write_text(f"{name} 0 250 0\n")
+    (folder / "labels.csv").write_text("record,label,fold\na,MI|CD,0\nb,,2\n")
+    write_table(tmp_path / "list.csv", list_database(folder))
+    entries = listed_records(tmp_path / "list.csv", tmp_path, ["db"])
+    assert [(entry.labels, entry.fold) for entry in entries] == [(["MI", "CD"], 0), ([], 2), ([], None)]
+
+
+def test_a_multi_frequency_lead_keeps_its_own_rate(tmp_path):
+    (folder := tmp_path / "db").mkdir()
+    fast = np.round(1000 * np.sin(2 * np.pi * 60 * np.arange(3600) / 360))
+    slow = np.round(1000 * np.sin(2 * np.pi * np.arange(900) / 90))
+    slow[450] = -32768  # WFDB's invalid sample
+    np.column_stack([slow, fast.reshape(900, 4)]).astype("<i2").tofile(folder / "a.dat")
+    (folder / "a.hea").write_text("a 2 90 900\na.dat 16 1000 16 0 0 0 0 slow\na.dat 16x4 1000 16 0 0 0 0 II\n")
+    wfdb.wrann("a", "atr", np.array([90]), ["N"], write_dir=str(folder))  # Annotations count frames.
+    (entry,) = find_records(tmp_path, ["db"])
+
+    record = read_record(entry, ["II"], other_leads=True)
+    assert (record.rate_hz, record.annotations.beats()[0].tolist()) == (360, [360])
+    np.testing.assert_allclose(record.signals[0], fast / 1000, atol=1e-6)
+    np.testing.assert_allclose(record.signals[1, 100:1700], np.sin(2 * np.pi * np.arange(100, 1700) / 360), atol=0.01)
+    assert np.flatnonzero(np.isnan(record.signals[1])).tolist() == [1800, 1801, 1802, 1803]
+    assert read_record(entry, ["slow"]).rate_hz == 90
+    assert read_record(entry, [], other_leads=True).rate_hz == 360

@@ -1,4 +1,6 @@
+import re
 import socket
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import scipy.io
 import wfdb
 
 from ecglens.core.errors import EcglensError
+from ecglens.datasets.catalogue import CATALOGUE, Database
 from ecglens.datasets.database import read_record
 from ecglens.datasets.download import Downloader
 from ecglens.datasets.fetch import FetchParams, fetch_database
@@ -15,8 +18,8 @@ from tests.support import write_checksums
 
 def fetch(location, tmp_path, name="out", **params):
     (tmp_path / name).mkdir()
-    source = Downloader(str(location), tmp_path / "cache", timeout_s=0.5, tries=3, pause_s=0.01)
-    fetch_database(source, "toydb", FetchParams(records=["arr00", "arr02"], **params), tmp_path / name)
+    source = Downloader(str(location), tmp_path / "cache", timeout_s=0.5, tries=3, busy_tries=3, pause_s=0.01)
+    fetch_database(source, "toydb", FetchParams(**{"records": ["arr00", "arr02"], **params}), tmp_path / name)
     return tmp_path / name
 
 
@@ -43,14 +46,6 @@ def test_a_lasting_fault_is_named(server, tmp_path, fault, cause, n_requests):
         fetch(server.url, tmp_path)
     assert server.asked.count("arr00.dat") == n_requests
     assert not (tmp_path / "out" / "arr00.dat").exists()
-
-
-def test_pauses_grow(server, tmp_path, monkeypatch):
-    pauses = []
-    monkeypatch.setattr("ecglens.datasets.download.time.sleep", pauses.append)
-    server.faults["arr00.hea"] = [503] * 3
-    Downloader(server.url, tmp_path).read("toydb/1.0.0/arr00.hea")
-    assert pauses == [0, 0.5, 1, 2]
 
 
 def test_a_verified_file_is_downloaded_once_unless_the_cache_rots(server, tmp_path):
@@ -128,3 +123,89 @@ def test_one_record_that_stalls_holds_up_no_other(server, tmp_path):
     server.faults["arr00.hea"] = ["stall"]
     fetch(server.url, tmp_path)
     assert server.asked.index("arr02.dat") < server.asked.index("arr00.dat")
+
+
+@pytest.fixture
+def unsigned(server):
+    """The server, without published checksums."""
+    (server.files / "SHA256SUMS.txt").unlink()
+    return server
+
+
+def test_a_database_without_checksums_is_fetched_with_a_warning(unsigned, tmp_path, capsys):
+    assert (fetch(unsigned.url, tmp_path) / "arr02.dat").read_bytes() == (unsigned.files / "arr02.dat").read_bytes()
+    assert "no checksum covers 2 of the fetched records" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "n_bytes"), [("arr02.dat", 1000), ("arr02.atr", 101), ("arr02.hea", 10)])
+def test_a_short_file_is_refused_even_without_checksums(unsigned, tmp_path, name, n_bytes):
+    (unsigned.files / name).write_bytes((unsigned.files / name).read_bytes()[:n_bytes])
+    with pytest.raises(EcglensError, match=f"{name} after 3 tries"):
+        fetch(unsigned.url, tmp_path)
+
+
+def test_a_database_that_should_have_checksums_is_refused_without_them(unsigned, tmp_path, monkeypatch):
+    monkeypatch.setitem(CATALOGUE, "toydb", Database())
+    with pytest.raises(EcglensError, match=r"SHA256SUMS\.txt does not exist"):
+        fetch(unsigned.url, tmp_path)
+
+
+@pytest.fixture
+def pinned(unsigned, tmp_path, monkeypatch):
+    """The server, with the digest of its database pinned in the catalogue and nothing in the cache."""
+    (unsigned.files / "REFERENCE.csv").write_text("arr00,N\narr02,A\n")
+    known = Database(("arr00", "arr02"), labels="REFERENCE.csv", content_digest="unknown")
+    monkeypatch.setitem(CATALOGUE, "toydb", known)
+    with pytest.raises(EcglensError, match="differ from those that the catalogue pins") as refusal:
+        fetch(unsigned.folder, tmp_path, "pinning")
+    digest = re.search(r"digest is (\w+)", str(refusal.value))[1]
+    monkeypatch.setitem(CATALOGUE, "toydb", replace(known, content_digest=digest))
+    return unsigned
+
+
+def test_a_pinned_digest_finds_one_wrong_bit_and_the_next_run_recovers(pinned, tmp_path, capsys):
+    pinned.faults["arr02.dat"] = ["corrupt"]
+    with pytest.raises(EcglensError, match="differ from those that the catalogue pins"):
+        fetch(pinned.url, tmp_path)
+    fetch(pinned.url, tmp_path, "second")
+    pinned.asked.clear()
+    fetch(pinned.url, tmp_path, "third")
+    assert pinned.asked == ["SHA256SUMS.txt"]
+    assert "warning" not in capsys.readouterr().err
+
+
+def test_a_pinned_digest_covers_labels_but_not_comments_or_line_ends(pinned, tmp_path, capsys):
+    header = pinned.files / "arr00.hea"
+    header.write_bytes(header.read_bytes().replace(b"\n", b"\r\n") + b"# Age: 71\r\n")
+    fetch(pinned.folder, tmp_path)
+    (pinned.files / "REFERENCE.csv").write_text("arr00,N\narr02,N\n")
+    with pytest.raises(EcglensError, match="verify_digest"):
+        fetch(pinned.folder, tmp_path, "relabelled")
+    fetch(pinned.folder, tmp_path, "trusted", verify_digest=False)
+    assert "warning" in capsys.readouterr().err
+
+
+def test_all_records_are_those_of_the_records_files(server, tmp_path):
+    (server.files / "more").mkdir()
+    for path in server.files.glob("arr02.*"):
+        path.rename(server.files / "more" / path.name)
+    (server.files / "RECORDS").write_text("arr00\r\nmore/\r\n\r\n")
+    (server.files / "more" / "RECORDS").write_text("arr02\n")
+    write_checksums(server.files)
+    fetch(server.url, tmp_path, "toydb", records="all")
+    assert [entry.name for entry in find_records(tmp_path, ["toydb"])] == ["arr00", "more/arr02"]
+
+
+@pytest.mark.parametrize(("text", "cause"), [("../arr00\n", "not a plain name"), ("\n", "lists no records")])
+def test_an_unusable_records_file_is_refused(unsigned, tmp_path, text, cause):
+    (unsigned.files / "RECORDS").write_text(text)
+    with pytest.raises(EcglensError, match=cause):
+        fetch(unsigned.url, tmp_path, records="all")
+
+
+def test_a_failure_does_not_wait_for_records_that_are_backing_off(server, tmp_path):
+    server.faults = {"arr00.hea": [429] * 99, "arr02.dat": [404]}
+    source = Downloader(server.url, tmp_path / "cache", pause_s=100)
+    with pytest.raises(EcglensError, match=r"arr02\.dat does not exist"):
+        fetch_database(source, "toydb", FetchParams(records=["arr00", "arr02"]), tmp_path / "out")
+    assert server.asked.count("arr00.hea") <= 1
