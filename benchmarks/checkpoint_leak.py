@@ -25,7 +25,7 @@ def _calls(fold: Fit) -> tuple[np.ndarray, np.ndarray]:
     params, images = load_params(name, TrainParams), common.arrays_of("images", _STUDY)
     model, settings = params.models[headline], params.fit_of(headline, name)
     arrays = {key: images[key] for key in model.inputs}
-    rows = Rows.of(common.segment_table(_STUDY), common.read_recipe("images", _STUDY)["classes"], params)
+    rows = Rows.from_table(common.segment_table(_STUDY), common.read_recipe("images", _STUDY)["classes"], params)
     calls: list[int] = []
 
     def note(network: nn.Module, _: object, logits: Tensor) -> None:

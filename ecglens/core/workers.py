@@ -1,14 +1,15 @@
 """Run independent tasks on this machine's cores or on a Dask cluster, and resume them after a fault.
 
-Every task gets one thread. Its result then has the same bytes whatever the number of workers.
+Every task runs on one thread, so its result has the same bytes whatever the number of workers.
 """
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
-from itertools import islice
+from functools import partial
+from itertools import count, islice
 from multiprocessing import current_process
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,47 +24,37 @@ from ecglens.core.files import Arrays, read_tensors, staged, write_tensors
 T = TypeVar("T")
 Tasks = Sequence[tuple[Any, ...]]
 
-_MOST_JOBS = 8  # by default: each worker holds its own copy of torch
-_CONNECT_S = 10
+_DEFAULT_MAX_JOBS = 8  # Each worker holds its own copy of torch, so more would take too much memory.
+_SCHEDULER_TIMEOUT_S = 10
+_WORKER_TIMEOUT_S = 30
+_TASKS_PER_CLUSTER_WORKER = 2  # under way at a time, so that the scheduler never holds the arguments of all tasks
+
+_cluster_worker_number: int | None = None  # set in the process of a Dask worker
 
 
 def job_count() -> int:
+    """Return the number of local workers: `ECGLENS_JOBS`, or else one per core up to a limit."""
     text = os.environ.get("ECGLENS_JOBS", "")
     if not text:
-        return min(joblib.cpu_count(), _MOST_JOBS)
+        return min(joblib.cpu_count(), _DEFAULT_MAX_JOBS)
     if not text.isdecimal() or int(text) < 1:
-        raise EcglensError(f"ECGLENS_JOBS is {text!r}, but must be a whole number from 1")
+        raise EcglensError(f"ECGLENS_JOBS is {text!r}, but must be a whole number of at least 1")
     return int(text)
 
 
 def worker_number() -> int:
-    """From 1 in a local worker, and 0 elsewhere."""
-    number = current_process().name.rpartition("-")[2]
+    """Return a number that tells this worker from the others on its machine, or 0 in a process that is not a worker."""
+    if _cluster_worker_number is not None:
+        return _cluster_worker_number
+    number = current_process().name.rpartition("-")[2]  # joblib's workers are named like `LokyProcess-3`.
     return int(number) if number.isdigit() else 0
 
 
-@contextmanager
-def _cluster(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise EcglensError("ECGLENS_SCHEDULER is set, but Dask is missing: install the `cluster` extra") from None
-    try:
-        client = Client(address, timeout=_CONNECT_S)
-    except (OSError, ValueError) as error:
-        raise EcglensError(f"no Dask scheduler answers at ECGLENS_SCHEDULER={address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=3 * _CONNECT_S)
-        except TimeoutError:
-            raise EcglensError(f"the Dask scheduler at {address} has no workers") from None
-        if max(client.nthreads().values(), default=1) > 1:  # Tasks in one process would share torch's seed.
-            raise EcglensError(f"the Dask workers at {address} must have one thread each: start them with --nthreads 1")
-        yield client
-
-
 class _Task:
-    """A call that holds its own arguments. Data that is scattered over a cluster would die with its worker."""
+    """A function call that carries its own arguments.
+
+    Data that Dask scattered over the cluster instead would be lost when its worker dies.
+    """
 
     def __init__(self, number: int, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         self.number, self.function, self.arguments = number, function, arguments
@@ -73,25 +64,72 @@ class _Task:
             return self.number, self.function(*self.arguments)
 
 
-def _on_cluster(tasks: list[_Task], address: str, in_order: bool) -> Iterator[tuple[int, Any]]:
-    """Two tasks a worker are under way at a time, so that the scheduler never holds the arguments of all."""
-    with _cluster(address) as client:
+@contextmanager
+def _connect(address: str) -> Iterator[Any]:
+    """Yield a Dask client, once the scheduler at `address` has suitable workers."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise EcglensError("ECGLENS_SCHEDULER is set, but Dask is missing: install the `cluster` extra") from None
+    try:
+        client = Client(address, timeout=_SCHEDULER_TIMEOUT_S)
+    except (OSError, ValueError) as error:
+        raise EcglensError(f"no Dask scheduler answers at ECGLENS_SCHEDULER={address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
+        except TimeoutError:
+            raise EcglensError(f"the Dask scheduler at {address} has no workers") from None
+        if max(client.nthreads().values(), default=1) > 1:  # Tasks in one process would share torch's seed.
+            raise EcglensError(f"the Dask workers at {address} must have one thread each: start them with --nthreads 1")
+        yield client
+
+
+def number_workers(addresses: Iterable[str], previous: Mapping[str, int]) -> dict[str, int]:
+    """Number the Dask workers of each machine from 0, given their addresses such as `tcp://host:port`.
+
+    A worker keeps its `previous` number. A new one takes the lowest free number, and so the GPU of a worker that died.
+    """
+    addresses = sorted(addresses)
+    numbers = {address: previous[address] for address in addresses if address in previous}
+    for address in addresses:
+        if address not in numbers:
+            host = address.rpartition(":")[0]
+            taken = {number for other, number in numbers.items() if other.rpartition(":")[0] == host}
+            numbers[address] = next(number for number in count() if number not in taken)
+    return numbers
+
+
+def _run_in_cluster_worker(task: _Task, worker_numbers: Mapping[str, int]) -> tuple[int, Any]:
+    from distributed import get_worker
+
+    global _cluster_worker_number
+    _cluster_worker_number = worker_numbers.get(get_worker().address, _cluster_worker_number)
+    return task()
+
+
+def _run_on_cluster(tasks: list[_Task], address: str, in_order: bool) -> Iterator[tuple[int, Any]]:
+    with _connect(address) as client:
         from distributed import wait
 
         warnings.filterwarnings("ignore", "Sending large graph")
-        waiting, sent = iter(tasks), list[Any]()
+        unsent = iter(tasks)
+        futures: list[Any] = []
+        worker_numbers: dict[str, int] = {}
         while True:
-            room = max(0, 2 * max(1, len(client.nthreads())) - len(sent))
-            sent += [client.submit(task, pure=False) for task in islice(waiting, room)]
-            if not sent:
+            worker_numbers = number_workers(client.nthreads(), worker_numbers)
+            n_free_slots = max(0, _TASKS_PER_CLUSTER_WORKER * max(1, len(worker_numbers)) - len(futures))
+            for task in islice(unsent, n_free_slots):
+                futures.append(client.submit(partial(_run_in_cluster_worker, task, worker_numbers), pure=False))
+            if not futures:
                 return
-            done = sent[0] if in_order else wait(sent, return_when="FIRST_COMPLETED").done.pop()
-            sent.remove(done)
-            yield done.result()
+            finished = futures[0] if in_order else wait(futures, return_when="FIRST_COMPLETED").done.pop()
+            futures.remove(finished)
+            yield finished.result()
 
 
-def _on_cores(tasks: list[_Task], n_jobs: int, in_order: bool) -> Iterator[tuple[int, Any]]:
-    # joblib replaces a worker that has grown by 300 MB, as by a second backbone. No task is lost.
+def _run_on_cores(tasks: list[_Task], n_jobs: int, in_order: bool) -> Iterator[tuple[int, Any]]:
+    # joblib replaces a worker that has grown by 300 MB, for example by loading a second backbone. No task is lost.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     with joblib.parallel_config("loky", n_jobs=max(1, min(n_jobs, len(tasks))), initializer=exit_quickly):
         parallel = joblib.Parallel(return_as="generator" if in_order else "generator_unordered", batch_size=1)
@@ -99,10 +137,15 @@ def _on_cores(tasks: list[_Task], n_jobs: int, in_order: bool) -> Iterator[tuple
 
 
 def _run(tasks: list[_Task], title: str, n_jobs: int, in_order: bool, n_done: int = 0) -> Iterator[tuple[int, Any]]:
-    address, total = os.environ.get("ECGLENS_SCHEDULER"), len(tasks) + n_done
-    results = _on_cluster(tasks, address, in_order) if address else _on_cores(tasks, n_jobs or job_count(), in_order)
+    """Yield the number and the result of each task, and show progress."""
+    if address := os.environ.get("ECGLENS_SCHEDULER"):
+        results = _run_on_cluster(tasks, address, in_order)
+    else:
+        results = _run_on_cores(tasks, n_jobs or job_count(), in_order)
+    total = len(tasks) + n_done
+    hide_progress = True if total <= 1 else None  # With None, tqdm shows progress only on a terminal.
     try:
-        yield from tqdm(results, title, total, initial=n_done, leave=False, disable=None if total > 1 else True)
+        yield from tqdm(results, title, total, initial=n_done, leave=False, disable=hide_progress)
     except BrokenExecutor:
         raise EcglensError(f"{title}: a worker was killed, most likely for memory. Try ECGLENS_JOBS=1") from None
 
@@ -110,28 +153,32 @@ def _run(tasks: list[_Task], title: str, n_jobs: int, in_order: bool, n_done: in
 def run_tasks(
     function: Callable[..., T], tasks: Tasks, title: str, *, here: bool = False, n_jobs: int = 0
 ) -> Iterator[T]:
-    """Yield `function(*task)` for each task, in order. Work that is quicker than starting workers stays `here`."""
-    jobs = [_Task(n, function, task) for n, task in enumerate(tasks)]
-    for _, result in (job() for job in jobs) if here else _run(jobs, title, n_jobs, in_order=True):
+    """Yield `function(*task)` for each task, in order.
+
+    With `here`, the tasks run in this process, which suits work that takes less time than starting workers.
+    """
+    calls = [_Task(number, function, task) for number, task in enumerate(tasks)]
+    results = (call() for call in calls) if here else _run(calls, title, n_jobs, in_order=True)
+    for _, result in results:
         yield result
 
 
 def run_resumable(
     function: Callable[..., Arrays], tasks: Tasks, title: str, folder: Path, n_jobs: int = 0
 ) -> Iterator[Arrays]:
-    """As `run_tasks`, but keep each result in `folder`, and skip the tasks whose result is there."""
+    """Run tasks like `run_tasks`, but save each result in `folder`, and skip the tasks whose result is already there."""
     paths = [folder / f"{number}.safetensors" for number in range(len(tasks))]
-    waiting = [_Task(n, function, task) for n, task in enumerate(tasks) if not _is_whole(paths[n])]
-    n_done = len(tasks) - len(waiting)
+    unfinished = [_Task(number, function, task) for number, task in enumerate(tasks) if not _is_intact(paths[number])]
+    n_done = len(tasks) - len(unfinished)
     if n_done:
         print(f"{title}: resuming, {n_done} of {len(tasks)} tasks are done", flush=True)
-    for number, result in _run(waiting, title, n_jobs, in_order=False, n_done=n_done):
+    for number, result in _run(unfinished, title, n_jobs, in_order=False, n_done=n_done):
         with staged(paths[number]) as draft:
             write_tensors(draft, result)
     return map(read_tensors, paths)
 
 
-def _is_whole(path: Path) -> bool:
+def _is_intact(path: Path) -> bool:
     try:
         read_tensors(path)
     except (EcglensError, FileNotFoundError):

@@ -8,14 +8,7 @@ from torch import Tensor, nn
 
 from ecglens.core.params import Count, Natural, Share
 from ecglens.models.networks.inputs import Batch, Shapes
-from ecglens.models.networks.layers import Dilated, block, strided
-
-
-class _MeanAndMax(nn.Module):
-    """Pool over time, for windows, in which nothing has a fixed place."""
-
-    def forward(self, maps: Tensor) -> Tensor:
-        return torch.cat([maps.mean(-1), maps.amax(-1)], 1)
+from ecglens.models.networks.layers import DilatedBlocks, MeanAndMaxPool, conv_block, strided_blocks
 
 
 class _Flatten(nn.Module):
@@ -29,13 +22,19 @@ def _encoder(kind: str, shape: tuple[int, ...], width: int, pool: bool) -> nn.Mo
     if kind == "vectors":
         return nn.Sequential(nn.Linear(shape[0], width), nn.ReLU(), nn.Linear(width, width))
     if kind == "images":
-        layers = [*block(shape[0], 16, (4, 4), stride=2, padding=1), *block(16, 32, (3, 3), stride=2, padding=1)]
-        layers += block(32, 32, (3, 3), stride=(2, 1), padding=1)
+        layers = [
+            *conv_block(shape[0], 16, (4, 4), stride=2, padding=1),
+            *conv_block(16, 32, (3, 3), stride=2, padding=1),
+        ]
+        layers += conv_block(32, 32, (3, 3), stride=(2, 1), padding=1)
     elif pool:
-        layers = [nn.Unflatten(1, (shape[0], 1)), *strided([shape[0], 16, 32, 48, 48], [9, 5, 5, 5], [4, 2, 2, 2])]
+        layers = [
+            nn.Unflatten(1, (shape[0], 1)),
+            *strided_blocks([shape[0], 16, 32, 48, 48], [9, 5, 5, 5], [4, 2, 2, 2]),
+        ]
     else:
-        layers = [nn.Unflatten(1, (shape[0], 1)), *strided([shape[0], 32, 32], [9, 5], [4, 2])]
-    body = nn.Sequential(*layers, *([_MeanAndMax()] if pool else []), _Flatten()).eval()
+        layers = [nn.Unflatten(1, (shape[0], 1)), *strided_blocks([shape[0], 32, 32], [9, 5], [4, 2])]
+    body = nn.Sequential(*layers, *([MeanAndMaxPool()] if pool else []), _Flatten()).eval()
     with torch.no_grad():
         return body.append(nn.Linear(body(torch.zeros(1, *shape)).shape[1], width))
 
@@ -52,9 +51,9 @@ class _Contextual(nn.Module):
             nn.BatchNorm2d(joined),
             nn.ReLU(),
             nn.Dropout(dropout),
-            *block(joined, width, (1, 1)),
-            Dilated(width, depth),
-            *block(width, width, (1, 1)),
+            *conv_block(joined, width, (1, 1)),
+            DilatedBlocks(width, depth),
+            *conv_block(width, width, (1, 1)),
             nn.Conv2d(width, n_classes, 1),
         )
 
@@ -89,9 +88,9 @@ class Detector(nn.Module):
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         self.margin = self.STRIDE * (2**depth + 4)  # samples either side that an output depends on
-        stem = strided([1, math.ceil(width / 2), width], [9, 5], [2, 2])
+        stem = strided_blocks([1, math.ceil(width / 2), width], [9, 5], [2, 2])
         self.layers = nn.Sequential(
-            *stem, Dilated(width, depth), *block(width, width, (1, 1)), nn.Conv2d(width, self.STRIDE, 1)
+            *stem, DilatedBlocks(width, depth), *conv_block(width, width, (1, 1)), nn.Conv2d(width, self.STRIDE, 1)
         )
 
     def forward(self, batch: Batch) -> Tensor:

@@ -1,8 +1,10 @@
-"""Train each model of a study in each fold."""
+"""Plan and run the training of each model of a study in each of its folds."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,103 +12,201 @@ import torch
 from ecglens.core.device import device_jobs, pick_device, repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
+from ecglens.core.params import not_one_of
 from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_resumable
 from ecglens.models.networks.inputs import shapes_of
 from ecglens.models.networks.layers import Ensemble
 from ecglens.models.networks.loop import FitParams, pack_weights, set_weights, unpack_weights
 from ecglens.models.networks.params import NetworkParams, TrainParams
-from ecglens.models.networks.predict import predict, reach_of
-from ecglens.models.networks.training import Rows, train_fold
+from ecglens.models.networks.predict import reach_of
+from ecglens.models.networks.training import Rows, score_rows, train_fold
 from ecglens.segments.splits.fits import Fit
 
-
-def _inputs_of(model: NetworkParams, arrays: Arrays, name: str) -> Arrays:
-    if missing := [key for key in model.inputs if key not in arrays]:
-        raise EcglensError(f"{name}.inputs: {missing[0]!r} is not one of {', '.join(arrays)}. See also `reads`")
-    return {key: arrays[key] for key in model.inputs}
+_BYTES_PER_VALUE = 4
+_COPIES_PER_WEIGHT = 4  # the weight, its gradient and Adam's two moments
 
 
-def _measure(model: NetworkParams, arrays: Arrays, params: FitParams, name: str) -> tuple[float, int | None]:
-    """The bytes that training needs, and the network's reach, from a network that holds no data."""
-    shapes, n_values = shapes_of(arrays), []
-    try:
-        with torch.device("meta"), torch.no_grad():
-            network = model.build(shapes, 2, blank=True).eval()
-            for layer in network.modules():
-                layer.register_forward_hook(
-                    lambda _, __, out: n_values.append(out.numel() if torch.is_tensor(out) else 0)
-                )
-            lead = (1,) if reach_of(network) is None else (1, 1)
-            network({kind: torch.zeros(*lead, *shape) for kind, shape in shapes.items()})
-    except (ValueError, RuntimeError) as error:
-        raise EcglensError(f"{name}: {model.network} does not fit its inputs: {error}") from None
-    n_weights = sum(weight.numel() for weight in network.parameters())
-    per_row = sum(n_values) + sum(map(math.prod, shapes.values()))
-    return 16 * n_weights + 4 * per_row * params.batch * params.run, reach_of(network)
+@dataclass(frozen=True)
+class TrainingJob:
+    """One network to train: a model of the study, in one fold."""
+
+    model: str
+    fold: Fit
+    seed: int
+    save_weights: bool  # whether this network is the saved model, or a member of the saved ensemble
 
 
-def _members(folds: list[Fit], name: str) -> list[Fit]:
-    """The folds by patient whose networks make up an ensemble. None trains on what the saved model must not see."""
-    *tested, final = folds
-    protocol = "validation" if any(fold.protocol == "validation" for fold in tested) else "patient"
-    members = [
-        fold._replace(train=np.intersect1d(fold.train, final.train)) for fold in tested if fold.protocol == protocol
-    ]
+class FoldResult(NamedTuple):
+    """What `train_fold` returned for a model in a fold."""
+
+    model: str
+    fold: Fit
+    result: Arrays
+
+
+def _fold_to_save(folds: list[Fit]) -> Fit:
+    """Return the fold whose headline network is saved.
+
+    That is the final fit, unless a test fold trains on exactly the same rows. The saved model is then the scored one.
+    """
+    *test_folds, final_fit = folds
+    for fold in test_folds:
+        if np.array_equal(fold.train, final_fit.train):
+            return fold
+    return final_fit
+
+
+def _ensemble_folds(folds: list[Fit], name: str) -> dict[tuple[str, int], Fit]:
+    """Return the patient-wise folds whose networks form the ensemble, by protocol and fold number.
+
+    Each is limited to the rows of the final fit, so that no member trains on rows that the saved model must not see.
+    """
+    *test_folds, final_fit = folds
+    protocol = "validation" if any(fold.protocol == "validation" for fold in test_folds) else "patient"
+    members = {
+        (fold.protocol, fold.fold): fold._replace(train=np.intersect1d(fold.train, final_fit.train))
+        for fold in test_folds
+        if fold.protocol == protocol
+    }
     if len(members) < 2:
         raise EcglensError(
-            f"{name}.ensemble needs folds by patient: the protocol `validation`, or `patient` without `test`"
+            f"{name}.ensemble needs at least two patient-wise folds: use the protocol `validation`, "
+            "or `patient` without `test`"
         )
     return members
 
 
-def _join(inputs: Arrays, rows: Rows, fold: Fit, model: NetworkParams, results: list[Arrays]) -> Arrays:
-    """What `train_fold` would give for the ensemble of the networks in `results`."""
+def _test_folds_of(model: NetworkParams, folds: list[Fit]) -> list[Fit]:
+    """Return the test folds of the protocols that a model is scored under."""
+    return [fold for fold in folds[:-1] if model.protocols is None or fold.protocol in model.protocols]
+
+
+def plan_jobs(folds: list[Fit], params: TrainParams, headline: str, seed: int, name: str) -> list[TrainingJob]:
+    """Return every network that a study has to train. `folds` holds the test folds, followed by the final fit."""
+    final_fit, saved_fold = folds[-1], _fold_to_save(folds)
+    ensemble_folds = _ensemble_folds(folds, name) if params.ensemble else {}
+    # The headline model is usually the slowest, so starting with it keeps the workers busy until the end.
+    other_models = sorted(model for model in params.models if model != headline)
+    jobs = []
+    for model in [headline, *other_models]:
+        is_headline = model == headline
+        model_folds = _test_folds_of(params.models[model], folds)
+        if is_headline and saved_fold is final_fit:
+            model_folds.insert(0, final_fit)
+        for fold in model_folds:
+            if is_headline and params.ensemble and fold is saved_fold:
+                continue  # The ensemble takes the place of this fold's network.
+            member_fold = ensemble_folds.get((fold.protocol, fold.fold))
+            if member_fold is None:
+                jobs.append(TrainingJob(model, fold, seed, save_weights=is_headline and fold is saved_fold))
+            else:
+                # Members start from different weights, which accounts for half of what an ensemble gains.
+                member_seed = (seed * len(ensemble_folds) + fold.fold) % 2**32
+                jobs.append(TrainingJob(model, member_fold, member_seed, save_weights=is_headline))
+    return jobs
+
+
+def _inputs_of(model: NetworkParams, arrays: Arrays, title: str) -> Arrays:
+    """Return the arrays that a model reads."""
+    for key in model.inputs:
+        if key not in arrays:
+            raise EcglensError(f"{title}.inputs: {not_one_of(key, arrays)} (`reads` decides which inputs there are)")
+    return {key: arrays[key] for key in model.inputs}
+
+
+def _measure(
+    model: NetworkParams, inputs: Arrays, n_classes: int, settings: FitParams, title: str
+) -> tuple[float, int | None]:
+    """Return an estimate of the bytes that training needs, and the network's reach."""
+    shapes = shapes_of(inputs)
+    n_activations = []
+    # Tensors on the meta device take no memory, but a team's own code may not run there.
+    device = torch.device("cpu" if model.is_custom else "meta")
+    try:
+        with device, torch.no_grad():
+            network = model.build(shapes, n_classes, blank=True, allow_code=True).eval()
+            for layer in network.modules():
+                layer.register_forward_hook(
+                    lambda _layer, _input, output: n_activations.append(
+                        output.numel() if torch.is_tensor(output) else 0
+                    )
+                )
+            # Two rows, because some code loses the batch axis of a single one.
+            batch_shape = (2,) if reach_of(network) is None else (1, 2)
+            network({kind: torch.zeros(*batch_shape, *shape) for kind, shape in shapes.items()})
+    except (ValueError, RuntimeError) as error:
+        raise EcglensError(f"{title}: {model.network} does not fit its inputs: {error}") from None
+    n_weights = sum(weight.numel() for weight in network.parameters())
+    values_per_row = sum(n_activations) / 2 + sum(map(math.prod, shapes.values()))
+    n_values = _COPIES_PER_WEIGHT * n_weights + values_per_row * settings.batch * settings.run
+    return _BYTES_PER_VALUE * n_values, reach_of(network)
+
+
+def _check_models(arrays: Arrays, rows: Rows, folds: list[Fit], params: TrainParams, headline: str, name: str) -> None:
+    """Raise an error for any model that cannot be trained, before the first one starts."""
+    if headline not in params.models:
+        raise EcglensError(f"the headline must name one of {name}.models: {not_one_of(headline, params.models)}")
+    if rows.is_multi_label and params.report_as:
+        raise EcglensError(f"{name}.report_as cannot be used with `multi_label`. Merge the classes in `segment`")
+    for key, model in params.models.items():
+        title, settings = f"{name}.models.{key}", params.fit_of(key, name)
+        n_bytes, reach = _measure(model, _inputs_of(model, arrays, title), rows.n_classes, settings, title)
+        require_resources(title, memory=n_bytes * min(device_jobs(), len(folds)))
+        test_folds = _test_folds_of(model, folds)
+        if not test_folds:
+            raise EcglensError(f"{title}.protocols: it must include at least one of the study's protocols")
+        if key == headline and len(test_folds) < len(folds) - 1:
+            raise EcglensError(f"{title}.protocols: the headline model must be scored under all the study's protocols")
+        if reach and any(fold.protocol == "random" for fold in test_folds):
+            raise EcglensError(f"{title} reads a segment's neighbours, which the `random` protocol takes away")
+        if rows.is_multi_label and not settings.validation:
+            raise EcglensError(
+                f"{title}: a multi-label study chooses its thresholds on a share of each training fold. "
+                "Set `fit.validation`, for example to 0.1"
+            )
+
+
+def _join_ensemble(inputs: Arrays, rows: Rows, fold: Fit, model: NetworkParams, members: list[Arrays]) -> Arrays:
+    """Return the result of the ensemble in `fold`, in the form that `train_fold` gave for each of its `members`."""
     with repeatable():
-        blanks = [model.build(shapes_of(inputs), rows.n_classes, blank=True) for _ in results]
-        networks = [set_weights(blank, unpack_weights(result)) for blank, result in zip(blanks, results, strict=True)]
+        networks = []
+        for member in members:
+            network = model.build(shapes_of(inputs), rows.n_classes, blank=True, allow_code=True)
+            networks.append(set_weights(network, unpack_weights(member)))
         ensemble = Ensemble(networks).to(pick_device()).eval()
-        joined = {"curves": np.mean([result["curves"] for result in results], axis=0), **pack_weights(ensemble)}
+        result = {"curves": np.mean([member["curves"] for member in members], axis=0), **pack_weights(ensemble)}
         if len(fold.test):
-            joined["scores"] = predict(ensemble, inputs, fold.test, rows.streams[fold.test])
-    return joined | {"members": np.array(len(results))}
+            result["scores"] = score_rows(ensemble, inputs, rows, fold.test)
+    if rows.is_multi_label:
+        # Every training row was seen by some member, so none is left on which to choose thresholds for the whole.
+        result["thresholds"] = np.mean([member["thresholds"] for member in members], axis=0)
+    return result | {"members": np.array(len(members))}
 
 
 def train_study(
     arrays: Arrays, rows: Rows, folds: list[Fit], params: TrainParams, headline: str, seed: int, name: str, resume: Path
-) -> Iterator[tuple[str, Fit, Arrays]]:
-    """Each model's result in each fold. One of the headline's holds the weights to save."""
-    if headline not in params.models:
-        raise EcglensError(f"the headline {headline!r} is not one of {name}.models: {', '.join(params.models)}")
-    *tested, final = folds
-    # Where a fold trains on the very rows of the final fit, the model that was scored is the one that is saved.
-    saved = next((fold for fold in tested if np.array_equal(fold.train, final.train)), final)
-    members = {(fold.protocol, fold.fold): fold for fold in _members(folds, name)} if params.ensemble else {}
+) -> Iterator[FoldResult]:
+    """Train each model in each fold, and yield the results. Exactly one of the headline's holds weights to save.
+
+    `name` is the dotted name of `params`, and `resume` is the folder that keeps finished jobs in case of a fault.
+    """
+    _check_models(arrays, rows, folds, params, headline, name)
+    jobs = plan_jobs(folds, params, headline, seed, name)
     tasks = []
-    for key in sorted(params.models, key=lambda key: (key != headline, key)):  # The slowest is mostly the headline.
-        model, title, settings = params.models[key], f"{name}.models.{key}", params.fit_of(key, name)
-        inputs = _inputs_of(model, arrays, title)
-        memory, reach = _measure(model, inputs, settings, title)
-        require_resources(title, memory=memory * min(device_jobs(), len(folds)))
-        own = [fold for fold in tested if model.protocols is None or fold.protocol in model.protocols]
-        if not own or (key == headline and len(own) < len(tested)):
-            raise EcglensError(f"{title}.protocols: a model needs one of the study's protocols, and the headline all")
-        if reach and any(fold.protocol == "random" for fold in own):
-            raise EcglensError(f"{title} reads a segment's neighbours, which the `random` protocol takes away")
-        for fold in [final] * (key == headline and saved is final) + own:
-            member = members.get((fold.protocol, fold.fold))
-            keep = key == headline and (member is not None if members else fold is saved)
-            if not (key == headline and members and fold is saved):
-                # Members start from different weights, which is half of what an ensemble gains.
-                own_seed = (seed * len(members) + fold.fold) % 2**32 if member else seed
-                tasks.append((key, (inputs, rows, member or fold, model, settings, own_seed, title, keep)))
-    results = run_resumable(train_fold, [task for _, task in tasks], name, resume, device_jobs())
-    kept = []
-    for (key, (_, _, fold, *_, keep)), result in zip(tasks, results, strict=True):
-        if members and keep:
-            kept.append(result)
-            result = {part: result[part] for part in ("curves", "scores")}
-        yield key, fold, result
-    if members:
-        model = params.models[headline]
-        yield headline, saved, _join(_inputs_of(model, arrays, name), rows, saved, model, kept)
+    for job in jobs:
+        model, title = params.models[job.model], f"{name}.models.{job.model}"
+        inputs, settings = _inputs_of(model, arrays, title), params.fit_of(job.model, name)
+        tasks.append((inputs, rows, job.fold, model, settings, job.seed, title, job.save_weights))
+    results = run_resumable(train_fold, tasks, name, resume, device_jobs())
+
+    members = []
+    for job, result in zip(jobs, results, strict=True):
+        if params.ensemble and job.save_weights:
+            members.append(result)
+            result = {key: result[key] for key in ("curves", "scores", "thresholds") if key in result}
+        yield FoldResult(job.model, job.fold, result)
+    if params.ensemble:
+        model, saved_fold = params.models[headline], _fold_to_save(folds)
+        result = _join_ensemble(_inputs_of(model, arrays, name), rows, saved_fold, model, members)
+        yield FoldResult(headline, saved_fold, result)

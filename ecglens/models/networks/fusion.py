@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from ecglens.core.params import Share
 from ecglens.models.networks.inputs import Batch, Shapes
-from ecglens.models.networks.layers import block, strided
+from ecglens.models.networks.layers import conv_block, strided_blocks
 
 _STEPS, _SIDE = 16, 32  # to which a series is shortened, and an image is averaged
 
@@ -18,13 +18,16 @@ def _series(channels: int, length: int, width: int) -> list[nn.Module]:
     first = 4 if length > 8 * _STEPS else 2
     n_more = max(1, math.ceil(math.log2(length / first / _STEPS)))
     widths = [channels, width // 2, *[width] * n_more]
-    return [nn.Unflatten(1, (channels, 1)), *strided(widths, [2 * first + 1, *[5] * n_more], [first, *[2] * n_more])]
+    return [
+        nn.Unflatten(1, (channels, 1)),
+        *strided_blocks(widths, [2 * first + 1, *[5] * n_more], [first, *[2] * n_more]),
+    ]
 
 
 def _image(channels: int, side: int, width: int) -> list[nn.Module]:
     layers: list[nn.Module] = [nn.AvgPool2d(math.ceil(side / _SIDE))]
     for n_in, n_out in ((channels, width // 2), (width // 2, width), (width, width)):
-        layers += block(n_in, n_out, (3, 3), stride=2, padding=1)
+        layers += conv_block(n_in, n_out, (3, 3), stride=2, padding=1)
     return layers
 
 

@@ -1,7 +1,8 @@
-"""Parts that several architectures use."""
+"""Layers and helpers that several architectures share."""
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -9,14 +10,15 @@ from torch import Tensor, nn
 from ecglens.models.networks.inputs import Batch, Shapes
 
 
-def need(shapes: Shapes, kind: str) -> tuple[int, ...]:
+def only_input_shape(shapes: Shapes, kind: str) -> tuple[int, ...]:
+    """Return the input shape of a network that reads one `kind` of input, or raise a ValueError if it got others."""
     if set(shapes) != {kind}:
-        raise ValueError(f"it reads {kind} alone, but its inputs are {' and '.join(shapes)}")
+        raise ValueError(f"it reads only {kind}, but its inputs are {' and '.join(shapes)}")
     return shapes[kind]
 
 
-class Stack(nn.Sequential):
-    """Layers in turn, on the one input of a batch."""
+class SingleInputSequential(nn.Sequential):
+    """Apply layers in order to the only input of a batch."""
 
     def forward(self, batch: Batch) -> Tensor:
         (values,) = batch.values()
@@ -25,27 +27,36 @@ class Stack(nn.Sequential):
         return values
 
 
-def block(n_in: int, n_out: int, kernel: tuple[int, int], **options: object) -> list[nn.Module]:
-    """Convolution, batch norm and ReLU. Series go through as images of one row, which CPUs do faster."""
-    return [nn.Conv2d(n_in, n_out, kernel, bias=False, **options), nn.BatchNorm2d(n_out), nn.ReLU(inplace=True)]  # type: ignore[arg-type]
+def conv_block(n_in: int, n_out: int, kernel: tuple[int, int], **options: Any) -> list[nn.Module]:
+    """Return a convolution, batch normalisation and ReLU.
+
+    Signals pass through as images of one row, because CPUs run 2-D convolutions faster than 1-D ones.
+    """
+    return [nn.Conv2d(n_in, n_out, kernel, bias=False, **options), nn.BatchNorm2d(n_out), nn.ReLU(inplace=True)]
 
 
-def strided(widths: Sequence[int], kernels: Sequence[int], strides: Sequence[int]) -> list[nn.Module]:
-    """Blocks along time, each of which shortens the series by its stride."""
-    return [
-        layer
-        for (n_in, n_out), kernel, stride in zip(pairwise(widths), kernels, strides, strict=True)
-        for layer in block(n_in, n_out, (1, kernel), stride=(1, stride), padding=(0, kernel // 2))
-    ]
+def strided_blocks(widths: Sequence[int], kernels: Sequence[int], strides: Sequence[int]) -> list[nn.Module]:
+    """Return convolution blocks along time, each of which shortens the signal by its stride."""
+    layers = []
+    for (n_in, n_out), kernel, stride in zip(pairwise(widths), kernels, strides, strict=True):
+        layers += conv_block(n_in, n_out, (1, kernel), stride=(1, stride), padding=(0, kernel // 2))
+    return layers
 
 
-class Dilated(nn.Module):
-    """Residual blocks along the last axis, which see 2 ** depth - 1 steps either way."""
+class MeanAndMaxPool(nn.Module):
+    """Pool over time into the mean and the maximum of each channel, for inputs that are not aligned on a beat."""
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return torch.cat([maps.mean(-1), maps.amax(-1)], 1)
+
+
+class DilatedBlocks(nn.Module):
+    """Residual dilated convolutions along the last axis, which together see 2 ** depth - 1 steps to either side."""
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         self.blocks = nn.ModuleList(
-            nn.Sequential(*block(width, width, (1, 3), dilation=(1, 2**level), padding=(0, 2**level)))
+            nn.Sequential(*conv_block(width, width, (1, 3), dilation=(1, 2**level), padding=(0, 2**level)))
             for level in range(depth)
         )
 
@@ -56,7 +67,7 @@ class Dilated(nn.Module):
 
 
 class Ensemble(nn.Module):
-    """The mean logits of networks of one design."""
+    """Average the logits of several networks of the same architecture."""
 
     def __init__(self, members: Sequence[nn.Module]) -> None:
         super().__init__()

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from ecglens.core.params import Count, Share
 from ecglens.features.backbones import BackboneName, ImageInput, load_backbone
 from ecglens.models.networks.inputs import Shapes
-from ecglens.models.networks.layers import Stack, block, need
+from ecglens.models.networks.layers import SingleInputSequential, conv_block, only_input_shape
 from ecglens.models.networks.small_maps import speed_up
 
 _CELLS = {"lstm": nn.LSTM, "gru": nn.GRU}
@@ -46,12 +46,12 @@ def raster_cnn(
     dropout: Share = 0.5,
 ) -> nn.Module:
     """de Santana et al. 2021: seven blocks with kernels of 2, on the raster or on its samples in a row."""
-    channels, height, width = need(shapes, "images")
+    channels, height, width = only_input_shape(shapes, "images")
     if height < 8:
         raise ValueError(f"seven blocks need images of 8 pixels or more, and these have {height}")
     kernel, n_pixels = ((2, 2), (height - 7) * (width - 7)) if axes == 2 else ((1, 2), height * width - 7)
-    blocks = [layer for n_in in [channels] + [filters] * 6 for layer in block(n_in, filters, kernel)]
-    return Stack(
+    blocks = [layer for n_in in [channels] + [filters] * 6 for layer in conv_block(n_in, filters, kernel)]
+    return SingleInputSequential(
         nn.Identity() if axes == 2 else _Unraster(), *blocks, *_dense(filters * n_pixels, dense, dropout, n_classes)
     )
 
@@ -60,16 +60,16 @@ def raster_rnn(
     shapes: Shapes, n_classes: int, *, cell: Literal["lstm", "gru"] = "lstm", units: Count = 4096, dense: Count = 512
 ) -> nn.Module:
     """de Santana's recurrent rivals. Their input size is the whole beat, so the sequence has one step."""
-    n_in = math.prod(need(shapes, "images"))
+    n_in = math.prod(only_input_shape(shapes, "images"))
     steps = [nn.Flatten(), nn.BatchNorm1d(n_in), nn.Unflatten(1, (1, n_in))]
-    return Stack(*steps, _LastState(cell, n_in, units), *_dense(units, dense, 0.5, n_classes))
+    return SingleInputSequential(*steps, _LastState(cell, n_in, units), *_dense(units, dense, 0.5, n_classes))
 
 
 def feature_lstm(shapes: Shapes, n_classes: int, *, units: Count = 128, dropout: Share = 0.3) -> nn.Module:
     """Poudel et al.: an LSTM on frozen features. Its steps are the columns of the feature map, which are time."""
-    n_steps, n_in = need(shapes, "series")
+    n_steps, n_in = only_input_shape(shapes, "series")
     scale = [nn.Flatten(), nn.BatchNorm1d(n_steps * n_in, affine=False), nn.Unflatten(1, (n_steps, n_in))]
-    return Stack(
+    return SingleInputSequential(
         *scale, nn.Dropout(dropout), _LastState("lstm", n_in, units), nn.Dropout(dropout), nn.Linear(units, n_classes)
     )
 
@@ -78,18 +78,18 @@ def deep_cnn(
     shapes: Shapes, n_classes: int, *, filters: Count = 64, dense: Count = 512, dropout: Share = 0.3
 ) -> nn.Module:
     """Jat et al. 2024: 13 convolutions, five poolings and two dense layers. `filters` is the first layer's."""
-    n_in, height, width = need(shapes, "images")
+    n_in, height, width = only_input_shape(shapes, "images")
     if height < 32:
         raise ValueError(f"five poolings need images of 32 pixels or more, and these have {height}")
     layers: list[nn.Module] = []
     for number, factor in enumerate([1, 1, 2, 2, 4, 4, 4, 8, 8, 8, 8, 8, 8], 1):
-        layers += block(n_in, filters * factor, (3, 3), padding=1)
+        layers += conv_block(n_in, filters * factor, (3, 3), padding=1)
         n_in = filters * factor
         if number in (1, 3, 5, 6, 8, 9, 11, 12):
             layers.append(nn.Dropout2d(dropout))
         if number in (2, 4, 7, 10, 13):
             layers.append(nn.MaxPool2d(2))
-    return Stack(*layers, *_dense(n_in * (height // 32) * (width // 32), dense, dropout, n_classes))
+    return SingleInputSequential(*layers, *_dense(n_in * (height // 32) * (width // 32), dense, dropout, n_classes))
 
 
 def finetuned(
@@ -102,9 +102,9 @@ def finetuned(
     pretrained: bool = True,
 ) -> nn.Module:
     """Daydulo et al. 2023: a pretrained backbone with a new last layer, all of it trained."""
-    shape = need(shapes, "images")
+    shape = only_input_shape(shapes, "images")
     body = load_backbone(backbone, pretrained)
     stack = [ImageInput(shape[0], input_size, colours, body.mean, body.std), speed_up(body.network).eval()]
     with torch.no_grad():
         n_features = nn.Sequential(*stack)(torch.zeros(1, *shape)).shape[1]
-    return Stack(*stack, nn.Linear(n_features, n_classes))
+    return SingleInputSequential(*stack, nn.Linear(n_features, n_classes))

@@ -1,17 +1,32 @@
-"""The table of architectures, and the `train` section."""
+"""The table of architectures, and the `train` section of `params.yaml`."""
 
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 from torch import nn
 
-from ecglens.core.params import Name, ParamsSection, Positive, Share, check_options, one_of, refuse, validate
+from ecglens.core.errors import EcglensError
+from ecglens.core.params import (
+    Name,
+    ParamsSection,
+    Positive,
+    Share,
+    check_options,
+    list_faults,
+    not_one_of,
+    refuse,
+    refuse_all,
+    validate,
+)
 from ecglens.models.networks.contextual import contextual
+from ecglens.models.networks.custom import build_custom_network, is_custom
 from ecglens.models.networks.fusion import fusion
 from ecglens.models.networks.inputs import Shapes
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.papers import deep_cnn, feature_lstm, finetuned, raster_cnn, raster_rnn
+from ecglens.models.networks.signal_cnn import signal_cnn
 
 NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "raster_cnn": raster_cnn,
@@ -21,29 +36,62 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "finetuned": finetuned,
     "contextual": contextual,
     "fusion": fusion,
+    "signal_cnn": signal_cnn,
 }
 
 
+def _check_network_name(name: str) -> str:
+    if name in NETWORKS or is_custom(name):
+        return name
+    if re.search(r"[.:/]", name):
+        raise ValueError(f"{name!r} is not an import path of the form module:class, such as networks.tiny:TinyNet")
+    raise ValueError(not_one_of(name, NETWORKS))
+
+
 class NetworkParams(ParamsSection):
-    network: Annotated[str, one_of(NETWORKS)]
+    """One model of a study: its architecture, the arrays that it reads, and its own training settings."""
+
+    network: Annotated[str, AfterValidator(_check_network_name)]
     inputs: Annotated[list[str], Field(min_length=1)]
     options: dict[str, Any] = {}
     protocols: list[Literal["random", "patient", "validation"]] | None = None
     fit: dict[str, Any] = {}
 
     @model_validator(mode="after")
-    def _known_options(self) -> Self:
-        check_options(NETWORKS[self.network], self.options, "options")
+    def _check_options(self) -> Self:
+        # A saved model is validated too, and validation must never import the code that a model names.
+        if not self.is_custom:
+            check_options(NETWORKS[self.network], self.options, "options")
         return self
 
-    def build(self, shapes: Shapes, n_classes: int, *, blank: bool = False) -> nn.Module:
-        """A `blank` network is about to be given weights, or only measured, so it downloads none."""
-        function = NETWORKS[self.network]
-        skip = {"pretrained": False} if blank and "pretrained" in (function.__kwdefaults__ or ()) else {}
-        return function(shapes, n_classes, **{**self.options, **skip})
+    @property
+    def is_custom(self) -> bool:
+        """Whether the network is a team's own, named by its import path."""
+        return self.network not in NETWORKS
+
+    def build(self, shapes: Shapes, n_classes: int, *, blank: bool = False, allow_code: bool = False) -> nn.Module:
+        """Build the network for inputs of the given `shapes`.
+
+        A `blank` network is about to receive saved weights, or only to be measured, so no pretrained weights are
+        downloaded for it. Building a team's own network imports its module, which is refused without `allow_code`.
+        """
+        if self.is_custom:
+            if not allow_code:
+                raise EcglensError(
+                    f"its network is {self.network}, and opening it would run that code. If you trust the model, pass "
+                    "--allow-code on the command line, or allow_code=True in Python"
+                )
+            return build_custom_network(self.network, shapes, n_classes, self.options)
+        architecture = NETWORKS[self.network]
+        options = dict(self.options)
+        if blank and "pretrained" in (architecture.__kwdefaults__ or ()):
+            options["pretrained"] = False
+        return architecture(shapes, n_classes, **options)
 
 
 class TrainParams(ParamsSection):
+    """The section `train.<study>`."""
+
     reads: Literal["segments", "images", "features", "mixtures"]
     fit: FitParams
     models: Annotated[dict[Name, NetworkParams], Field(min_length=1)]
@@ -53,13 +101,25 @@ class TrainParams(ParamsSection):
     ensemble: bool = False
 
     @model_validator(mode="after")
-    def _shares_leave_room(self) -> Self:
+    def _check_shares(self) -> Self:
         if sum(self.shares.values()) >= 1:
             raise refuse("shares", "must add up to less than 1")
         if self.shares and not self.fit.balance:
-            raise refuse("shares", "needs a `fit.balance` above 0, without which every row is drawn in turn")
+            raise refuse("shares", "needs a `fit.balance` above 0, because otherwise every row is used equally often")
         return self
 
+    @model_validator(mode="after")
+    def _check_fit_of_each_model(self) -> Self:
+        faults = []
+        for model in self.models:
+            faults += list_faults(FitParams, self._merged_fit(model), f"models.{model}.fit")
+        if faults:
+            raise refuse_all(faults)
+        return self
+
+    def _merged_fit(self, model: str) -> dict[str, Any]:
+        return {**self.fit.model_dump(), **self.models[model].fit}
+
     def fit_of(self, model: str, name: str) -> FitParams:
-        """The study's settings, with the model's own on top."""
-        return validate(FitParams, {**self.fit.model_dump(), **self.models[model].fit}, f"{name}.models.{model}.fit")
+        """Return the study's training settings, overridden by the model's own. `name` is the section's dotted name."""
+        return validate(FitParams, self._merged_fit(model), f"{name}.models.{model}.fit")

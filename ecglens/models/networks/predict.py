@@ -1,4 +1,4 @@
-"""Class probabilities from a trained network, always in float32."""
+"""Compute class probabilities with a trained network, always in float32."""
 
 from itertools import pairwise
 
@@ -10,31 +10,42 @@ from ecglens.core.files import Arrays
 from ecglens.models.networks.inputs import take
 from ecglens.models.networks.sampling import stream_bounds
 
-_ROWS, _RUN = 64, 1024
+_BATCH_ROWS = 64  # for a network that reads single segments
+_RUN_ROWS = 1024  # for a network that reads runs of consecutive segments
 
 
 def reach_of(network: nn.Module) -> int | None:
-    """How many neighbours either side a network sees, or None if it takes single segments and no runs."""
+    """Return how many neighbouring segments a network sees on each side, or None if it reads single segments."""
     return getattr(network, "reach", None)
 
 
 @torch.inference_mode()
 def logits_of(network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.ndarray) -> Tensor:
-    """rows × classes. `streams` has the stream of each of `rows`."""
+    """Return the logits of `rows`, as rows × classes. `streams` holds the stream number of each of those rows."""
     device = next(network.parameters()).device
     reach = reach_of(network)
     logits = []
     if reach is None:
-        logits = [network(take(arrays, rows[at : at + _ROWS], device)) for at in range(0, len(rows), _ROWS)]
-    else:
-        for first, end in pairwise(stream_bounds(streams)):
-            for start in range(first, end, _RUN):
-                low, stop = max(first, start - reach), min(end, start + _RUN)
-                run = take(arrays, rows[None, low : min(end, stop + reach)], device)
-                logits.append(network(run)[0, start - low : stop - low])
+        for start in range(0, len(rows), _BATCH_ROWS):
+            logits.append(network(take(arrays, rows[start : start + _BATCH_ROWS], device)))
+        return torch.cat(logits)
+    for stream_start, stream_end in pairwise(stream_bounds(streams)):
+        for start in range(stream_start, stream_end, _RUN_ROWS):
+            end = min(stream_end, start + _RUN_ROWS)
+            # With `reach` rows of context on each side, the result is the same as for the whole stream at once.
+            context_start, context_end = max(stream_start, start - reach), min(stream_end, end + reach)
+            run = take(arrays, rows[None, context_start:context_end], device)
+            logits.append(network(run)[0, start - context_start : end - context_start])
     return torch.cat(logits)
 
 
-def predict(network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.ndarray) -> np.ndarray:
-    """The probabilities of `logits_of`."""
-    return logits_of(network, arrays, rows, streams).softmax(1).cpu().numpy()
+def predict(
+    network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.ndarray, *, multi_label: bool = False
+) -> np.ndarray:
+    """Return the probabilities of `rows`, as rows × classes.
+
+    They sum to 1 in each row, except with `multi_label`, where each class has an independent probability.
+    """
+    logits = logits_of(network, arrays, rows, streams)
+    probabilities = logits.sigmoid() if multi_label else logits.softmax(1)
+    return probabilities.cpu().numpy()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecglens.core.labels import join_labels
 
-_NO_CLASS = "?"
+UNLABELLED = "?"  # the label of a segment that is only context for its neighbours
 
 
 def merge_classes(scores: np.ndarray, classes: Sequence[str], report_as: Mapping[str, str]) -> pd.DataFrame:
@@ -44,4 +44,4 @@ def prediction_rows(
     if thresholds is not None:
         for name, threshold in zip(scores.columns, thresholds, strict=True):
             rows[f"threshold_{name}"] = float(threshold)
-    return rows[rows["label"] != _NO_CLASS]
+    return rows[rows["label"] != UNLABELLED]

@@ -10,8 +10,8 @@ from ecglens.models.networks.inputs import AUGMENTATIONS, take
 from ecglens.models.networks.loop import SCHEDULES, FitParams
 from ecglens.models.networks.params import NetworkParams, TrainParams
 from ecglens.models.networks.predict import predict
-from ecglens.models.networks.sampling import draw_batches, loss_weights, with_shares
-from ecglens.models.networks.training import Rows, cut_validation, train_fold
+from ecglens.models.networks.sampling import loss_weights, sample_batches, with_shares
+from ecglens.models.networks.training import Rows, split_off_validation, train_fold
 from ecglens.segments.splits.fits import Fit
 
 MODEL = NetworkParams(network="raster_cnn", inputs=["x"], options={"filters": 8, "dense": 16, "dropout": 0.0})
@@ -59,7 +59,7 @@ def test_test_rows_change_nothing_that_is_fitted(data):
 
 def test_validation_is_cut_from_the_training_fold_by_patient(data):
     _, labels, patients = data
-    kept, held = cut_validation(Rows(labels, patients, patients, (1.0, 1.0)), FOLD, 0.2, True, 0)
+    kept, held = split_off_validation(Rows(labels, patients, patients, (1.0, 1.0)), FOLD, 0.2, True, 0)
     assert sorted([*kept, *held]) == FOLD.train.tolist()
     assert len(held) == 40 and not set(patients[kept]) & set(patients[held])
 
@@ -81,14 +81,30 @@ def test_a_network_too_large_is_refused_before_it_is_built(data, tmp_path):
         )
 
 
+def learning_rates(schedule, epochs, n_batches):
+    optimiser = torch.optim.SGD([torch.zeros(1, requires_grad=True)], lr=1)
+    scheduler, rates = SCHEDULES[schedule](optimiser, FitParams(epochs=epochs), n_batches), []
+    for _ in range(epochs * n_batches):
+        rates.append(optimiser.param_groups[0]["lr"])
+        optimiser.step()
+        scheduler.step()
+    return rates
+
+
 def test_the_step_schedule_is_de_santanas():
-    assert [SCHEDULES["step"](epoch, FitParams(epochs=2000)) for epoch in (199.9, 200, 400)] == [1, 0.75, 0.5625]
+    rates = learning_rates("step", epochs=401, n_batches=2)
+    assert [rates[step] for step in (399, 400, 800)] == [1, 0.75, 0.5625]
+
+
+def test_one_cycle_warms_up_linearly_and_decays_along_a_cosine():
+    rates = learning_rates("one_cycle", epochs=20, n_batches=10)
+    assert [rates[step] for step in (0, 15, 30, 115)] == pytest.approx([0.04, 0.52, 1, 0.5])
 
 
 def test_runs_stay_within_a_stream():
     streams = np.repeat([0, 1, 2], [50, 9, 50])
     params = FitParams(epochs=1, batch=200, run=8, balance=1.0)
-    runs = next(draw_batches(np.full(109, 1 / 109), streams, params, np.random.default_rng(0)))
+    runs = next(sample_batches(np.full(109, 1 / 109), streams, params, np.random.default_rng(0)))
     assert not np.ptp(streams[runs], axis=1).any()
     assert set(np.diff(runs).ravel()) == {1}
 
