@@ -86,13 +86,17 @@ def main(study: str) -> None:
     recipe = common.read_recipe(params.reads, study)
     classes = recipe["classes"]
     _check_params(params, table, classes, name)
-    multi_label = bool(recipe.get("multi_label"))
-    per_record = multi_label and look_up(f"evaluate.{study}").get("unit") == "record"
-    rows = Rows.from_table(table, classes, params, multi_label=multi_label, per_record=per_record)
+    rows = Rows.from_table(table, classes, params, multi_label=bool(recipe.get("multi_label")))
 
     inputs = [common.data(kind, study) for kind in {"segments", "splits", params.reads}]
-    settings = [params.model_dump(), seed, headline, per_record, resolve("auto"), pick_device().type]
-    settings.append(custom_code_digest(Path.cwd()))
+    settings = [
+        params.model_dump(),
+        seed,
+        headline,
+        resolve("auto"),
+        pick_device().type,
+        custom_code_digest(Path.cwd()),
+    ]
     with (
         common.resumable(name, inputs, settings) as resume,
         staged(Path("data/predictions", f"{study}.csv")) as predictions_path,

@@ -166,7 +166,7 @@ def run_tasks(
 def run_resumable(
     function: Callable[..., Arrays], tasks: Tasks, title: str, folder: Path, n_jobs: int = 0
 ) -> Iterator[Arrays]:
-    """Run tasks like `run_tasks`, but save each result in `folder`, and skip the tasks whose result is already there."""
+    """Run tasks like `run_tasks`, but save each result in `folder`, and skip those whose result is already there."""
     paths = [folder / f"{number}.safetensors" for number in range(len(tasks))]
     unfinished = [_Task(number, function, task) for number, task in enumerate(tasks) if not _is_intact(paths[number])]
     n_done = len(tasks) - len(unfinished)

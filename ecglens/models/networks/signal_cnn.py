@@ -60,8 +60,8 @@ def signal_cnn(
 ) -> nn.Module:
     """Build a residual 1-D CNN on leads × samples, with `depth` stages of `width` channels.
 
-    With `crop`, it trains on random crops of that many samples, and averages over overlapping crops to predict. It never
-    rescales a signal by its own amplitude, so it can read diagnoses that depend on voltage, such as hypertrophy.
+    With `crop`, it trains on random crops of that many samples, and averages over overlapping crops to predict. It
+    never rescales a signal by its own amplitude, so it can read diagnoses that depend on voltage, such as hypertrophy.
     """
     n_leads, n_samples = only_input_shape(shapes, "series")
     if crop is not None and crop > n_samples:

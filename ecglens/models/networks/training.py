@@ -26,7 +26,7 @@ from ecglens.models.networks.sampling import (
     with_shares,
 )
 from ecglens.models.predictions.rows import UNLABELLED
-from ecglens.models.predictions.thresholds import choose_thresholds
+from ecglens.models.predictions.thresholds import choose_thresholds, record_groups
 from ecglens.segments.splits.fits import FINAL, Fit
 from ecglens.segments.splits.fold_assignment import assign_to_folds
 
@@ -64,15 +64,9 @@ class Rows:
 
     @classmethod
     def from_table(
-        cls,
-        table: pd.DataFrame,
-        classes: list[str],
-        params: TrainParams,
-        *,
-        multi_label: bool = False,
-        per_record: bool = False,
+        cls, table: pd.DataFrame, classes: list[str], params: TrainParams, *, multi_label: bool = False
     ) -> Self:
-        """Convert a segment table. With `per_record`, multi-label thresholds are chosen for whole records."""
+        """Convert a study's segment table."""
         database_shares = None
         if params.shares:
             database_of_row, databases = pd.factorize(table["database"])
@@ -91,7 +85,7 @@ class Rows:
             rows,
             targets=np.where(table["label"] == UNLABELLED, -1, pd.factorize(table["label"])[0]),
             membership=label_matrix(table["label"], classes),
-            records=table.groupby(["database", "record"], sort=False).ngroup().to_numpy() if per_record else None,
+            records=record_groups(table),
         )
 
 

@@ -18,6 +18,15 @@ def _best_f1_threshold(scores: np.ndarray, is_positive: np.ndarray) -> float:
     return float((cutoffs[best] + cutoffs[max(best - 1, 0)]) / 2)
 
 
+def record_groups(table: pd.DataFrame) -> np.ndarray | None:
+    """Return each segment's record number if the labels belong to whole records, and None otherwise.
+
+    Labels belong to records when all the segments of every record share one label.
+    """
+    records = table.groupby(["database", "record"], sort=False)
+    return records.ngroup().to_numpy() if records["label"].nunique().max() == 1 else None
+
+
 def choose_thresholds(scores: np.ndarray, membership: np.ndarray, records: np.ndarray | None = None) -> np.ndarray:
     """Return, for each class, the score threshold that gives the highest F1.
 
