@@ -1,4 +1,7 @@
-"""A script per stage of dvc.yaml. What stands here makes them start sooner, and can change no result."""
+"""One script for each stage of dvc.yaml.
+
+This file and `warm.py` only make stages start sooner. They cannot change a result, so no stage depends on them.
+"""
 
 import gc
 import os

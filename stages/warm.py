@@ -1,7 +1,8 @@
-"""Start stages from a process that has loaded the large libraries already. Loading them is most of a small stage.
+"""A fork server for the demo, whose tiny stages would otherwise spend most of their time importing libraries.
 
-`python -P warm.py SOCKET` serves until its input closes. With `ECGLENS_WARM=SOCKET`, `python -m stages.<name>` hands
-its arguments, folder, environment and streams to a fork of it. The server loads none of the project's own code.
+`python -P warm.py SOCKET` imports the large libraries once, and serves until its input closes. With
+`ECGLENS_WARM=SOCKET`, `python -m stages.<name>` passes its arguments, folder, environment and streams to a fork of the
+server, which runs the stage. The server imports none of the project's own code, so it never runs an outdated copy.
 """
 
 import gc
@@ -27,7 +28,7 @@ _LIBRARIES = (
 
 
 def hand_over(address: str, module: str) -> None:
-    """End this process with the stage's exit code, or return if no server answers."""
+    """Have the server run a stage, and exit with its exit code. Return if no server answers."""
     with socket.socket(socket.AF_UNIX) as link:
         try:
             link.connect(address)
@@ -39,18 +40,19 @@ def hand_over(address: str, module: str) -> None:
         os._exit((link.recv(1) or b"\1")[0])
 
 
-def _end_with(link: socket.socket) -> None:
+def _exit_with_client(link: socket.socket) -> None:
+    """End this fork if the process that DVC started is killed."""
     with suppress(OSError):
         link.recv(1)
     os._exit(1)
 
 
-def _run(link: socket.socket) -> None:
+def _run_stage(link: socket.socket) -> None:
     for number, stream in enumerate(socket.recv_fds(link, 1, 3)[1]):
         os.dup2(stream, number)
         os.close(stream)
     module, sys.argv[1:], folder, environment = json.loads(link.makefile("rb").readline())
-    threading.Thread(target=_end_with, args=(link,), daemon=True).start()
+    threading.Thread(target=_exit_with_client, args=(link,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     os.environ.clear()
@@ -75,6 +77,7 @@ def _run(link: socket.socket) -> None:
 
 
 def serve(address: str) -> None:
+    """Import the libraries, and then fork once for each stage that connects to the socket at `address`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with socket.socket(socket.AF_UNIX) as server:
         gc.disable()
@@ -89,7 +92,7 @@ def serve(address: str) -> None:
             with server.accept()[0] as link:
                 if not os.fork():
                     server.close()
-                    _run(link)
+                    _run_stage(link)
 
 
 if __name__ == "__main__":

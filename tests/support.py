@@ -67,7 +67,8 @@ def digests(folder, *parts):
 
 
 def browser_path():
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+    """Chrome comes first, because the sandbox of Ubuntu 24.04's `chromium` fails on GitHub's runners."""
+    if not (program := shutil.which("google-chrome") or shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs Chromium")
     return program
 

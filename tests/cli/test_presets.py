@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.support import ROOT, cli, load_yaml, set_params
+from tests.support import ROOT, cli, load_yaml
 
 
 @pytest.fixture
@@ -23,8 +23,7 @@ def test_a_preset_merges_removes_and_keeps_comments(folder):
 
 
 def test_a_removed_study_stays_removed(folder):
-    params = load_yaml(folder / "params.yaml")
-    set_params(folder, {key: {"ventricular": params[key]["ventricular"]} for key in ("segment", "split", "encode")})
+    cli("study", "remove", *(set(load_yaml(folder / "params.yaml")["segment"]) - {"ventricular"}))
     cli("preset", "demo")
     assert list(load_yaml(folder / "params.yaml")["encode"]) == ["ventricular"]
 
@@ -34,3 +33,30 @@ def test_an_unknown_preset_or_a_used_folder_changes_nothing(folder):
     assert "is not an empty folder" in cli("demo", ".").stderr
     assert [path.name for path in folder.iterdir()] == ["params.yaml"]
     assert (folder / "params.yaml").read_bytes() == (ROOT / "params.yaml").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("split: {ventriculr: {folds: 5}}", "Did you mean 'ventricular'?"),
+        ("segment: {ventriculr: {length: 512}}", "Did you mean 'ventricular'?"),
+        ("train: {beats71: null}", "Did you mean 'beats17'?"),
+        ("segmnt: {ventricular: {length: 512}}", "Did you mean 'segment'?"),
+    ],
+)
+def test_a_misspelt_name_is_refused_with_the_nearest_one(folder, text, message):
+    (folder / "mine.yaml").write_text(f"seed: 5\n{text}")
+    result = cli("preset", "mine.yaml")
+    assert result.exit_code == 1 and message in result.stderr
+    assert (folder / "params.yaml").read_bytes() == (ROOT / "params.yaml").read_bytes()
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "presets").glob("*.yaml")))
+def test_a_built_in_preset_adds_no_study_or_download_to_a_small_project(folder, name):
+    cli("study", "remove", *(set(load_yaml(folder / "params.yaml")["segment"]) - {"beats5"}))
+    before = load_yaml(folder / "params.yaml")
+    result = cli("preset", name)
+    after = load_yaml(folder / "params.yaml")
+    assert result.exit_code == 0 and "Skipped" in result.stdout
+    assert list(after) == list(before) and list(after["fetch"]) in (["mitdb"], ["simulated"])
+    assert {study for section in ("segment", "split", "embed", "train") for study in after[section]} == {"beats5"}

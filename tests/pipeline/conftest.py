@@ -11,6 +11,9 @@ from filelock import FileLock
 from ecglens.cli.project.git_dvc import warm_start
 from tests.support import ROOT, commit, run
 
+# The wheel runs the whole demo. The git install runs one study of each kind, which is all that most tests need.
+_STUDY_OPTIONS = {"wheel": [], "git": ["--study", "ventricular", "--study", "beats17"]}
+
 
 def _install(source, home):
     """A new environment outside the checkout. It borrows this one's dependencies, which take minutes to install."""
@@ -19,7 +22,9 @@ def _install(source, home):
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     options = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
     run(home / "env/bin/python", "-m", "pip", "install", *options, source, cwd=home)
-    where = run(home / "env/bin/python", "-c", "import ecglens; print(ecglens.__file__)", cwd=home).stdout
+    where = run(
+        home / "env/bin/python", "-c", "import ecglens; print(ecglens.__file__)", cwd=home, env={"PYTHONPATH": ""}
+    ).stdout
     assert where.startswith(str(packages))
 
 
@@ -36,7 +41,8 @@ def _make_demo(kind, home):
         run("git", "init", "-q", cwd=source)
         commit(source)
         _install(f"git+{source.as_uri()}", home)
-    return run(home / "env/bin/ecglens", "demo", "mein Projekt ä", cwd=home, env={"PATH": os.defpath}).stdout
+    command = [home / "env/bin/ecglens", "demo", "mein Projekt ä", *_STUDY_OPTIONS[kind]]
+    return run(*command, cwd=home, env={"PATH": os.defpath, "PYTHONPATH": ""}).stdout
 
 
 @pytest.fixture(scope="session")
@@ -57,15 +63,21 @@ def installed_demo(tmp_path_factory, worker_id):
 
 
 @pytest.fixture
-def demo(installed_demo, request):
-    """The finished demo of the test's group, to be read and not changed."""
-    return installed_demo(request.node.get_closest_marker("xdist_group").args[0])
+def demo(installed_demo):
+    """The finished whole demo, to be read and not changed."""
+    return installed_demo("wheel")
 
 
 @pytest.fixture
-def project(demo, tmp_path):
-    """A copy to change."""
-    return shutil.copytree(demo, tmp_path / "our project é")
+def whole_project(demo, tmp_path):
+    """A copy of the whole demo to change."""
+    return shutil.copytree(demo, tmp_path / "whole project é")
+
+
+@pytest.fixture
+def project(installed_demo, tmp_path):
+    """A finished project to change, with the studies `ventricular` and `beats17`."""
+    return shutil.copytree(installed_demo("git"), tmp_path / "our project é")
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,8 +11,11 @@ from sklearn.metrics import accuracy_score
 from ecglens.segments.splits.fits import UNUSED
 from tests.support import chromium, cli, digests, load_yaml, run, set_params, stages_run
 
-pytestmark = [pytest.mark.xdist_group("wheel"), pytest.mark.usefixtures("quick_stages")]
-STUDIES = ["ventricular", "beats17", "aami5", "beats5", "heart_failure", "holter_beats", "holter_vtvf", "holter_af"]
+pytestmark = [pytest.mark.xdist_group("whole"), pytest.mark.usefixtures("quick_stages")]
+STUDIES = [
+    *("ventricular", "ventricular_multiview", "beats17", "aami5", "aami5_multiview", "beats5", "heart_failure"),
+    *("holter_beats", "holter_vtvf", "holter_af"),
+]
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -24,7 +28,16 @@ def test_metrics_and_predictions_keep_their_contracts(demo, study):
     for protocol, scores in metrics.items():
         rows = own[own["protocol"] == protocol]
         rows = rows[~rows["label"].isin(["Q"] if study == "holter_beats" else [])]
-        assert list(scores) == ["accuracy", "sensitivity", "specificity", "precision", "f1", "f1_low", "f1_high"]
+        assert list(scores) == [
+            "accuracy",
+            "sensitivity",
+            "specificity",
+            "precision",
+            "f1",
+            "f1_low",
+            "f1_high",
+            "auroc",
+        ]
         assert scores["accuracy"] == pytest.approx(accuracy_score(rows["label"], rows["predicted"]), abs=0.01)
     assert set(own[own["protocol"] == "patient"].groupby("patient")["fold"].nunique()) == {1}
 
@@ -40,26 +53,27 @@ def test_it_is_marked_as_simulated_wherever_a_score_shows(demo):
     assert "SIMULATED" in run("dvc", "metrics", "show", cwd=demo).stdout
 
 
-def test_a_second_run_does_nothing_and_git_holds_no_data(project):
+def test_a_second_run_does_nothing_and_git_holds_no_data(whole_project):
+    project = whole_project
     assert stages_run(run("dvc", "repro", cwd=project).stdout) == set()
     assert run("git", "status", "--porcelain", cwd=project).stdout == ""
     assert not re.search(r"\.(dat|npy)$", run("git", "ls-files", cwd=project).stdout, re.M)
 
 
-def test_the_report_is_one_page_with_every_study(project):
-    page = chromium(project / "report" / "index.html", "--dump-dom")
+def test_the_report_is_one_page_with_every_study(demo, tmp_path):
+    page = chromium(Path(shutil.copy(demo / "report" / "index.html", tmp_path)), "--dump-dom")
     assert re.findall(r'<h2 id="(\w+)"', page) == [*STUDIES, "detector", "ec57", "audit"]
     assert re.findall(r'src="([^,]*)', page) == ["data:image/png;base64"] * (4 * len(STUDIES) + 5)
 
 
 def test_dvc_draws_the_plots(project):
     plots = json.loads(run("dvc", "plots", "show", "--json", cwd=project).stdout)["data"]
-    for name, word in (("confusion", "LBB"), ("roc", "patient"), ("learning", "all_three")):
-        picture = vl_convert.vegalite_to_svg(plots[f"plots/beats5/{name}.csv"][0]["content"])
+    for name, word in (("confusion", "LBBB"), ("roc", "patient"), ("learning", "cnn_2d")):
+        picture = vl_convert.vegalite_to_svg(plots[f"plots/beats17/{name}.csv"][0]["content"])
         assert word in picture and "SIMULATED" in picture
 
 
-@pytest.mark.parametrize("study", ["ventricular", "beats17", "aami5", "beats5", "heart_failure", "detector"])
+@pytest.mark.parametrize("study", [*STUDIES[:7], "detector"])
 def test_analyze_applies_each_saved_model(demo, tmp_path, study):
     assert (
         cli(
@@ -105,11 +119,20 @@ def test_an_installed_copy_analyzes(installed_demo, kind, tmp_path):
     assert " 0 S, 0 V, 0 Q" in output and "SIMULATED" not in output
 
 
-def test_two_runs_give_the_same_bytes(installed_demo):
-    first, second = (
-        digests(installed_demo(kind), "data", "models", "metrics", "plots", "report") for kind in ("wheel", "git")
-    )
-    assert len(first) > 200 and first == second
+def test_a_study_gives_the_same_bytes_in_the_whole_demo_and_in_a_small_one(installed_demo):
+    """test_release.py checks that the other studies repeat."""
+    small, whole = (digests(installed_demo(kind), "data", "models", "metrics", "plots") for kind in ("git", "wheel"))
+    small = {name: digest for name, digest in small.items() if not name.endswith(".gitignore")}
+    assert len(small) > 100 and small == {name: whole.get(name) for name in small}
+
+
+def test_the_report_and_a_multi_view_study_repeat_to_the_byte(whole_project):
+    parts = ("data", "models", "metrics", "plots", "report", "docs")
+    before = digests(whole_project, *parts)
+    for stage in ("encode", "embed", "select", "classify", "evaluate", "illustrate", "explain"):
+        run("python", "-m", f"stages.{stage}", "aami5_multiview", cwd=whole_project)
+    run("python", "-m", "stages.report", cwd=whole_project)
+    assert digests(whole_project, *parts) == before
 
 
 def test_the_demo_counts_its_stages_and_fits_100_columns(demo):
@@ -120,14 +143,15 @@ def test_the_demo_counts_its_stages_and_fits_100_columns(demo):
 
 
 def test_the_demo_again_runs_only_what_changed(project):
-    set_params(project, {"report.studies.beats5.about": "changed"})
+    with (project / "report.yaml").open("a") as notes:
+        notes.write("# changed\n")
     output = run("ecglens", "demo", project, cwd=project.parent).stdout
-    assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("2", "67", "index"), ("67", "67", "report")]
+    assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("19", "19", "report")]
 
 
 def test_a_stage_gives_the_same_bytes_from_a_warm_start_and_a_cold_one(project):
     before = digests(project, "models", "data/predictions")
-    run("python", "-m", "stages.train", "holter_af", cwd=project, env={"ECGLENS_WARM": ""})
+    run("python", "-m", "stages.train", "beats17", cwd=project, env={"ECGLENS_WARM": ""})
     assert digests(project, "models", "data/predictions") == before
     failed = run("python", "-m", "stages.train", "absent", cwd=project, check=False)
     assert failed.returncode == 1 and failed.stdout == "error: train.absent is missing from params.yaml\n"

@@ -12,7 +12,7 @@ import pytest
 
 from tests.support import BIN, digests, run, set_params
 
-pytestmark = pytest.mark.xdist_group("wheel")
+pytestmark = pytest.mark.xdist_group("faults")
 SLOW = {  # Changes that make the stage stale, and leave time to stop it between its tasks.
     "embed": ("ventricular", {"embed.ventricular.backbones.resnet50.input_size": 128}, "data/features"),
     "train": ("beats17", {"train.beats17.fit.epochs": 7}, "models"),
@@ -62,11 +62,11 @@ def has_finished_a_task(project):
 @pytest.mark.parametrize(
     ("changes", "arguments", "cause"),
     [
-        ({"encode.beats5.sise": 3}, "encode beats5", "encode.beats5.sise: unknown key"),
-        ({"split.beats5.folds": "ten"}, "split beats5", "split.beats5.folds: is 'ten'"),
-        ({"split.beats5.folds": 13}, "split beats5", "only 12 patients"),
-        ({"segment.beats5.records": ["simulated/nsr*"]}, "segment beats5", "class 'APC' has no segments"),
-        ({"segment.beats5.leads": ["aVF"]}, "segment beats5", "has no lead aVF"),
+        ({"encode.beats17.sise": 3}, "encode beats17", "encode.beats17.sise: unknown key"),
+        ({"split.beats17.folds": "ten"}, "split beats17", "split.beats17.folds: is 'ten'"),
+        ({"split.beats17.folds": 13}, "split beats17", "only 12 patients"),
+        ({"segment.beats17.records": ["simulated/nsr*"]}, "segment beats17", "class 'APB' has no segments"),
+        ({"segment.beats17.leads": ["aVF"]}, "segment beats17", "has no lead aVF"),
         ({"encode.ventricular.size": 10**6}, "encode ventricular", "GB of memory"),
         ({"fetch.mitdb": {}}, "fetch mitdb", "SHA256SUMS.txt does not exist"),
     ],
@@ -78,7 +78,7 @@ def test_bad_parameters(project, changes, arguments, cause):
 
 @pytest.mark.parametrize(
     ("name", "arguments"),
-    [("raw/simulated/nsr11.dat", "segment beats5"), ("segments/beats5/arrays/signals.npy", "encode beats5")],
+    [("raw/simulated/nsr11.dat", "segment beats17"), ("segments/beats17/arrays/signals.npy", "encode beats17")],
 )
 def test_a_truncated_input_is_named(project, name, arguments):
     os.truncate(project / "data" / name, 1000)
@@ -93,9 +93,9 @@ def test_a_bad_checksum(project, server):
 
 def test_a_write_that_finds_no_room(project):
     output = refused(
-        project, "encode", "aami5", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))
+        project, "encode", "ventricular", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))
     )
-    assert "data/images/aami5: the file would be larger than this disk" in output
+    assert "data/images/ventricular: the file would be larger than this disk" in output
 
 
 def test_a_read_only_folder(project):
@@ -104,7 +104,9 @@ def test_a_read_only_folder(project):
             ctypes.CDLL(None).prctl(24, 1)  # PR_CAPBSET_DROP, CAP_DAC_OVERRIDE: root would write regardless
 
     (project / "data/images").chmod(0o555)
-    assert "data/images/aami5: permission denied" in refused(project, "encode", "aami5", preexec_fn=heed_permissions)
+    assert "data/images/ventricular: permission denied" in refused(
+        project, "encode", "ventricular", preexec_fn=heed_permissions
+    )
 
 
 def test_ctrl_c(project):

@@ -1,4 +1,4 @@
-"""The `params.yaml` of the first release runs under today's dvc.yaml, and all that it wrote is still written."""
+"""Each release's `params.yaml` runs under today's dvc.yaml, and everything that it wrote is still written."""
 
 import json
 import re
@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from ecglens.core.params import dotted_items
-from tests.support import ROOT, cli, run, set_params
+from tests.support import ROOT, cli, digests, load_yaml, run, set_params
 
-pytestmark = pytest.mark.xdist_group("git")
+pytestmark = pytest.mark.xdist_group("release")
 # One process for all stages, because most of a small run is Python starting.
 IN_TURN = """
 import runpy, sys
@@ -22,32 +22,64 @@ for line in sys.argv[1:]:
 
 @pytest.fixture(scope="module")
 def rerun(tmp_path_factory):
-    project = tmp_path_factory.mktemp("release")
-    assert cli("init", project, "--preset", "demo").exit_code == 0
-    shutil.copy(ROOT / "tests/stored/1/params.yaml", project)
-    set_params(project, {"classify.ventricular.sweep": [0.1]})  # or its table would not be written
-    commands = re.findall(r"(?m)^> python -m (.+)$", run("dvc", "repro", "--dry", "--force", cwd=project).stdout)
-    assert len(commands) >= 50
-    run("python", "-c", IN_TURN, *commands, cwd=project)
-    return project
+    """Gives the project in which the parameters of format 1 or 2 have run."""
+    projects = {}
+
+    def run_format(number):
+        if number not in projects:
+            project = tmp_path_factory.mktemp("release")
+            assert cli("init", project).exit_code == 0
+            shutil.copy(ROOT / f"tests/stored/{number}/params.yaml", project)
+            if number == 1:
+                set_params(project, {"classify.ventricular.sweep": [0.1]})  # or its table would not be written
+            plan = run("dvc", "repro", "--dry", "--force", cwd=project).stdout
+            commands = re.findall(r"(?m)^> python -m (.+)$", plan)
+            assert len(commands) >= 50
+            run("python", "-c", IN_TURN, *commands, cwd=project)
+            projects[number] = project
+        return projects[number]
+
+    return run_format
 
 
-def test_every_key_and_column_is_still_written(rerun):
-    for name, written in json.loads((ROOT / "tests/pipeline/written_by_format_1.json").read_text()).items():
+@pytest.mark.parametrize("number", [1, 2])
+def test_every_file_key_and_column_is_still_written(rerun, number):
+    for name, written in json.loads((ROOT / f"tests/pipeline/written_by_format_{number}.json").read_text()).items():
+        path = rerun(number) / name
+        assert path.is_file()
         if name.endswith(".csv"):
-            found = list(pd.read_csv(rerun / name))
-        else:
-            found = [key for key, _ in dotted_items(json.loads((rerun / name).read_text()))]
-        assert [key for key in found if key in written.split(",")] == written.split(","), name
+            assert [key for key in pd.read_csv(path) if key in written.split(",")] == written.split(","), name
+        elif name.endswith(".json"):
+            found = [key for key, _ in dotted_items(json.loads(path.read_text()))]
+            assert [key for key in found if key in written.split(",")] == written.split(","), name
 
 
 @pytest.mark.parametrize("study", ["beats17", "detector", "holter_beats", "holter_vtvf", "ventricular"])
-def test_its_models_keep_their_keys_and_label(rerun, tmp_path, study):
+def test_models_of_format_1_keep_their_keys_and_label(rerun, tmp_path, study):
+    project = rerun(1)
     old, new = (
         dict(dotted_items(json.loads((home / "models" / study / "model.json").read_text())))
-        for home in (ROOT / "tests/stored/1", rerun)
+        for home in (ROOT / "tests/stored/1", project)
     )
     assert set(old) <= set(new) and new["format_version"] == 1
-    record = rerun / "data/raw/simulated/nsr03"
-    assert cli("analyze", record, "--model", rerun / "models" / study, "--out", tmp_path).exit_code == 0
+    record = project / "data/raw/simulated/nsr03"
+    assert cli("analyze", record, "--model", project / "models" / study, "--out", tmp_path).exit_code == 0
     assert len(pd.read_csv(tmp_path / "nsr03/beats.csv")) > 100
+
+
+def test_every_released_stage_name_is_still_in_the_demo(demo):
+    released = (ROOT / "tests/pipeline/stages_of_format_2.txt").read_text().split()
+    assert set(released) <= set(load_yaml(demo / "dvc.lock")["stages"])
+
+
+def test_unchanged_parameters_give_the_same_bytes_as_the_demo(rerun, demo):
+    """The demo forks each stage from a server, and the rerun runs them all in one process."""
+    parts = ["data/raw/simulated", "data/mixtures", "models/detector", "metrics/detector", "metrics/ec57"]
+    for study in load_yaml(rerun(2) / "params.yaml")["segment"]:
+        parts += [f"data/{kind}/{study}" for kind in ("segments", "splits", "images")]
+        if study != "ventricular":  # Its backbones have changed since.
+            parts.append(f"models/{study}")
+        if study.startswith(("holter", "heart")):  # The others have lost the model `plus` since.
+            parts += [f"metrics/{study}", f"plots/{study}"]
+    first, second = digests(rerun(2), *parts), digests(demo, *parts)
+    assert len(first) > 200 and first == second

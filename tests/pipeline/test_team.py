@@ -9,7 +9,7 @@ from s3fs import S3FileSystem
 
 from tests.support import ROOT, cli, commit, digests, run, set_params, stages_run
 
-pytestmark = [pytest.mark.xdist_group("git"), pytest.mark.usefixtures("quick_stages")]
+pytestmark = [pytest.mark.xdist_group("small"), pytest.mark.usefixtures("quick_stages")]
 ONE_STUDY = ("dvc", "repro", "evaluate@ventricular")
 
 
@@ -69,12 +69,14 @@ def test_a_new_fold_count_reruns_little_and_a_teammate_gets_it_from_the_run_cach
         set_params(folder, {"split.ventricular.folds": 4})
     assert stages_run(run("dvc", "repro", cwd=project).stdout) == {
         *stages("split", "select", "classify", "evaluate", "explain"),
+        "check",
         "index",
         "report",
     }
     run("dvc", "push", "--run-cache", cwd=project)
     run("dvc", "pull", "--run-cache", "--allow-missing", cwd=teammate, check=False)
     assert stages_run(run("dvc", "repro", "--pull", "evaluate@ventricular", cwd=teammate).stdout) <= {
+        "check",
         "index",
         *stages("evaluate"),
     }
@@ -86,7 +88,7 @@ def test_a_branch_with_a_new_image_size_shows_its_change(project):
     set_params(project, {"encode.ventricular.size": 8})
     assert "older than the parameters" in run("ecglens", "compare", "main", cwd=project).stdout
     ran = stages_run(run("dvc", "repro", cwd=project).stdout)
-    assert ran - {"index"} == {
+    assert ran - {"check", "index"} == {
         *stages("encode", "illustrate", "embed", "select", "classify", "evaluate", "explain"),
         "report",
     }
@@ -101,7 +103,7 @@ def test_a_branch_with_a_new_image_size_shows_its_change(project):
     commit(project)
     output = run("ecglens", "compare", "origin/main", "HEAD", cwd=clone_of(project)).stdout
     assert "encode.ventricular.size: 32 -> 8" in output and re.search(r"patient +f1 .* to ", output)
-    assert output.count("The scores are the same") == 7
+    assert output.count("The scores are the same") == 1
 
 
 def test_experiments_run_at_once_and_from_the_queue(project):
@@ -113,7 +115,7 @@ def test_experiments_run_at_once_and_from_the_queue(project):
     output = run(
         "dvc", "exp", "run", "-n", "shorter", "-S", "segment.ventricular.length=512", ONE_STUDY[2], cwd=project
     ).stdout
-    assert stages_run(output) - {"index"} == stages(
+    assert stages_run(output) - {"check", "index"} == stages(
         "segment", "split", "encode", "embed", "select", "classify", "evaluate"
     )
     (project.parent / "shown.csv").write_text(run("dvc", "exp", "show", "--csv", cwd=project).stdout)

@@ -81,9 +81,7 @@ def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = 
             held = studies_in(_read(folder / "params.yaml"))
             add_studies(folder, studies)
             if set(held) != set(studies or whole_demo_studies()):
-                say(
-                    f"Continuing the demo in {folder} with the studies that it holds. For a new one, name another DIR."
-                )
+                say(f"Continuing the demo in {folder} with the studies that it holds. For a new one, name another DIR.")
         else:
             init_project(folder, DEMO_PRESET, studies or whole_demo_studies())
         n_stages, start = _count_stages(folder), time.monotonic()

@@ -14,6 +14,7 @@ from ecglens.core.errors import EcglensError
 
 
 def git(folder: Path, *arguments: str) -> bytes:
+    """Run git in a folder, and return its output."""
     try:
         done = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, check=False)
     except FileNotFoundError:
@@ -24,7 +25,7 @@ def git(folder: Path, *arguments: str) -> bytes:
 
 
 def commit_all(folder: Path, subject: str) -> None:
-    """As the user, or as `ecglens` where git knows no identity."""
+    """Commit every change as the user, or as `ecglens` if git has no identity configured."""
     try:
         git(folder, "-c", "user.useConfigOnly=true", "var", "GIT_COMMITTER_IDENT")
         identity = []
@@ -35,14 +36,17 @@ def commit_all(folder: Path, subject: str) -> None:
 
 
 def dvc_environment() -> dict[str, str]:
-    """With this Python first on the PATH, so that stages find it though its environment is not activated."""
+    """Return the environment for DVC. This Python comes first on the PATH, so it need not have been activated."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     return os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1", "PYTHONUNBUFFERED": "1"}
 
 
 @contextmanager
 def warm_start(folder: Path) -> Iterator[dict[str, str]]:
-    """The environment in which a project's stages start at once. Only Linux forks safely after importing torch."""
+    """Run the fork server of `stages/warm.py`, and yield the environment variables that make stages use it.
+
+    Only Linux can fork safely after importing torch, so elsewhere stages start as usual.
+    """
     script = folder / "stages" / "warm.py"
     if sys.platform != "linux" or not script.is_file():
         yield {}
@@ -57,7 +61,7 @@ def warm_start(folder: Path) -> Iterator[dict[str, str]]:
 
 
 def dvc_lines(folder: Path, *arguments: str, settings: dict[str, str] | None = None) -> Iterator[str]:
-    """What DVC prints, as it comes. A failure quotes the last of it."""
+    """Run DVC in a folder, and yield its lines of output as they come. An error quotes the last of them."""
     command, last = [sys.executable, "-m", "dvc", *arguments], deque[str](maxlen=12)
     streams: dict[str, Any] = {
         "stdout": subprocess.PIPE,
@@ -74,4 +78,5 @@ def dvc_lines(folder: Path, *arguments: str, settings: dict[str, str] | None = N
 
 
 def dvc(folder: Path, *arguments: str) -> list[str]:
+    """Run DVC in a folder, and return its lines of output."""
     return list(dvc_lines(folder, *arguments))

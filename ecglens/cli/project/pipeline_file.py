@@ -5,6 +5,7 @@ repeat, and DVC has no way to switch a stage off, so a project without their sec
 """
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,19 @@ def chain_models(project: Path, params: dict[str, Any]) -> dict[str, str]:
         if isinstance(block, dict):
             defaults |= {job.removeprefix(_DEFAULT_PREFIX): name for job, name in entries(block, "chain").items()}
     return defaults | entries(params, "chain")
+
+
+def drop_chain_defaults(project: Path, studies: Collection[str]) -> list[str]:
+    """Remove the chain's defaults that name these studies from dvc.yaml, and return the keys that they had."""
+    path = project / "dvc.yaml"
+    if not path.is_file():
+        return []
+    default = re.compile(rf"({_DEFAULT_PREFIX}\w+): (?:{'|'.join(map(re.escape, studies))})(?:, |(?=\}}))")
+    text = path.read_bytes().decode()
+    if keys := default.findall(text):
+        with staged(path) as draft:
+            draft.write_bytes(default.sub("", text).encode())
+    return keys
 
 
 def update_pipeline(project: Path, before: dict[str, Any], after: dict[str, Any]) -> list[str]:

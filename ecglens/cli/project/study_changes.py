@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ecglens.cli.project import leftovers
-from ecglens.cli.project.pipeline_file import chain_models, update_pipeline
+from ecglens.cli.project.pipeline_file import chain_models, drop_chain_defaults, update_pipeline
 from ecglens.cli.project.presets import find_preset, merge_preset
 from ecglens.cli.project.studies import copy_studies, drop_studies, entries, require_known, studies_in
 from ecglens.cli.project.template import TEMPLATE, keep_built_in_files, read_built_in
@@ -78,11 +78,15 @@ def remove_studies(project: Path, names: Sequence[str]) -> list[str]:
         downloads = [name for name in unused if name in entries(read_built_in(project).data, "fetch")]
         deletable = leftovers.untouched_downloads(project, downloads)
     removed_stages = update_pipeline(project, before, params.data)
+    # A chain that outlives one of its default models has replaced that model with one of the user's.
+    removed_links = drop_chain_defaults(project, names) if "chain" in params.data else []
 
     def is_removed(lock_name: str) -> bool:
         stage, _, key = lock_name.partition("@")
         if stage == "fetch":
             return key in unused
+        if stage == "link" and key in removed_links:
+            return True
         return stage in removed_stages or (key in names and stage not in _STAGES_NOT_OF_A_STUDY)
 
     outputs = [path for path in leftovers.prune_lock(project, is_removed) if not path.startswith("data/raw")]
