@@ -1,10 +1,13 @@
+import os
+import time
+
 import numpy as np
 import pytest
 import torch
 
 from ecglens.core import device
 from ecglens.core.errors import EcglensError
-from ecglens.core.workers import job_count, run_resumable
+from ecglens.core.workers import job_count, number_workers, run_resumable, run_tasks, worker_number
 from stages import common
 
 
@@ -54,3 +57,45 @@ def test_a_gpu_gets_one_worker_unless_more_are_asked_for(monkeypatch, jobs, expe
     monkeypatch.setattr("joblib.cpu_count", lambda: 32)
     monkeypatch.setenv("ECGLENS_JOBS", jobs)
     assert device.device_jobs() == expected
+
+
+def test_workers_are_numbered_per_machine_and_a_new_one_takes_the_number_of_a_dead_one():
+    numbers = number_workers(["tcp://a:2", "tcp://b:1", "tcp://a:1", "tcp://a:3"], {})
+    assert numbers == {"tcp://a:1": 0, "tcp://a:2": 1, "tcp://a:3": 2, "tcp://b:1": 0}
+    later = number_workers(["tcp://a:1", "tcp://a:3", "tcp://a:9"], numbers)
+    assert later == {"tcp://a:1": 0, "tcp://a:3": 2, "tcp://a:9": 1}
+
+
+def test_two_dask_workers_get_different_numbers(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+
+    def identify():
+        time.sleep(0.1)
+        return os.getpid(), worker_number()
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        monkeypatch.setenv("ECGLENS_SCHEDULER", cluster.scheduler_address)
+        seen = set(run_tasks(identify, [()] * 8, "test"))
+    assert sorted(number for _, number in seen) == [0, 1]
+
+
+def test_repeatable_draws_as_manual_seed_does_and_restores_the_random_state():
+    expected = torch.rand(3, generator=torch.Generator().manual_seed(5))
+    state = torch.get_rng_state()
+    with device.repeatable(5):
+        assert torch.equal(torch.rand(3), expected)
+    assert torch.equal(torch.get_rng_state(), state)
+
+
+def test_repeatable_seeds_and_restores_the_generator_of_the_gpu(monkeypatch):
+    """A CPU generator stands in for that of the second GPU."""
+    gpu, cpu_generator = torch.device("cuda:1"), torch.Generator
+    generators = {gpu: cpu_generator().manual_seed(1)}
+    monkeypatch.setattr(device, "pick_device", lambda: gpu)
+    monkeypatch.setattr(torch, "Generator", lambda _: cpu_generator())
+    monkeypatch.setattr(torch.cuda, "get_rng_state", lambda where: generators[where].get_state())
+    monkeypatch.setattr(torch.cuda, "set_rng_state", lambda state, where: generators[where].set_state(state))
+    with device.repeatable(5):
+        assert generators[gpu].initial_seed() == 5
+    assert generators[gpu].initial_seed() == 1

@@ -153,7 +153,7 @@ def build_custom_network(network: str, shapes: Shapes, n_classes: int, options: 
         with _reporting_errors(f"{network} cannot be built as {attribute}({input_shape}, {n_classes}, **options)"):
             built = factory(input_shape, n_classes, **options)
     if not isinstance(built, nn.Module):
-        raise EcglensError(f"{network} must give a torch.nn.Module, but gave a {type(built).__name__}")
+        raise EcglensError(f"{network} must give a torch.nn.Module, but gave the type {type(built).__name__}")
 
     # Besides finding mistakes before training starts, this pass gives lazy layers their sizes.
     wrapped = CustomNetwork(built).eval()

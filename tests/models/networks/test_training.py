@@ -5,7 +5,7 @@ import torch
 from ecglens.core.errors import EcglensError
 from ecglens.images import raster
 from ecglens.models.networks.contextual import contextual
-from ecglens.models.networks.folds import train_study
+from ecglens.models.networks.folds import plan_jobs, train_study
 from ecglens.models.networks.inputs import AUGMENTATIONS, take
 from ecglens.models.networks.loop import SCHEDULES, FitParams
 from ecglens.models.networks.params import NetworkParams, TrainParams
@@ -155,3 +155,20 @@ def test_a_long_stream_is_predicted_as_if_whole():
     with torch.no_grad():
         whole = network(take(arrays, rows[None], torch.device("cpu")))[0].softmax(1)
     np.testing.assert_allclose(predict(network, arrays, rows, 0 * rows), whole, atol=1e-6)
+
+
+def test_only_the_headline_gets_a_final_fit_and_other_models_keep_to_their_protocols():
+    rows = np.arange(10)
+    folds = [
+        Fit("random", 0, rows[:5], rows[5:]),
+        Fit("patient", 0, rows[5:], rows[:5]),
+        Fit("final", 0, rows, rows[:0]),
+    ]
+    models = {"a": MODEL.model_copy(update={"protocols": ["random"]}), "z": MODEL}
+    jobs = plan_jobs(folds, TrainParams(reads="images", fit=FitParams(epochs=1), models=models), "z", 7, "t")
+    assert [(job.model, job.fold.protocol, job.seed, job.save_weights) for job in jobs] == [
+        ("z", "final", 7, True),
+        ("z", "random", 7, False),
+        ("z", "patient", 7, False),
+        ("a", "random", 7, False),
+    ]
