@@ -1,33 +1,47 @@
-"""Keep the tables that pages quote equal to their source. Run it as `python -m docs.tables`.
+"""Keep the tables that the manual quotes equal to those of the results pages. Run it as `python -m docs.tables`.
 
-A page marks a quote as `<!-- results: CHAPTER / CAPTION -->`, with the start of a caption in results.md.
+A page marks a quote as `<!-- results: CHAPTER / CAPTION -->`. CHAPTER is `Results` for docs/results.md, or the name of
+a page in docs/results/. CAPTION is the first words of the table's caption there.
 """
 
 import re
 from pathlib import Path
 
 DOCS = Path(__file__).parent
-PAGES = (DOCS.parent / "README.md", *sorted(DOCS.glob("models/*.md")))
-_TABLE = r"(?:\|.*\n)"
+_MARKER = r"<!-- (results: (\w+)(?: / (.+?))?) -->"
+_TABLE_ROW = r"(?:\|.*\n)"
+PAGES = tuple(
+    path
+    for path in (DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")))
+    if re.search(f"(?m)^{_MARKER}", path.read_text("utf-8"))
+)
 
 
 def with_table(page: str, marker: str, table: str) -> str:
-    """The page, with this table under the comment `marker`. Without a blank line, text after it would join it."""
-    filled = re.sub(rf"(<!-- {re.escape(marker)} -->\n)\n*{_TABLE}*\n*", lambda found: f"{found[1]}\n{table}\n", page)
+    """Return the page with `table` in place of the one that follows the comment `marker`."""
+    old_table = rf"(<!-- {re.escape(marker)} -->\n)\n*{_TABLE_ROW}*\n*"
+    # Without the blank line after the table, Markdown would take the text that follows for another row.
+    filled = re.sub(old_table, lambda found: f"{found[1]}\n{table}\n", page)
     return filled.rstrip("\n") + "\n"
 
 
+def _find_table(chapter: str, caption: str) -> str | None:
+    own_page = DOCS / "results" / f"{chapter}.md"
+    results = (own_page if own_page.is_file() else DOCS / "results.md").read_text("utf-8")
+    pattern = rf"(?ms)^#+ {chapter}\n.*?^(?:#+ )?{re.escape(caption)}(?!\w).*?(?-s:(^{_TABLE_ROW}+))"
+    found = re.search(pattern, results)
+    return found[1] if found else None
+
+
 def quoted(page: str) -> str:
-    """The page, with each quote as results.md has it now."""
-    results = (DOCS / "results.md").read_text("utf-8")
-    for marker, chapter, caption in re.findall(r"<!-- (results: (\w+)(?: / (.+?))?) -->", page):
-        found = re.search(rf"(?ms)^#+ {chapter}\n.*?^{re.escape(caption)}.*?(?-s:(^{_TABLE}+))", results)
-        if found is None:
-            raise SystemExit(f"docs/results.md has no table for the marker {marker!r}")
-        page = with_table(page, marker, found[1])
+    """Return the page with each quoted table as the results pages have it now."""
+    for marker, chapter, caption in re.findall(f"(?m)^{_MARKER}", page):
+        if (table := _find_table(chapter, caption)) is None:
+            raise SystemExit(f"the results pages have no table for the marker {marker!r}")
+        page = with_table(page, marker, table)
     return page
 
 
 if __name__ == "__main__":
-    for path in PAGES:
-        path.write_text(quoted(path.read_text("utf-8")), "utf-8", newline="\n")
+    for page_path in PAGES:
+        page_path.write_text(quoted(page_path.read_text("utf-8")), "utf-8", newline="\n")

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from ecglens.evaluation.report.tables import with_interval
+from ecglens.evaluation.report.formatting import with_interval
 from ecglens.evaluation.scores.audit import score_audit
 from ecglens.evaluation.scores.breakdowns import NAME_ALONE, against_controls, per_database
 from ecglens.evaluation.scores.metrics import MEASURES, LabelScheme

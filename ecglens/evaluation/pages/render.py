@@ -1,4 +1,4 @@
-"""Fill the templates of the pages. In HTML, everything that is put in is escaped."""
+"""Fill the templates of the pages. In HTML, every inserted value is escaped."""
 
 import io
 from pathlib import Path
@@ -18,7 +18,7 @@ _ENVIRONMENT = Environment(
 
 
 def render(template: str, **values: Any) -> bytes:
-    """As UTF-8, without ever holding the page as text, which takes twice the memory or more."""
+    """Fill a template and return it as UTF-8. The page is streamed, since a string would need twice the memory."""
     page = io.BytesIO()
     _ENVIRONMENT.get_template(template).stream(**values).dump(page, "utf-8")
     return page.getvalue()

@@ -1,183 +1,192 @@
-"""The report's tables, from the CSV files in `metrics/`. Scores are shown in percent."""
+"""The tables of a study's page, made from the CSV files in `metrics/<study>/`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-PROTOCOLS = {"random": "shuffled", "patient": "unseen patients", "validation": "validation folds"}
-_SHOWN = {"f1": "F1"}
+from ecglens.core.files import read_table
+from ecglens.evaluation.report.formatting import MISSING, PROTOCOLS, bracketed, measure_name, percent, with_interval
+from ecglens.evaluation.report.study_results import StudyResults
+from ecglens.evaluation.scores.metrics import MEASURES
 
 
-def percent(value: float | None) -> str:
-    return "–" if value is None or pd.isna(value) else f"{100 * value:.1f}"
+def _score_cells(row: Any, *measures: str) -> dict[str, str]:
+    """Format those of the metrics that the row has. Earlier releases wrote no AUROC."""
+    return {measure_name(measure): with_interval(row, measure) for measure in measures if measure in row}
 
 
-def bracketed(value: float, low: float, high: float, shown: Callable[[float], str] = percent) -> str:
-    """Draws that all agree, as those of one patient do, say nothing of the next patient: they give no interval."""
-    return shown(value) + f" ({shown(low)}–{shown(high)})" * bool(high - low > 1e-9)
-
-
-def with_interval(row: Any, key: str) -> str:
-    return bracketed(row[key], row[f"{key}_low"], row[f"{key}_high"])
-
-
-def _scores(row: Any, *keys: str) -> dict[str, str]:
-    return {_SHOWN.get(key, key): with_interval(row, key) for key in keys}
-
-
-def _rows(table: pd.DataFrame) -> list[Any]:
+def _rows_by_protocol(table: pd.DataFrame) -> list[Any]:
     return sorted(table.to_dict("records"), key=lambda row: list(PROTOCOLS).index(row["protocol"]))
 
 
-def headline(models: pd.DataFrame, about: Mapping[str, Any]) -> pd.DataFrame:
+def _protocols(study: StudyResults) -> dict[str, str]:
+    return {protocol: name for protocol, name in PROTOCOLS.items() if protocol in set(study.models["protocol"])}
+
+
+def _headline(study: StudyResults) -> pd.DataFrame:
+    measures = [*MEASURES, "auroc", "average_precision"] if study.is_multi_label else [*MEASURES, "auroc"]
+    rows = []
+    for row in _rows_by_protocol(study.models[study.models["model"] == study.headline]):
+        tested = study.description["tested"][row["protocol"]]
+        sizes = {key: f"{tested[key]:,}" for key in (study.units, "patients")}
+        rows.append({"protocol": PROTOCOLS[row["protocol"]], **sizes, **_score_cells(row, *measures)})
+    return pd.DataFrame(rows)
+
+
+def _model_cells(study: StudyResults, model: str) -> dict[str, str]:
+    scores = {name: study.score(model, protocol) for protocol, name in _protocols(study).items()}
+    return {name: bracketed(*score) if score else MISSING for name, score in scores.items()}
+
+
+def _feature_sets(study: StudyResults) -> pd.DataFrame:
     return pd.DataFrame(
-        {
-            "protocol": PROTOCOLS[row["protocol"]],
-            **{key: f"{about['tested'][row['protocol']][key]:,}" for key in ("segments", "patients")},
-            **_scores(row, "accuracy", "sensitivity", "specificity", "precision", "f1"),
-        }
-        for row in _rows(models[models["model"] == about["headline"]])
+        {"features": features.title, "model": features.model, **_model_cells(study, features.model)}
+        for features in study.feature_sets()
     )
 
 
-def rivals(models: pd.DataFrame, measure: str, published: Mapping[str, float]) -> pd.DataFrame:
-    """A row per model, and a column per protocol."""
-    cells = models.assign(cell=[with_interval(row, measure) for row in models.to_dict("records")])
-    table = cells.pivot(index="model", columns="protocol", values="cell")
-    table = table[[key for key in PROTOCOLS if key in table]].rename(columns=PROTOCOLS).fillna("–")
-    if published:
-        table.insert(0, "published", [percent(published.get(model)) for model in table.index])
-    return table.reset_index()
+def _models(study: StudyResults) -> pd.DataFrame:
+    rows = []
+    for model in sorted(study.models["model"].unique()):
+        published = {"published": percent(study.notes.models.get(model))} if study.notes.models else {}
+        rows.append({"model": model, **published, **_model_cells(study, model)})
+    return pd.DataFrame(rows if len(rows) > 1 else [])
 
 
-def crossed(models: pd.DataFrame, measure: str, published: Mapping[str, float]) -> pd.DataFrame:
-    """Of models named `<features>/<classifier>`: a row per classifier, with shuffled and unseen side by side."""
-    cells: dict[str, dict[str, list[str]]] = {}
-    for row in _rows(models[~models["model"].str.startswith(("top_", "control_"))]):
-        features, _, classifier = row["model"].partition("/")
-        cells.setdefault(classifier, {}).setdefault(features, []).append(percent(row[measure]))
+def _classifier_grid(study: StudyResults) -> pd.DataFrame:
+    """Lay out models named `<features>/<classifier>` with a row per classifier and a column per set of features."""
+    cells: dict[str, dict[str, str]] = {}
+    for model in study.models["model"].unique():
+        features, _, classifier = model.partition("/")
+        if not features.startswith(("top_", "control_", "view_")):
+            scores = [study.score(model, protocol) for protocol in _protocols(study)]
+            cell = " / ".join(percent(score.value if score else None) for score in scores)
+            if model in study.notes.models:
+                cell += f" [{percent(study.notes.models[model])}]"
+            cells.setdefault(features, {})[classifier] = cell
+    combinations = ["fused", "selected", "descriptors", "combined"]
+    columns = [name for name in cells if name not in combinations] + [name for name in combinations if name in cells]
+    return pd.DataFrame(cells)[columns].fillna(MISSING).rename_axis("classifier").reset_index()
+
+
+def _sweep(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
+    wide = table.pivot(index="protocol", columns="features", values=study.measure).map(percent)
+    wide = wide.loc[[protocol for protocol in PROTOCOLS if protocol in wide.index]]
+    return wide.rename(PROTOCOLS).rename_axis("features kept").reset_index()
+
+
+def _classes(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
+    measures = ["sensitivity", "precision", "f1", "auroc"]
+    if study.is_multi_label:
+        measures.append("average_precision")
+    rows = []
+    for label, own in table[(table["model"] == study.headline) & (table["segments"] > 0)].groupby("label", sort=False):
+        for row in _rows_by_protocol(own):
+            protocol = PROTOCOLS[row["protocol"]] + ("" if row["records"] == "all" else f", {row['records']}")
+            sizes = {study.units: f"{row['segments']:,}", "patients": f"{row['patients']:,}"}
+            rows.append({"class": label, "protocol": protocol, **sizes, **_score_cells(row, *measures)})
+    return pd.DataFrame(rows)
+
+
+def _subsets(table: pd.DataFrame, study: StudyResults, key: str = "stretches") -> pd.DataFrame:
     return pd.DataFrame(
-        {"classifier": classifier}
-        | {
-            features: " / ".join(own[features])
-            + (f" [{percent(paper)}]" if (paper := published.get(f"{features}/{classifier}")) else "")
-            for features in sorted(own, key=lambda name: name in ("fused", "selected"))
-        }
-        for classifier, own in cells.items()
+        {key: row[key], "protocol": PROTOCOLS[row["protocol"]], study.units: f"{row['segments']:,}"}
+        | _score_cells(row, "accuracy", "sensitivity", "specificity", "f1")
+        for row in _rows_by_protocol(table)
     )
 
 
-def sweep(table: pd.DataFrame, measure: str) -> pd.DataFrame:
-    wide = table.pivot(index="protocol", columns="features", values=measure).map(percent)
-    return (
-        wide.loc[[key for key in PROTOCOLS if key in wide.index]]
-        .rename(PROTOCOLS)
-        .rename_axis("features kept")
-        .reset_index()
-    )
+def _databases(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
+    n_databases = table["database"].nunique() - 1  # One entry is the baseline that knows only the database.
+    return _subsets(table, study, "database") if n_databases > 1 else pd.DataFrame()
 
 
-def classes(table: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "class": row["label"],
-            "protocol": PROTOCOLS[row["protocol"]] + ("" if row["records"] == "all" else f", {row['records']}"),
-            "segments": f"{row['segments']:,}",
-            "patients": row["patients"],
-            **_scores(row, "sensitivity", "precision", "f1"),
-        }
-        for _, own in table[table["segments"] > 0].groupby("label", sort=False)
-        for row in _rows(own)
-    )
+def _selection(table: pd.DataFrame, _: StudyResults) -> pd.DataFrame:
+    rows = []
+    for row in _rows_by_protocol(table):
+        gain, low, high = (100 * row[key] for key in ("gain", "gain_low", "gain_high"))
+        rows.append(
+            {
+                "compared with": row["against"] + (f", mean of {row['draws']}" if row["draws"] > 1 else ""),
+                "protocol": PROTOCOLS[row["protocol"]],
+                "its accuracy": percent(row["accuracy"]),
+                "paired gain": f"{gain:+.2f} ({low:+.2f} to {high:+.2f})",
+            }
+        )
+    return pd.DataFrame(rows)
 
 
-def rhythms(table: pd.DataFrame) -> pd.DataFrame:
+def _rhythms(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "class": row["label"],
             "rhythm": row["rhythm"],
             "protocol": PROTOCOLS[row["protocol"]],
-            "segments": f"{row['segments']:,}",
+            study.units: f"{row['segments']:,}",
+            "patients": row["patients"],
+            "correct": with_interval(row, "right"),
         }
-        | {"patients": row["patients"], "called rightly": with_interval(row, "right")}
-        for row in _rows(table)
+        for row in _rows_by_protocol(table)
     )
 
 
-def episodes(table: pd.DataFrame) -> pd.DataFrame:
-    totals = (
-        pd.concat([table, table.assign(database="all")])
-        .groupby(["protocol", "database"], sort=False)
-        .sum(numeric_only=True)
-    )
+def _episodes(table: pd.DataFrame, _: StudyResults) -> pd.DataFrame:
+    with_total = pd.concat([table, table.assign(database="all")])
+    totals = with_total.groupby(["protocol", "database"], sort=False).sum(numeric_only=True).reset_index()
     return pd.DataFrame(
         {
             "database": row["database"],
+            "protocol": PROTOCOLS[row["protocol"]],
             "hours": f"{row['hours']:.1f}",
             "episodes found": f"{row['found']} of {row['episodes']}",
             "of two windows or more": f"{row['long_found']} of {row['long_episodes']}",
             "false episodes": row["false"],
-            "false an hour": f"{row['false'] / row['hours']:.2f}",
+            "false per hour": f"{row['false'] / row['hours']:.2f}",
         }
-        for row in _rows(totals.reset_index())
+        for row in _rows_by_protocol(totals)
     )
 
 
-def detectors(table: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "detector": row["detector"],
-            **{key: f"{row[key]:,}" for key in ("beats", "missed", "extra")},
-            "both": f"{row['missed'] + row['extra']:,} ({row['errors_low']:,}–{row['errors_high']:,})",
-            "V beats missed": f"{row['v_missed']:,} of {row['v_beats']:,}",
-            "timing error, mean": f"{row['mean_error_ms']:.1f} ms",
-            "95th percentile": f"{row['p95_error_ms']:.1f} ms",
-        }
-        for row in table.to_dict("records")
+def _published_work(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
+    if not study.notes.others:
+        return pd.DataFrame()
+    works = pd.DataFrame({other.work: other.scores for other in study.notes.others}).T
+    is_ours = (table["model"] == study.headline) & (table["protocol"] == study.notes.published_protocol)
+    ours = table[is_ours & (table["records"] == "all")].set_index("label").select_dtypes("number")
+    works.loc["ecglens"] = pd.Series(
+        {f"{label}_{measure}": value for label, row in ours.iterrows() for measure, value in row.items()}
     )
+    return works.rename(columns=lambda name: name.replace("_", " ")).map(percent).rename_axis("work").reset_index()
 
 
-def ec57(table: pd.DataFrame) -> pd.DataFrame:
-    names = {
-        f"{kind}_{score}": f"{kind.upper()} {score}"
-        for kind in ("qrs", "S", "V")
-        for score in ("sensitivity", "precision")
+# By caption: the file that a table needs, and the function that makes it.
+_FROM_FILES: dict[str, tuple[str, Callable[[pd.DataFrame, StudyResults], pd.DataFrame]]] = {
+    "The {measure} by the number of features kept": ("sweep", _sweep),
+    "Each class": ("classes", _classes),
+    "Each database": ("databases", _databases),
+    "With and without the stretches that are marked as noise": ("noise", _subsets),
+    "What entropy selection gains, in points of accuracy": ("selection", _selection),
+    "Each rhythm": ("rhythms", _rhythms),
+    "Episodes, as runs of windows": ("episodes", _episodes),
+    "Compared with published work": ("classes", _published_work),
+}
+
+
+def study_tables(study: StudyResults) -> dict[str, pd.DataFrame]:
+    """Return every table that applies to a study, by caption."""
+    measure = study.measure_title
+    tables = {
+        f"The headline model, {study.headline}": _headline(study),
+        f"Which image matters: {measure} by set of features": _feature_sets(study),
     }
-    columns = {"score": [*names.values(), "mean F1 of N, S and V"]}
-    for beats, own in table.groupby("beats", sort=False):
-        scores = [own.set_index("statistic")[key] for key in (*names, "f1")]
-        columns[f"{beats} beats, gross"] = [with_interval(score, "gross") for score in scores]
-        columns[f"{beats}, mean of records"] = [percent(score["mean_of_records"]) for score in scores]
-    return pd.DataFrame(columns)
-
-
-def _parts(table: pd.DataFrame, key: str) -> pd.DataFrame:
-    return pd.DataFrame(
-        {key: row[key], "protocol": PROTOCOLS[row["protocol"]], "segments": f"{row['segments']:,}"}
-        | _scores(row, "accuracy", "sensitivity", "specificity", "f1")
-        for row in _rows(table)
-    )
-
-
-def databases(table: pd.DataFrame) -> pd.DataFrame:
-    """Nothing for a study of one database."""
-    return _parts(table if table["database"].nunique() > 2 else table[:0], "database")
-
-
-def noise(table: pd.DataFrame) -> pd.DataFrame:
-    return _parts(table, "stretches")
-
-
-def selection(table: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "against": row["against"] + f", mean of {row['draws']}" * (row["draws"] > 1),
-            "protocol": PROTOCOLS[row["protocol"]],
-            "its accuracy": percent(row["accuracy"]),
-            "the gain, paired": "{:+.2f} ({:+.2f} to {:+.2f})".format(
-                *(100 * row[f"gain{end}"] for end in ("", "_low", "_high"))
-            ),
-        }
-        for row in _rows(table)
-    )
+    names = study.models["model"]
+    if not names.str.contains("/").all():
+        tables[f"Each model's {measure}"] = _models(study)
+    elif not study.feature_sets() or names.str.partition("/")[2].nunique() > 1:
+        layout = " / ".join(_protocols(study).values()) + (" [published]" if study.notes.models else "")
+        tables[f"Each classifier's {measure} on each set of features: {layout}"] = _classifier_grid(study)
+    for caption, (file_name, build) in _FROM_FILES.items():
+        if (path := study.folder / f"{file_name}.csv").is_file():
+            tables[caption.format(measure=measure)] = build(read_table(path), study)
+    return {caption: table for caption, table in tables.items() if len(table)}

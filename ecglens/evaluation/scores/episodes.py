@@ -1,30 +1,35 @@
-"""Join windows into episodes, and score them. `evaluate` and `analyze` share the rule."""
+"""Join windows into episodes, and score them. The `evaluate` stage and `ecglens analyze` share the rule."""
 
 import numpy as np
 import pandas as pd
 
 from ecglens.signals.spans import runs_of
 
-# An episode is a run of likely windows that holds enough evidence: one sure window is too little, and two are enough.
-LIKELY = 0.5
-EVIDENCE = 1.5  # the least sum of the run's probabilities
-SURE = 0.9  # that its likeliest window must pass
+# An episode is a run of probable windows with enough evidence. One confident window is too little, and two are enough.
+WINDOW_THRESHOLD = 0.5  # the probability that every window of the run must exceed
+MIN_PROBABILITY_SUM = 1.5  # over the windows of the run
+PEAK_THRESHOLD = 0.9  # the probability that at least one window must exceed
 
 
-def find_episodes(chances: np.ndarray) -> np.ndarray:
-    """episodes × 2, in windows, from each window's probability."""
-    runs = runs_of(chances > LIKELY)
-    total = np.append(0, np.cumsum(chances, dtype=np.float64))
-    n_sure = np.append(0, np.cumsum(chances > SURE))
-    return np.asarray(runs[(np.diff(total[runs])[:, 0] >= EVIDENCE) & (np.diff(n_sure[runs])[:, 0] > 0)])
+def _sum_within(runs: np.ndarray, values: np.ndarray) -> np.ndarray:
+    cumulative = np.append(0, np.cumsum(values, dtype=np.float64))
+    return np.asarray(cumulative[runs[:, 1]] - cumulative[runs[:, 0]])
 
 
-def _n_touching(runs: np.ndarray, mask: np.ndarray) -> int:
+def find_episodes(probabilities: np.ndarray) -> np.ndarray:
+    """Return the start and stop window of each episode, as episodes × 2, given the probability of each window."""
+    runs = runs_of(probabilities > WINDOW_THRESHOLD)
+    has_evidence = _sum_within(runs, probabilities) >= MIN_PROBABILITY_SUM
+    has_confident_window = _sum_within(runs, probabilities > PEAK_THRESHOLD) > 0
+    return np.asarray(runs[has_evidence & has_confident_window])
+
+
+def _count_overlapping(runs: np.ndarray, mask: np.ndarray) -> int:
     return sum(bool(mask[start:stop].any()) for start, stop in runs)
 
 
 def score_episodes(predictions: pd.DataFrame, positive: str, window_s: float) -> pd.DataFrame:
-    """A row per record. An episode is found, and an alarm is true, when the two overlap.
+    """Count each record's episodes and false alarms. An episode is found, and an alarm is true, if the two overlap.
 
     A `long` reference episode has two windows or more, as every alarm has.
     """
@@ -44,10 +49,10 @@ def score_episodes(predictions: pd.DataFrame, positive: str, window_s: float) ->
                 "record": record,
                 "hours": len(truth) * window_s / 3600,
                 "episodes": len(episodes),
-                "found": _n_touching(episodes, alarmed),
+                "found": _count_overlapping(episodes, alarmed),
                 "long_episodes": len(long),
-                "long_found": _n_touching(long, alarmed),
-                "false": len(alarms) - _n_touching(alarms, truth),
+                "long_found": _count_overlapping(long, alarmed),
+                "false": len(alarms) - _count_overlapping(alarms, truth),
             }
         )
     return pd.DataFrame(rows)

@@ -1,4 +1,4 @@
-"""How far a score moves when only the seed of training changes: `metrics/spread.csv`."""
+"""Read `metrics/spread.csv`, which records how much each score varies across training seeds."""
 
 from pathlib import Path
 
@@ -12,10 +12,11 @@ from ecglens.evaluation.scores.metrics import MEASURES
 SPREAD = "spread.csv"
 COLUMNS = ["study", "protocol", "measure", "seed", "value"]
 DETECTOR = "detector"
+_TOLERANCE = 2e-6  # The tables are rounded to six decimals.
 
 
 def read_scores(metrics: Path, study: str, seed: int) -> pd.DataFrame:
-    """The rows of a study, an audit or the detector, from the run in the folder `metrics`."""
+    """Return the scores of a study, an audit or the detector in the folder `metrics`, as rows of spread.csv."""
     folder = metrics / study
     if not folder.is_dir():
         raise EcglensError(f"there is no metrics/{study}. Run `dvc repro` first")
@@ -27,18 +28,21 @@ def read_scores(metrics: Path, study: str, seed: int) -> pd.DataFrame:
     else:
         models = read_table(folder / "models.csv")
         headline = models[models["model"] == read_json(folder / "study.json")["headline"]].to_dict("records")
-        rows = [[study, row["protocol"], key, seed, row[key]] for row in headline for key in MEASURES]
+        measures = [measure for measure in (*MEASURES, "auroc") if measure in models]
+        rows = [[study, row["protocol"], measure, seed, row[measure]] for row in headline for measure in measures]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def outdated(spread: pd.DataFrame, now: pd.DataFrame) -> set[str]:
-    """The studies of `now` that `spread` lacks, or in which that seed scored otherwise."""
-    both = now.merge(spread, "left", COLUMNS[:4], suffixes=("", "_was"))
-    return set(both["study"][~((both["value"] - both["value_was"].astype(float)).abs() < 2e-6)])
+    """Return the studies of `now` that `spread` lacks, or for which it records other scores under the same seed."""
+    now = now[now["measure"] != "auroc"]  # A file from an earlier release has no AUROC, and is still valid.
+    both = now.merge(spread, "left", COLUMNS[:4], suffixes=("", "_recorded"))
+    is_same = (both["value"] - both["value_recorded"].astype(float)).abs() < _TOLERANCE
+    return set(both["study"][~is_same])
 
 
 def read_current(metrics: Path) -> pd.DataFrame:
-    """The spread of the studies whose first seed still scores as it did. The others' seeds are of another model."""
+    """Read spread.csv, without the studies whose first seed now scores differently, since their model has changed."""
     spread = read_table(metrics / SPREAD)
     current = [
         study
@@ -49,9 +53,9 @@ def read_current(metrics: Path) -> pd.DataFrame:
 
 
 def seed_variance(spread: pd.DataFrame, study: str, protocol: str, measure: str) -> float | None:
-    """Half the 95% interval of the difference between two trainings, or None without two seeds.
+    """Return the 95% margin of the difference between two trainings, or None if there are fewer than two seeds.
 
-    Student's t allows for how little a few seeds tell of their spread.
+    Student's t allows for the uncertainty of a standard deviation that is estimated from only a few seeds.
     """
     from scipy import stats
 

@@ -1,0 +1,185 @@
+"""The summary that opens the report: the tables of headline scores, and sentences that are computed from them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from ecglens.evaluation.report.formatting import MISSING, PROTOCOLS, bracketed, join_words, percent
+from ecglens.evaluation.report.study_results import Score, StudyResults
+
+TEST_PROTOCOLS = ("random", "patient")
+_PAPERS_CAPTION = "The papers: intra-patient / inter-patient scores"
+
+
+@dataclass(frozen=True)
+class Task:
+    """A study beside its multi-view counterpart. A project may hold only one of the two."""
+
+    name: str
+    original: StudyResults | None
+    multiview: StudyResults | None
+
+    @property
+    def first(self) -> StudyResults:
+        """The study whose notes and metric describe the task."""
+        study = self.original or self.multiview
+        assert study is not None
+        return study
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether either study ran on simulated patients."""
+        return any(study.is_simulated for study in (self.original, self.multiview) if study)
+
+    def scores(self, protocol: str) -> dict[str, Score | None]:
+        """Return the scores of the original method, the multi-view recipe and the signal-based baseline."""
+        scores: dict[str, Score | None] = dict.fromkeys(["reproduced", "multi-view", "signal baseline"])
+        if self.original:
+            scores["reproduced"] = self.original.score(self.original.headline, protocol)
+            scores["signal baseline"] = self.original.score(self.original.notes.baseline, protocol)
+        if self.multiview:
+            scores["multi-view"] = self.multiview.score(self.multiview.headline, protocol, self.first.measure)
+        return scores
+
+    def tested_different_rows(self) -> bool:
+        """Say whether the two studies' test rows differ, as they do once only one of them has been changed."""
+        if not self.original or not self.multiview:
+            return False
+        first, second = self.original.description["tested"], self.multiview.description["tested"]
+        return any(first[protocol]["sha256"] != second[protocol]["sha256"] for protocol in first if protocol in second)
+
+
+def paper_tasks(studies: list[StudyResults]) -> list[Task]:
+    """Pair each study that reproduces a paper with the multi-view study whose notes name it."""
+    papers = [study for study in studies if study.reproduces_paper]
+    originals = {study.name: study for study in papers if not study.notes.multiview_of}
+    tasks = {name: Task(name, study, None) for name, study in originals.items()}
+    for study in papers:
+        if name := study.notes.multiview_of:
+            is_taken = name in tasks and tasks[name].multiview is not None
+            row_name = study.name if is_taken or name not in originals else name
+            tasks[row_name] = Task(row_name, originals.get(name), study)
+    return list(tasks.values())
+
+
+def marked(name: str, is_simulated: bool) -> str:
+    """Return a study's name, with a warning if its data is simulated."""
+    return f"{name} (SIMULATED)" if is_simulated else name
+
+
+def _without_empty_columns(rows: list[dict[str, str]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    return table.loc[:, (table != MISSING).any()]
+
+
+def _paper_row(task: Task) -> dict[str, str]:
+    row = {
+        "study": marked(task.name, task.is_simulated),
+        "paper": task.first.notes.source or MISSING,
+        "metric": task.first.measure_title,
+        "published": percent(task.first.notes.published),
+    }
+    intra, inter = (task.scores(protocol) for protocol in TEST_PROTOCOLS)
+    for method in intra:
+        pair = [intra[method], inter[method]]
+        row[method] = " / ".join(percent(score.value if score else None) for score in pair) if any(pair) else MISSING
+    return row
+
+
+def _study_row(study: StudyResults) -> dict[str, str]:
+    row = {
+        "study": marked(study.name, study.is_simulated),
+        "paper": study.notes.source or MISSING,
+        "metric": study.measure_title,
+        "published": percent(study.notes.published),
+    }
+    for protocol in TEST_PROTOCOLS:
+        score = study.score(study.headline, protocol)
+        row[PROTOCOLS[protocol]] = bracketed(*score) if score else MISSING
+    return row
+
+
+def summary_tables(studies: list[StudyResults]) -> dict[str, pd.DataFrame]:
+    """Return, by caption, one table of the papers and one for each `group` of the other studies."""
+    tasks = paper_tasks(studies)
+    rows = {_PAPERS_CAPTION: [_paper_row(task) for task in tasks]} if tasks else {}
+    for study in studies:
+        if not study.reproduces_paper:
+            caption = study.notes.group or ("Other studies" if tasks else "Headline scores")
+            rows.setdefault(caption, []).append(_study_row(study))
+    return {caption: _without_empty_columns(own) for caption, own in rows.items()}
+
+
+class _Contest(NamedTuple):
+    """Two scores of one task, rounded as the table shows them, so that the sentences agree with the table."""
+
+    task: str
+    first: float
+    second: float
+
+    def __str__(self) -> str:
+        return f"{self.task} ({self.first:.1f} against {self.second:.1f})"
+
+
+def _contests(tasks: list[Task], protocol: str, first: str, second: str) -> list[_Contest]:
+    contests = []
+    for task in tasks:
+        values = {method: score.value for method, score in task.scores(protocol).items() if score}
+        if task.first.notes.published is not None:
+            values["published"] = task.first.notes.published
+        if first in values and second in values:
+            contests.append(_Contest(task.name, float(percent(values[first])), float(percent(values[second]))))
+    return contests
+
+
+def _listed(contests: list[_Contest]) -> str:
+    return join_words([str(contest) for contest in contests])
+
+
+def _tally(claim: str, contests: list[_Contest]) -> list[str]:
+    """State in how many tasks the first score is at least the second, and name those in which it is not."""
+    if not contests:
+        return []
+    behind = [contest for contest in contests if contest.first < contest.second]
+    sentence = f"{claim} in {len(contests) - len(behind)} of {len(contests)} {'tasks' if contests[1:] else 'task'}."
+    return [f"{sentence} It falls short in {_listed(behind)}." if behind else sentence]
+
+
+def _baseline_finding(contests: list[_Contest]) -> list[str]:
+    if not contests:
+        return []
+    ahead = [contest for contest in contests if contest.first > contest.second]
+    others = [contest for contest in contests if contest.first <= contest.second]
+    subject = "On new patients, the signal-based baseline, which reads no image,"
+    if not ahead:
+        return [f"{subject} is not ahead of the multi-view recipe in {_listed(others)}."]
+    sentence = f"{subject} is still ahead of the multi-view recipe in {_listed(ahead)}."
+    return [f"{sentence} It is not ahead in {_listed(others)}." if others else sentence]
+
+
+def findings(studies: list[StudyResults]) -> list[str]:
+    """Say in sentences how the methods compare. Simulated data supports no finding."""
+    tasks = [task for task in paper_tasks(studies) if not task.is_simulated]
+    paired = [task for task in tasks if not task.tested_different_rows()]
+    sentences = [
+        *_tally(
+            "The paper's own method, reproduced here, reaches the published intra-patient score",
+            _contests(tasks, "random", "reproduced", "published"),
+        ),
+        *_tally(
+            "The multi-view recipe reaches the published intra-patient score",
+            _contests(tasks, "random", "multi-view", "published"),
+        ),
+        *_tally(
+            "On new patients, the multi-view recipe matches or beats the paper's method",
+            _contests(paired, "patient", "multi-view", "reproduced"),
+        ),
+        *_baseline_finding(_contests(paired, "patient", "signal baseline", "multi-view")),
+    ]
+    if unpaired := [task.name for task in tasks if task.tested_different_rows()]:
+        sentences.append(
+            f"In {join_words(unpaired)}, the multi-view study was tested on other rows than the paper's method, so "
+            "their scores cannot be compared directly."
+        )
+    return sentences
