@@ -90,6 +90,20 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: CHF, records: [chfdb]}
       - {name: NSR, records: [nsrdb]}
     per_class: 1200
+  ptbxl:  # The five diagnostic superclasses, as in Strodthoff et al. 2021
+    records: [ptb-xl]
+    exclude: [ptb-xl/no_superclass]
+    channels: [I, II, III, aVR, aVL, aVF, V1, V2, V3, V4, V5, V6]
+    rate: 100
+    length: 1000
+    denoise: bandpass  # There is no `scale`, because hypertrophy is read from the amplitude in mV.
+    multi_label: true
+    classes:
+      - {name: NORM, labels: [NORM]}
+      - {name: MI, labels: [MI]}
+      - {name: STTC, labels: [STTC]}
+      - {name: CD, labels: [CD]}
+      - {name: HYP, labels: [HYP]}
   holter_beats:
     records: [mitdb/DS1, mitdb/DS2, svdb, stdb, nsrdb]
     exclude: [mitdb/201]  # the same patient as 202, which is in DS2
@@ -144,6 +158,7 @@ split:  # `random` is intra-patient, and `patient` is inter-patient.
   aami5: {protocols: [random, patient], folds: 5}
   beats5: {protocols: [random, patient], folds: 4}
   heart_failure: {protocols: [random, patient], folds: 3}
+  ptbxl: {protocols: [patient], given_folds: true}
   holter_beats:  # One Holter model feeds the next, so all three have the same folds, and none learns from DS2.
     {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
   holter_vtvf: {protocols: [patient], folds: 4, by_name: true, unseen: [mitdb/DS2]}
@@ -243,6 +258,11 @@ train:  # The neural networks to train.
       resnet18: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet18.a1_in1k, input_size: 64}}
       resnet50: {network: finetuned, inputs: [scalogram], options: {backbone: timm/resnet50.a1_in1k, input_size: 64},
                  protocols: [random], fit: {epochs: 2}}
+  ptbxl:
+    reads: segments
+    fit: {epochs: 30, batch: 32, learning_rate: 0.005, weight_decay: 0.1, validation: 0.1}
+    models:
+      cnn_1d: {network: signal_cnn, inputs: [signals], options: {crop: 250, width: 128, depth: 2}}
   holter_beats:
     reads: mixtures
     fit: {epochs: 10, batches: 200, batch: 24, run: 40, short_runs: 0.15, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
@@ -277,6 +297,7 @@ evaluate:  # `headline` is the model whose scores go into metrics/<study>.json, 
   aami5: {headline: resnet50}
   beats5: {headline: all_three}
   heart_failure: {headline: resnet18}
+  ptbxl: {headline: cnn_1d, unit: record}
   holter_beats:
     headline: full
     excused: {Q: [N, S, V, artefact]}  # As in Wang et al. 2021, a fusion beat counts against the class that it is called.
@@ -304,6 +325,7 @@ fetch:  # The PhysioNet databases to download.
   ltafdb: {version: 1.0.0, signals: false}
   afdb: {version: 1.0.0, signals: false}
   challenge-2017: {version: 1.0.0}
+  ptb-xl: {version: 1.0.3}  # The first 1,987 records. The preset ptbxl_all takes all 21,799.
 
 detect:  # The Holter tool's beat detector. This section and those below it serve `ecglens analyze`.
   records: [mitdb/DS1, svdb, stdb]

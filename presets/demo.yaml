@@ -1,4 +1,4 @@
-# Every study on a small cohort of simulated patients, with tiny models. It downloads nothing.
+# The studies on a small cohort of simulated patients, with tiny models. It downloads nothing.
 data_note: SIMULATED
 
 fetch:
@@ -28,6 +28,7 @@ segment:
       - {name: CHF, records: [simulated/chf*]}
       - {name: NSR, records: [simulated/nsr*]}
     per_class: 40
+  ptbxl: null  # The simulated patients have neither 12 leads nor diagnoses.
   holter_beats: {records: &all [simulated/arr*, simulated/chf*, simulated/nsr*, simulated/paf*], exclude: []}
   holter_vtvf: {records: *all}
   holter_af: {records: *all, exclude: []}
@@ -38,6 +39,7 @@ split:
   aami5: {folds: 2}
   beats5: {folds: 2}
   heart_failure: {folds: 2}
+  ptbxl: null
   holter_beats: {folds: 2, test: &test [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]}
   holter_vtvf: {folds: 2, unseen: *test}
   holter_af: {folds: 2, test: *test}
@@ -58,7 +60,7 @@ embed:  # Untrained backbones, so that the demo needs no network.
       resnet50: {input_size: 64, pretrained: false}
 
 classify:
-  ventricular: {sweep: [0.1, 0.5]}
+  ventricular: {sweep: [0.1], controls: 1}
 
 mix:
   holter_beats: {noise: &noise [simulated/noise/*, simulated/handheld/h0*], copies: 1, retimed_copies: 0,
@@ -91,6 +93,7 @@ train:
     models:
       resnet18: {options: {input_size: 32, pretrained: false}}
       resnet50: null
+  ptbxl: null
   holter_beats:
     fit: {epochs: 4, batches: 20, batch: 8, patient_cap: 1.0, learning_rate: 0.01}
     shares: null
@@ -102,6 +105,7 @@ train:
     shares: null
 
 evaluate:
+  ptbxl: null
   holter_beats: {without: []}
 
 detect:

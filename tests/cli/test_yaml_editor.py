@@ -52,7 +52,7 @@ def edited(text, change):
         (("embed", "a"), {"x": 1}, "select:\n", "select:\n\nembed:\n  a: {x: 1}\n"),
     ],
 )
-@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_setting_a_value_changes_only_its_own_text(keys, value, old, new, line_end):
     found = edited(TEXT.replace("\n", line_end), lambda editor: editor.set(keys, value))
     assert found == TEXT.replace(old, new).replace("\n", line_end)

@@ -37,8 +37,8 @@ class YamlEditor:
         self.name = name
         self.data: dict[str, Any] = _unshared(parse_yaml(text, name))
         self._prefix = _BYTE_ORDER_MARK if text.startswith(_BYTE_ORDER_MARK) else ""
-        self._line_end = "\r\n" if "\r\n" in text else "\n"
-        text = text.removeprefix(_BYTE_ORDER_MARK).replace("\r\n", "\n")
+        self._line_end = next((end for end in ("\r\n", "\r") if end in text), "\n")
+        text = text.removeprefix(_BYTE_ORDER_MARK).replace("\r\n", "\n").replace("\r", "\n")
         self._set_text(text if text.endswith("\n") else f"{text}\n")
 
     @classmethod
