@@ -1,31 +1,42 @@
-"""Count the false and the missed findings of the whole of `analyze`, on patients that it never saw."""
+"""Count the false and the missed findings of the whole of `analyze`, on patients that its networks never saw."""
 
-from functools import partial
+import math
 from pathlib import Path
 
 import pandas as pd
 
+from ecglens.core.device import device_jobs
 from ecglens.core.files import read_json, staged, write_json, write_table
 from ecglens.core.params import load_params
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.listing import listed_records
 from ecglens.evaluation.scores.audit import score_audit
-from ecglens.holter.audit.runner import AuditParams, audit_records
+from ecglens.holter.audit.ablation import ablation_table
+from ecglens.holter.audit.params import AuditParams
+from ecglens.holter.audit.runner import audit_records
 from ecglens.holter.training.real_noise import tapes_of
 from stages import common
 
-_TASKS = 40
+_MAX_TASKS = 40
+_MIN_TASKS_FOR_WORKERS = 10  # Fewer records are done sooner than workers can start.
 
 
 def main(key: str) -> None:
+    """Run the audit `audit.<key>`, and write its counts and scores to `metrics/audit`."""
     name = f"audit.{key}"
-    params, listed = load_params(name, AuditParams), partial(listed_records, common.LISTS / f"{name}.csv", common.RAW)
-    entries, folders = listed(params.records, params.exclude), common.chain_folders()
-    tapes = [tape for entry in listed(params.noise) for tape in tapes_of(entry, scoring=True)]
-    size = -(-len(entries) // _TASKS)
-    tasks = [(entries[at : at + size], folders, params, tapes) for at in range(0, len(entries), size)]
-    records = pd.DataFrame(row for rows in run_tasks(audit_records, tasks, name, here=len(tasks) < 10) for row in rows)
+    params, listing = load_params(name, AuditParams), common.LISTS / f"{name}.csv"
+    entries = listed_records(listing, common.RAW, params.records, params.exclude)
+    noise_entries = listed_records(listing, common.RAW, params.noise)
+    tapes = [tape for entry in noise_entries for tape in tapes_of(entry, scoring=True)]
+    folders = common.chain_folders()
+
+    size = math.ceil(len(entries) / _MAX_TASKS)
+    tasks = [(entries[start : start + size], folders, params, tapes) for start in range(0, len(entries), size)]
+    results = run_tasks(audit_records, tasks, name, here=len(tasks) < _MIN_TASKS_FOR_WORKERS, n_jobs=device_jobs())
+    audited = [record for result in results for record in result]
+    records = pd.DataFrame(record.row for record in audited)
     scores = score_audit(records)
+
     mark = common.mark(any(read_json(folder / "model.json")["simulated"] for folder in folders))
     with (
         staged(Path("metrics/audit", key), folder=True) as folder,
@@ -33,6 +44,10 @@ def main(key: str) -> None:
     ):
         write_table(folder / "records.csv", records.assign(**mark))
         write_table(folder / "summary.csv", scores.assign(**mark))
+        if params.ablate:
+            rules = params.rules.scored_names()
+            without = {rule: pd.DataFrame(record.rows_without[rule] for record in audited) for rule in rules}
+            write_table(folder / "rules.csv", ablation_table(records, without).assign(**mark))
         write_json(summary, dict(zip(scores["score"], scores["value"].round(6), strict=True)))
     print(scores.round(3).assign(**mark).to_string(index=False))
 

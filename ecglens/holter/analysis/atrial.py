@@ -1,78 +1,81 @@
-"""Episodes of atrial fibrillation or flutter, and supraventricular beats, from the rhythm model's scores."""
+"""The rules for episodes of atrial fibrillation or flutter (AF), and for supraventricular (S) beats."""
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage, special
 
-from ecglens.holter.analysis.findings import AF, NO_SPANS
+from ecglens.holter.analysis.findings import NO_SPANS
+from ecglens.holter.analysis.rules import AfEpisodes, GradualRuns, RhythmVote
 from ecglens.signals import spans
 
-SHORTEST_S = 30  # of an episode, as the guidelines define AF. In a short recording, half of its beats' time
-_FEWEST_BEATS = 8
-_SMOOTHING = 15  # beats
-_LIKELY, _SURE = 0.5, 0.7  # that every smoothed beat of an episode must pass, and their mean
-_LONGEST_GAP_S = 60  # without beats, that an episode may go on across
-_LONG_RUN, _SUDDEN = 12, 0.15  # S calls, and the change in the log of an interval
-_S_BIAS = 0.5  # on the log-odds of S. It gave the best F1 on the validation folds
 
-
-def _likely_fibrillation(times_s: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    found = [NO_SPANS]
-    if len(times_s) < _FEWEST_BEATS:
+def _candidate_episodes(times_s: np.ndarray, probabilities: np.ndarray, rule: AfEpisodes) -> np.ndarray:
+    """Return the runs of beats that are likely AF and long enough to be an episode."""
+    if not rule.enabled or len(times_s) < rule.min_beats:
         return NO_SPANS
-    shortest_s = min(SHORTEST_S, np.minimum(np.diff(times_s), 3).sum() / 2)
-    for rows in np.split(np.arange(len(times_s)), np.flatnonzero(np.diff(times_s) > _LONGEST_GAP_S) + 1):
-        smooth = ndimage.uniform_filter1d(chances[rows], _SMOOTHING, mode="reflect")
-        for first, stop in rows[0] + spans.runs_of(smooth > _LIKELY):
-            seen_s = np.minimum(np.diff(times_s[first:stop]), 3).sum()
-            if seen_s >= shortest_s and stop - first >= _FEWEST_BEATS:
-                found.append(np.array([[first, stop]]))
-    return np.concatenate(found)
+    intervals_s = np.diff(times_s)
+    counted_s = np.minimum(intervals_s, rule.max_interval_s)
+    min_s = min(rule.min_s, rule.short_recording_share * counted_s.sum())
+    candidates = []
+    for indices in np.split(np.arange(len(times_s)), np.flatnonzero(intervals_s > rule.max_gap_s) + 1):
+        smoothed = ndimage.uniform_filter1d(probabilities[indices], rule.smoothing_beats, mode="reflect")
+        for first, stop in indices[0] + spans.runs_of(smoothed > rule.beat_probability):
+            if counted_s[first : stop - 1].sum() >= min_s and stop - first >= rule.min_beats:
+                candidates.append([first, stop])
+    return np.array(candidates, np.int64).reshape(-1, 2)
 
 
-def find_fibrillation(times_s: np.ndarray, chances: np.ndarray, *, doubtful: bool = False) -> np.ndarray:
-    """episodes × 2, in beats, from each beat's probability of AF. With `doubtful`, those that just fall short."""
-    likely = _likely_fibrillation(times_s, chances)
-    return np.asarray(likely[[(chances[first:stop].mean() > _SURE) != doubtful for first, stop in likely]])
+def find_fibrillation(
+    times_s: np.ndarray, probabilities: np.ndarray, rule: AfEpisodes, *, doubtful: bool = False
+) -> np.ndarray:
+    """Return the AF episodes as runs × 2 of beat indices, from each beat's probability of AF.
 
-
-def with_rhythm(scores: pd.DataFrame, rhythm: pd.DataFrame) -> pd.DataFrame:
-    """Part what is not V between N and S anew, by the mean log-odds of the beat model and the rhythm model.
-
-    The second sees no QRS complex, so any beat that it takes for ectopic speaks for S.
+    With `doubtful`, return instead the candidates whose mean probability is too low for an episode.
     """
-    either = (scores["N"] + scores["S"]).to_numpy()
-    by_shape, by_time = scores["S"].to_numpy() / (either + 1e-12), (rhythm["S"] + rhythm["V"]).to_numpy()
-    chance = special.expit(special.logit(np.clip([by_shape, by_time], 1e-4, 1 - 1e-4)).mean(axis=0) + _S_BIAS)
-    return scores.assign(N=either * (1 - chance), S=either * chance)
+    candidates = _candidate_episodes(times_s, probabilities, rule)
+    is_confident = np.array([probabilities[first:stop].mean() for first, stop in candidates]) > rule.mean_probability
+    return np.asarray(candidates[~is_confident if doubtful else is_confident])
 
 
-def gradual_runs(times_s: np.ndarray, is_s: np.ndarray, breaks: np.ndarray) -> np.ndarray:
-    """The mask of the long, steady runs of S calls that no sudden start was seen for.
+def vote_on_s(scores: pd.DataFrame, rhythm_scores: pd.DataFrame, rule: RhythmVote) -> pd.DataFrame:
+    """Redistribute the non-ventricular probability between N and S, by the mean log-odds of the two models.
 
-    A supraventricular tachycardia starts within a beat. A steady fast rhythm without that is far more often sinus.
+    The rhythm model sees no QRS complex, so any beat that it takes for ectopic (S or V) is evidence for S.
     """
-    intervals = np.where(breaks, np.nan, np.log(np.diff(times_s, prepend=np.nan) + 1e-6))
-    firsts = np.flatnonzero(~(np.abs(np.diff(intervals, prepend=np.nan)) < _SUDDEN))
-    n_s, gradual = np.append(0, np.cumsum(is_s)), np.zeros(len(times_s), bool)
-    steady = np.column_stack([firsts, np.append(firsts[1:], len(times_s))[: len(firsts)]])
-    for first, stop in steady[np.diff(n_s[steady])[:, 0] >= _LONG_RUN]:
-        before = slice(max(0, first - _FEWEST_BEATS), first)
-        is_known = first >= _FEWEST_BEATS and np.isfinite(intervals[before]).all()
-        is_sudden = (
-            is_known and np.median(intervals[first:stop][:_FEWEST_BEATS]) < np.median(intervals[before]) - _SUDDEN
-        )
-        goes_on = is_known and (is_s[before] & ~gradual[before]).mean() >= 0.5
-        gradual[first:stop] = not (is_sudden or goes_on)
-    return gradual
+    non_ventricular = (scores["N"] + scores["S"]).to_numpy()
+    by_shape = scores["S"].to_numpy() / (non_ventricular + 1e-12)
+    by_timing = (rhythm_scores["S"] + rhythm_scores["V"]).to_numpy()
+    log_odds = special.logit(np.clip([by_shape, by_timing], 1e-4, 1 - 1e-4)).mean(axis=0)
+    s_share = special.expit(log_odds + rule.s_bias_log_odds)
+    return scores.assign(N=non_ventricular * (1 - s_share), S=non_ventricular * s_share)
 
 
-def without_s(scores: pd.DataFrame, denied: np.ndarray) -> pd.DataFrame:
-    """Give what speaks for S to N, in the rows that are `denied`."""
+def gradual_runs(times_s: np.ndarray, is_s: np.ndarray, breaks: np.ndarray, rule: GradualRuns) -> np.ndarray:
+    """Return the mask of the beats in long, steady runs of S beats that were not seen to start suddenly.
+
+    A supraventricular tachycardia starts within one beat. A steady fast rhythm that does not is usually sinus rhythm.
+    """
+    log_intervals = np.where(breaks, np.nan, np.log(np.diff(times_s, prepend=np.nan) + 1e-6))
+    is_steady = np.abs(np.diff(log_intervals, prepend=np.nan)) < rule.sudden_log_ratio
+    edges = np.append(np.flatnonzero(~is_steady), len(times_s))
+    steady_runs = np.column_stack([edges[:-1], edges[1:]])
+    n_s_beats = np.diff(np.append(0, np.cumsum(is_s))[edges])
+
+    is_gradual = np.zeros(len(times_s), bool)
+    for first, stop in steady_runs[n_s_beats >= rule.min_beats]:
+        before = slice(first - rule.n_compared_beats, first)
+        if first < rule.n_compared_beats or not np.isfinite(log_intervals[before]).all():
+            is_gradual[first:stop] = True  # Its start was not recorded.
+            continue
+        at_start = np.median(log_intervals[first:stop][: rule.n_compared_beats])
+        starts_suddenly = at_start < np.median(log_intervals[before]) - rule.sudden_log_ratio
+        continues_a_run = (is_s[before] & ~is_gradual[before]).mean() >= rule.continued_share
+        is_gradual[first:stop] = not (starts_suddenly or continues_a_run)
+    return is_gradual
+
+
+def without_s(scores: pd.DataFrame, is_vetoed: np.ndarray) -> pd.DataFrame:
+    """Move the probability of S to N in the marked rows. Scores without those two classes are left as they are."""
     if not {"N", "S"} <= set(scores):
         return scores
-    return scores.assign(N=scores["N"] + scores["S"] * denied, S=scores["S"] * ~denied)
-
-
-def tells_early_beats(rhythm: pd.DataFrame) -> bool:
-    return {AF, "S", "V"} <= set(rhythm)
+    return scores.assign(N=scores["N"] + scores["S"] * is_vetoed, S=scores["S"] * ~is_vetoed)

@@ -1,41 +1,71 @@
-"""Pick the best of a recording's leads, by how well pieces of each can be read."""
+"""Choose the lead of a recording that can be read best."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ecglens.holter.analysis.chain import Models
-from ecglens.holter.analysis.preprocessing import prepare_lead
-from ecglens.holter.analysis.windows import score_windows
-from ecglens.holter.detector.peaks import DENOISE, RATE_HZ, detect_beats
+from ecglens.holter.analysis.model_outputs import ModelOutputs
+from ecglens.holter.analysis.rules import LeadChoice, Rules
+from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.io.leads import Lead, array_lead
 from ecglens.io.names import is_named_ecg
 from ecglens.segments.params import NOISE
 
-_PIECES, _PIECE_S = 16, 24
-_MARGIN = 0.95  # Recorders put their main lead first, so a later one must be clearly better.
-_NAMELESS = 0.5  # what a lead counts for whose name does not say that it is an ECG
+_PIECE = 2 * RATE_HZ  # Noise is measured in pieces of 2 s, each of which holds a beat.
+
+
+def _excerpts(lead: Lead, rule: LeadChoice) -> Lead:
+    """Join excerpts from the whole length of a lead."""
+    length = min(lead.n_samples, round(rule.excerpt_s * lead.rate_hz))
+    starts = np.linspace(0, lead.n_samples - length, min(rule.n_excerpts, lead.n_samples // length)).astype(int)
+    return array_lead(lead.name, np.concatenate([lead.read(start, start + length) for start in starts]), lead.rate_hz)
+
+
+def noise_ratio(signal: np.ndarray) -> float:
+    """Return the typical second difference of a filtered signal, as a share of its QRS height. Flat is infinite."""
+    pieces = signal[: len(signal) // _PIECE * _PIECE].reshape(-1, _PIECE)
+    if not len(pieces):
+        return np.inf
+    noise, heights = np.median(np.abs(np.diff(pieces, 2)), axis=1), np.ptp(pieces, axis=1)
+    return float(np.median(np.divide(noise, heights, out=np.full(len(pieces), np.inf), where=noise > 0)))
+
+
+def _clean_leads(leads: Sequence[Lead], rules: Rules) -> list[Lead]:
+    """Return the first few leads that are named as an ECG and have little noise."""
+    rule, named = rules.clean_leads, [lead for lead in leads if is_named_ecg(lead.name)]
+    if not rule.enabled or len(named) < 2:
+        return []
+    noise = [noise_ratio(ModelOutputs(_excerpts(lead, rules.lead_choice)).filtered(rules).signal) for lead in named]
+    limit = rule.max_noise_ratio * min(noise)
+    if len(named) <= rule.n_judged_leads:
+        limit = max(limit, rule.main_lead_noise_ratio)
+    return [lead for lead, ratio in zip(named, noise, strict=True) if ratio <= limit][: rule.n_judged_leads]
 
 
 def _quality(lead: Lead, models: Models) -> float:
-    """From 0 to 1: the share that is ECG, times the detector's confidence in its beats."""
-    length = min(lead.n_samples, round(_PIECE_S * lead.rate_hz))
-    starts = np.linspace(0, lead.n_samples - length, min(_PIECES, lead.n_samples // length)).astype(int)
-    probe = array_lead(lead.name, np.concatenate([lead.read(at, at + length) for at in starts]), lead.rate_hz)
-    prepared = prepare_lead(probe, RATE_HZ, DENOISE)
-    sureness = detect_beats(models.detector.network, prepared.signal, models.detector.threshold)[1]
-    cut = models.quality.cut
-    own = prepared if (cut.rate, cut.denoise) == (RATE_HZ, DENOISE) else prepare_lead(probe, cut.rate, cut.denoise)
-    noise = score_windows(models.quality, own, probe.n_samples, 1).mean(NOISE, np.array([[0, probe.n_samples]]))[0]
-    whole = 1 - np.diff(prepared.faults).sum() / probe.n_samples
-    return float(min(whole, 1 - noise) * (sureness.mean() if len(sureness) else 0.1))
+    """Return a number from 0 to 1: the share of a lead that is ECG, times the detector's confidence in its beats."""
+    rules = models.rules
+    outputs = ModelOutputs(_excerpts(lead, rules.lead_choice))
+    n_samples = outputs.lead.n_samples
+    noise_share = outputs.windows(models.quality, rules).mean(NOISE, np.array([[0, n_samples]]))[0]
+    faulty_share = np.diff(outputs.filtered(rules).faults).sum() / n_samples
+    confidence = outputs.peaks(models.detector, rules)[1]
+    mean_confidence = confidence.mean() if len(confidence) else rules.lead_choice.no_beats_probability
+    weight = 1 if is_named_ecg(lead.name) else rules.lead_choice.unnamed_weight_ratio
+    return float(weight * (1 - max(noise_share, faulty_share)) * mean_confidence)
 
 
 def choose_lead(leads: Sequence[Lead], models: Models) -> Lead:
-    """A user's model gets the lead that it was trained on, if there is one of that name."""
+    """Return the lead to analyze. A user's model gets the lead that it was trained on, if one has that name."""
+    rule = models.rules.lead_choice
     for name in models.leads:
         leads = [lead for lead in leads if lead.name.casefold() == name.casefold()] or leads
-    if len(leads) == 1:
+    if len(leads) == 1 or not rule.enabled:
         return leads[0]
-    qualities = [_quality(lead, models) * (1 if is_named_ecg(lead.name) else _NAMELESS) for lead in leads]
-    return next(lead for lead, quality in zip(leads, qualities, strict=True) if quality >= _MARGIN * max(qualities))
+    judged = _clean_leads(leads, models.rules)
+    qualities = {id(lead): _quality(lead, models) for lead in judged}
+    if not judged or max(qualities.values()) < models.rules.clean_leads.min_quality_share:
+        judged = list(leads)
+        qualities |= {id(lead): _quality(lead, models) for lead in leads if id(lead) not in qualities}
+    return next(lead for lead in judged if qualities[id(lead)] >= rule.min_quality_ratio * max(qualities.values()))

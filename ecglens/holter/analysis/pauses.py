@@ -1,64 +1,71 @@
-"""Tell a pause of the heart from one of the signal."""
+"""Tell a pause of the heart from a dropout of the signal."""
 
 import numpy as np
 
-from ecglens.holter.analysis.findings import NO_SPANS, PAUSE_S
-from ecglens.holter.analysis.shapes import cut_round, within
+from ecglens.holter.analysis.findings import PAUSE_S
+from ecglens.holter.analysis.rules import PauseCheck, Rules
+from ecglens.holter.analysis.shapes import cut_around, within
 from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.io.leads import Lead
 from ecglens.signals.resampling import fill_gaps, rate_ratio
 
-_AFTER, _BEFORE = round(0.45 * RATE_HZ), round(0.15 * RATE_HZ)  # samples that belong to the beats at its ends
-_NEAR = 8  # beats either side, that it is held against
-_HIDING = 0.4  # of their steepest slope. What is as steep could be a beat, or hide one, and a P wave is far less
-_SILENT = 0.2  # of the noise between them. A body is never much quieter in a pause than between its beats
-_PIECE = RATE_HZ // 4
-_DRIFTING = 0.7  # of their height. In DS1 and svdb, long intervals drift by about 0.2, and dropouts by 1 or more
+_PIECE = RATE_HZ // 4  # Noise is measured in pieces of a quarter of a second.
 
 
-def _noise_of_pieces(signal: np.ndarray) -> np.ndarray:
-    bends = np.abs(np.diff(signal, 2))
-    return np.asarray(np.median(bends[: len(bends) // _PIECE * _PIECE].reshape(-1, _PIECE), axis=1))
+def _beat_extent(rule: PauseCheck) -> tuple[int, int]:
+    """Return how many samples before and after its peak belong to a beat."""
+    return round(rule.before_beat_s * RATE_HZ), round(rule.after_beat_s * RATE_HZ)
 
 
-def _is_readable(signal: np.ndarray, peaks: np.ndarray, at: int) -> bool:
-    """Whether the signal between beat `at` and the next shows a heart that stands still."""
-    near = peaks[max(0, at - _NEAR) : at + _NEAR + 2]
-    gap = signal[int(peaks[at]) + _AFTER : int(peaks[at + 1]) - _BEFORE]
-    steepest = np.median(np.abs(np.diff(cut_round(signal, near, _BEFORE), axis=1)).max(axis=1))
-    between = cut_round(signal, near + _AFTER // 2 + _PIECE // 2, _PIECE // 2)
-    usual = np.percentile(np.median(np.abs(np.diff(between, 2, axis=1)), axis=1), 25)
-    is_silent = np.percentile(_noise_of_pieces(gap), 40) <= _SILENT * usual
-    return bool(np.abs(np.diff(gap)).max() < _HIDING * steepest and not is_silent)
+def _shows_still_heart(signal: np.ndarray, peaks: np.ndarray, index: int, rule: PauseCheck) -> bool:
+    """Return whether the signal after beat `index` is neither steep enough to hide a beat, nor unnaturally quiet."""
+    before, after = _beat_extent(rule)
+    reference = peaks[max(0, index - rule.n_reference_beats) : index + rule.n_reference_beats + 2]
+    pause = signal[int(peaks[index]) + after : int(peaks[index + 1]) - before]
+
+    beat_slope = np.median(np.abs(np.diff(cut_around(signal, reference, before), axis=1)).max(axis=1))
+    could_hide_beat = np.abs(np.diff(pause)).max() >= rule.max_slope_ratio * beat_slope
+
+    # The second difference measures noise, and ignores slow waves.
+    between_beats = cut_around(signal, reference + after // 2 + _PIECE // 2, _PIECE // 2)
+    noise_by_beat = np.median(np.abs(np.diff(between_beats, 2, axis=1)), axis=1)
+    curvature = np.abs(np.diff(pause, 2))
+    noise_by_piece = np.median(curvature[: len(curvature) // _PIECE * _PIECE].reshape(-1, _PIECE), axis=1)
+    usual_noise = np.percentile(noise_by_beat, rule.usual_noise_percentile)
+    is_silent = np.percentile(noise_by_piece, rule.pause_noise_percentile) <= rule.min_noise_ratio * usual_noise
+    return not (could_hide_beat or is_silent)
 
 
-def _drifts(lead: Lead, peaks: np.ndarray, at: int) -> bool:
-    """An amplifier that was driven to its limit is deaf while it sinks back. Only the unfiltered lead shows that."""
-    step = float(1 / rate_ratio(lead.rate_hz, RATE_HZ))
-    low, high = peaks[at] - 5 * RATE_HZ, peaks[at + 1] + 5 * RATE_HZ
-    first = max(0, int((low - _BEFORE) * step))
-    raw = fill_gaps(lead.read(first, min(lead.n_samples, int((high + _BEFORE) * step))))
-    height = np.median(np.ptp(cut_round(raw, within(peaks, low, high) * step - first, round(_BEFORE * step)), axis=1))
-    gap = raw[int((peaks[at] + _AFTER) * step) - first : int((peaks[at + 1] - _BEFORE) * step) - first]
-    return bool(np.ptp(gap) > _DRIFTING * height)
+def _baseline_drifts(lead: Lead, peaks: np.ndarray, index: int, rules: Rules) -> bool:
+    """Return whether the raw lead drifts after beat `index`, as an amplifier does that recovers from saturation."""
+    before, after = _beat_extent(rules.pause_check)
+    to_raw = float(1 / rate_ratio(lead.rate_hz, RATE_HZ))
+    start = peaks[index] - rules.pause_drift.reference_s * RATE_HZ
+    stop = peaks[index + 1] + rules.pause_drift.reference_s * RATE_HZ
+    offset = max(0, int((start - before) * to_raw))
+    raw = fill_gaps(lead.read(offset, min(lead.n_samples, int((stop + before) * to_raw))))
+    complexes = cut_around(raw, within(peaks, start, stop) * to_raw - offset, round(before * to_raw))
+    pause = raw[int((peaks[index] + after) * to_raw) - offset : int((peaks[index + 1] - before) * to_raw) - offset]
+    return bool(np.ptp(pause) > rules.pause_drift.max_height_ratio * np.median(np.ptp(complexes, axis=1)))
 
 
-def doubted_pauses(
-    lead: Lead, signal: np.ndarray, peaks: np.ndarray, judged: np.ndarray, rejected: np.ndarray
+def find_dropouts(
+    lead: Lead, signal: np.ndarray, peaks: np.ndarray, is_unbroken: np.ndarray, rejected_peaks: np.ndarray, rules: Rules
 ) -> np.ndarray:
-    """The spans of the long intervals that are not readable throughout, in samples of `signal`, the filtered lead.
+    """Return the spans of the long RR intervals that are faults of the signal, and not pauses.
 
-    `judged` marks the intervals that no unreadable stretch breaks yet. `rejected` are the peaks taken for artefacts.
+    `signal` is the filtered lead at the detector's rate, and all positions count in its samples. `is_unbroken` marks
+    the intervals that hold no unreadable stretch or alarm. `rejected_peaks` are those taken for artefacts.
     """
-    long = np.flatnonzero((np.diff(peaks) >= (PAUSE_S - 0.02) * RATE_HZ) & judged)
-    n_rejected = np.diff(np.searchsorted(rejected, peaks))
-    doubted = np.array(
-        [
-            at
-            for at in long.tolist()
-            if n_rejected[at] or not _is_readable(signal, peaks, at) or _drifts(lead, peaks, at)
-        ]
-    )
-    if not len(doubted):
-        return NO_SPANS
-    return np.column_stack([peaks[doubted] + _BEFORE, peaks[doubted + 1] - _BEFORE])
+    rule = rules.pause_check
+    is_long = np.diff(peaks) >= (PAUSE_S - rule.tolerance_s) * RATE_HZ
+    holds_artefact = np.diff(np.searchsorted(rejected_peaks, peaks)) > 0
+
+    def is_dropout(index: int) -> bool:
+        if rule.enabled and (holds_artefact[index] or not _shows_still_heart(signal, peaks, index, rule)):
+            return True
+        return rules.pause_drift.enabled and _baseline_drifts(lead, peaks, index, rules)
+
+    indices = np.array([index for index in np.flatnonzero(is_long & is_unbroken).tolist() if is_dropout(index)], int)
+    before, _ = _beat_extent(rule)
+    return np.column_stack([peaks[indices] + before, peaks[indices + 1] - before])

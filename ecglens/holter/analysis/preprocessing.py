@@ -1,50 +1,53 @@
-"""Bring a lead of any length to a model's rate, a chunk at a time."""
+"""Resample and filter a lead of any length for a model, one chunk at a time."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ecglens.holter.analysis.signal_faults import MARGIN_S, bridge, find_faults
+from ecglens.holter.analysis.rules import Rules
+from ecglens.holter.analysis.signal_faults import MARGIN_S, bridge_faults, find_faults, with_nan_for_missing
 from ecglens.io.leads import Lead
 from ecglens.signals.denoising import preprocess
 from ecglens.signals.resampling import rate_ratio
 from ecglens.signals.spans import runs_of
 
 CHUNK_S = 3600
-_CHUNK_SAMPLES = 2**22  # which a fast rate reaches sooner
+_MAX_CHUNK_SAMPLES = 2**22  # At a high rate, this limits a chunk's memory.
 
 
-@dataclass(frozen=True)
-class Prepared:
-    """`signal` is 0 within `faults`, which are runs × 2 in the lead's own samples."""
+@dataclass(frozen=True, eq=False)
+class FilteredLead:
+    """A lead at a model's rate.
+
+    `ratio` is the number of samples of `signal` per sample of the raw lead. `faults` are the spans of the raw lead
+    that hold no signal, and `signal` is 0 there.
+    """
 
     signal: np.ndarray
-    ratio: float  # samples of `signal` per sample of the lead
+    ratio: float
     faults: np.ndarray
 
 
-def prepare_lead(
-    lead: Lead, rate_hz: int, denoise: str, advance: Callable[[float], None] = lambda share: None
-) -> Prepared:
+def filter_lead(lead: Lead, rate_hz: int, denoise: str, rules: Rules) -> FilteredLead:
+    """Find a lead's faults, resample it to `rate_hz`, and apply the denoiser named `denoise`."""
     ratio = rate_ratio(lead.rate_hz, rate_hz)
     up, down = ratio.numerator, ratio.denominator
-    # Chunks start on multiples of `down`, where a new sample falls on an old one.
-    chunk_s = min(CHUNK_S, _CHUNK_SAMPLES / lead.rate_hz)
-    step, margin = (int(np.ceil(seconds * lead.rate_hz / down)) * down for seconds in (chunk_s, MARGIN_S))
-    signal = np.empty(-(-lead.n_samples * up // down), np.float32)
-    faults = []
+    # Chunks start on multiples of `down`, where a new sample falls exactly on an old one.
+    chunk_s = min(CHUNK_S, _MAX_CHUNK_SAMPLES / lead.rate_hz)
+    step = math.ceil(chunk_s * lead.rate_hz / down) * down
+    margin = math.ceil(MARGIN_S * lead.rate_hz / down) * down
+    signal = np.empty(math.ceil(lead.n_samples * ratio), np.float32)
+    chunk_faults = []
     for start in range(0, lead.n_samples, step):
-        low, stop = max(0, start - margin), min(lead.n_samples, start + step)
-        samples = lead.read(low, min(lead.n_samples, stop + margin))
-        samples[~(np.abs(samples) < 1e15)] = np.nan  # also the huge values that some formats write for none
-        faulty = find_faults(samples, low, lead.rate_hz)
-        piece = preprocess(bridge(samples, faulty, lead.rate_hz), ratio, rate_hz, denoise)
-        own = signal[start * up // down : (start + step) * up // down]
-        own[:] = piece[(start - low) * up // down :][: len(own)]
-        faults.append(start + runs_of(faulty[start - low : stop - low]))
-        advance((stop - start) / lead.n_samples)
-    runs = np.concatenate(faults)
-    for first, end in -(-runs * up // down):
-        signal[first:end] = 0
-    return Prepared(signal, float(ratio), runs)
+        first, stop = max(0, start - margin), min(lead.n_samples, start + step)
+        samples = with_nan_for_missing(lead.read(first, min(lead.n_samples, stop + margin)))
+        is_faulty = find_faults(samples, first, lead.rate_hz, rules)
+        filtered = preprocess(bridge_faults(samples, is_faulty, lead.rate_hz), ratio, rate_hz, denoise)
+        target = signal[start * up // down : (start + step) * up // down]
+        target[:] = filtered[(start - first) * up // down :][: len(target)]
+        chunk_faults.append(start + runs_of(is_faulty[start - first : stop - first]))
+    faults = np.concatenate(chunk_faults)
+    for start, stop in (faults * up + down - 1) // down:  # rounded up
+        signal[start:stop] = 0
+    return FilteredLead(signal, float(ratio), faults)

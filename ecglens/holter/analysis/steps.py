@@ -1,155 +1,199 @@
-"""From one lead to its beats and episodes. Each step fills in a part of a `Reading`."""
+"""Label one lead: apply the models in turn, and join their outputs by the rules.
+
+All spans here count in samples of the raw lead.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from ecglens.holter.analysis.atrial import find_fibrillation, gradual_runs, tells_early_beats, with_rhythm, without_s
+from ecglens.holter.analysis.atrial import find_fibrillation, gradual_runs, vote_on_s, without_s
+from ecglens.holter.analysis.beats import Beats
 from ecglens.holter.analysis.chain import Models
-from ecglens.holter.analysis.findings import AF, NO_SPANS, VTVF, Analysis
-from ecglens.holter.analysis.pauses import doubted_pauses
-from ecglens.holter.analysis.shapes import is_organised
-from ecglens.holter.analysis.state import AnalysisState
-from ecglens.holter.analysis.tables import tabulate
-from ecglens.holter.analysis.ventricular import fast_runs, is_denied, slow_swings, window_findings
-from ecglens.holter.analysis.windows import ISLAND_S, Windows, find_unreadable, noise_limits, score_windows
-from ecglens.holter.detector.peaks import DENOISE, RATE_HZ, detect_beats
+from ecglens.holter.analysis.findings import AF, NO_SPANS, VTVF
+from ecglens.holter.analysis.model_outputs import ModelOutputs
+from ecglens.holter.analysis.pauses import find_dropouts
+from ecglens.holter.analysis.preprocessing import FilteredLead
+from ecglens.holter.analysis.rules import EcgCheck, Rules
+from ecglens.holter.analysis.ventricular import fast_runs, is_organised, is_vetoed, window_episodes
+from ecglens.holter.analysis.windows import Windows, find_unreadable
 from ecglens.io.leads import Lead
 from ecglens.io.names import is_other_signal
-from ecglens.models.inference.study_model import StudyModel
 from ecglens.segments.params import ARTEFACT
 from ecglens.signals import spans
 
-# Noise passes for a few seconds of ECG now and then, so a recording needs this share of it, or a minute, to be one.
-_LEAST_ECG, _LEAST_ECG_BY_ANOTHER_NAME = 0.15, 0.75
-_SHORTEST_ALARM_S = 3.9  # What unreadable stretches leave of an alarm must fill a window.
-_REJECTING = 0.5  # the probability of an artefact from which a peak is no beat
+
+@dataclass(frozen=True)
+class LabelledLead:
+    """All that was found in a lead. `scores` and `rhythm_scores` have one row per labelled beat."""
+
+    lead: Lead
+    models: Models
+    filtered: FilteredLead
+    quality: Windows
+    windows: Windows
+    unreadable: np.ndarray
+    episodes: dict[str, np.ndarray]
+    beats: Beats
+    scores: pd.DataFrame
+    rhythm_scores: pd.DataFrame | None
 
 
-def prepare_signals(reading: AnalysisState) -> None:
-    reading.prepared(RATE_HZ, DENOISE)
+def locate_beats(outputs: ModelOutputs, models: Models, unreadable: np.ndarray) -> Beats:
+    """Detect the peaks. One in a faulty stretch is not counted, and one in an unreadable stretch is not labelled."""
+    filtered = outputs.filtered(models.rules)
+    peaks, confidence = outputs.peaks(models.detector, models.rules)
+    samples = np.minimum(np.round(peaks / filtered.ratio).astype(np.int64), outputs.lead.n_samples - 1)
+    is_counted = ~spans.inside(spans.merge(filtered.faults), samples)
+    is_labelled = is_counted & ~spans.inside(unreadable, samples)
+    return Beats(peaks, samples, confidence, is_counted, is_labelled, is_rejected=np.zeros(len(peaks), bool))
 
 
-def judge_quality(reading: AnalysisState) -> None:
-    def scored(model: StudyModel) -> Windows:
-        prepared = reading.prepared(model.cut.rate, model.cut.denoise)
-        return score_windows(model, prepared, reading.lead.n_samples, reading.n_threads)
+def confirm_alarms(
+    alarms: np.ndarray, beats: Beats, filtered: FilteredLead, rate_hz: float, rules: Rules
+) -> np.ndarray:
+    """Return the VT/VF alarms that are long enough, and that normal beats do not veto."""
+    reference_peaks = beats.peaks[beats.is_labelled & ~spans.inside(alarms, beats.samples)]
+    if rules.short_alarms.enabled:
+        alarms = alarms[np.diff(alarms)[:, 0] >= rules.short_alarms.min_s * rate_hz]
+    if rules.alarm_veto.enabled:
+        vetoes = [
+            is_vetoed(filtered.signal, beats.peaks, reference_peaks, alarm * filtered.ratio, rules.alarm_veto)
+            for alarm in alarms
+        ]
+        alarms = alarms[~np.array(vetoes, bool)]
+    return alarms
 
-    models = reading.models
-    reading.quality = scored(models.quality)
-    reading.windows = reading.quality if models.windows is models.quality else scored(models.windows)
-    limits = noise_limits(reading.quality, models)
-    reading.unreadable = find_unreadable(reading.quality, reading.base, reading.lead.rate_hz, limits)
+
+def drop_fibrillation_peaks(beats: Beats, alarms: np.ndarray, filtered: FilteredLead, rules: Rules) -> Beats:
+    """Stop counting the peaks within fibrillation and flutter, which are not beats."""
+    rule = rules.fibrillation_peaks
+    if not rule.enabled:
+        return beats
+    organised = [is_organised(filtered.signal, beats.peaks, alarm * filtered.ratio, rule) for alarm in alarms]
+    return beats.without(spans.inside(alarms[~np.array(organised, bool)], beats.samples))
 
 
-def find_beats(reading: AnalysisState) -> None:
-    finder = reading.models.detector
-    reading.peaks, reading.sureness = detect_beats(
-        finder.network, reading.base.signal, finder.threshold, reading.n_threads
+def classify_beats(
+    outputs: ModelOutputs, models: Models, beats: Beats, unreadable: np.ndarray
+) -> tuple[Beats, pd.DataFrame]:
+    """Return the beats that are not artefacts, and the probability of each class for those that are labelled."""
+    scores = outputs.beat_scores(models.beats, models.rules, beats.labelled_peaks, beats.breaks(unreadable))
+    if ARTEFACT not in scores:
+        return beats, scores
+    rule = models.rules.artefact_rejection
+    is_artefact = (scores[ARTEFACT].to_numpy() > rule.probability) & rule.enabled
+    is_rejected = np.zeros(len(beats.peaks), bool)
+    is_rejected[beats.is_labelled] = is_artefact
+    kept = scores[~is_artefact].drop(columns=ARTEFACT).reset_index(drop=True)
+    return replace(beats.without(is_rejected), is_rejected=is_rejected), kept.div(kept.sum(axis=1), axis=0)
+
+
+def dropout_spans(lead: Lead, filtered: FilteredLead, beats: Beats, explained: np.ndarray, rules: Rules) -> np.ndarray:
+    """Return the long RR intervals that are faults of the signal, among those that hold no `explained` span."""
+    is_unbroken = np.diff(spans.covered(explained, beats.labelled_samples)) == 0
+    rejected_peaks = beats.peaks[beats.is_rejected]
+    dropouts = find_dropouts(lead, filtered.signal, beats.labelled_peaks, is_unbroken, rejected_peaks, rules)
+    return np.asarray(np.round(dropouts / filtered.ratio))
+
+
+def add_ventricular_runs(
+    alarms: np.ndarray, lead: Lead, beats: Beats, scores: pd.DataFrame, unreadable: np.ndarray, rules: Rules
+) -> np.ndarray:
+    """Return the alarms together with the long, fast runs of V beats."""
+    runs = NO_SPANS
+    if rules.ventricular_runs.enabled:
+        times_s = beats.labelled_samples / lead.rate_hz
+        runs = fast_runs(times_s, scores["V"].to_numpy(), beats.breaks(unreadable), rules.ventricular_runs)
+    joined = spans.merge(alarms, beats.spans_of_runs(runs, lead), closer_than=rules.island_s * lead.rate_hz)
+    return spans.without(joined, unreadable)
+
+
+def revise_s_beats(
+    scores: pd.DataFrame, rhythm_scores: pd.DataFrame, times_s: np.ndarray, breaks: np.ndarray, rules: Rules
+) -> pd.DataFrame:
+    """Decide again between N and S, with the rhythm model's vote and the onset of long runs."""
+    if not ({"S", "V"} <= set(rhythm_scores) and {"N", "S"} <= set(scores)):
+        return scores
+    if rules.rhythm_vote.enabled:
+        scores = vote_on_s(scores, rhythm_scores, rules.rhythm_vote)
+    if rules.gradual_runs.enabled:
+        is_s = scores["S"].to_numpy() >= scores.to_numpy().max(axis=1)
+        scores = without_s(scores, gradual_runs(times_s, is_s, breaks, rules.gradual_runs))
+    return scores
+
+
+def reads_as_ecg(labelled: LabelledLead, rule: EcgCheck) -> bool:
+    """Return whether enough of a lead is readable, and holds beats or VT/VF, for it to be an ECG."""
+    lead = labelled.lead
+    readable_s = (lead.n_samples - np.diff(labelled.unreadable).sum()) / lead.rate_hz
+    recorded_s = lead.duration_s - np.diff(labelled.filtered.faults).sum() / lead.rate_hz
+    if is_other_signal(lead.name):
+        needed_s = rule.other_signal_share * recorded_s
+    else:
+        needed_s = min(rule.enough_readable_s, rule.min_readable_share * recorded_s)
+    has_beats = labelled.beats.is_labelled.sum() >= rule.min_beats
+    has_alarm = len(labelled.episodes.get(VTVF, NO_SPANS)) > 0
+    return bool(readable_s >= needed_s and (has_beats or has_alarm))
+
+
+def _without_findings(labelled: LabelledLead) -> LabelledLead:
+    return replace(
+        labelled,
+        unreadable=np.array([[0, labelled.lead.n_samples]]),
+        episodes={},
+        beats=labelled.beats.without(np.ones(len(labelled.beats.peaks), bool)),
+        scores=labelled.scores[:0],
+        rhythm_scores=None,
     )
-    reading.counted = ~spans.inside(spans.merge(reading.base.faults), reading.samples)
-    reading.labelled = reading.counted & ~spans.inside(reading.unreadable, reading.samples)
-    reading.rejected = np.zeros(len(reading.peaks), bool)
-
-
-def find_alarms(reading: AnalysisState) -> None:
-    """VT/VF by the window model. What the detector finds in fibrillation is no beat."""
-    reading.findings = window_findings(reading.windows, reading.unreadable)
-    signal, ratio, alarms = reading.base.signal, reading.base.ratio, reading.findings.get(VTVF, NO_SPANS)
-    if reading.models.beats_speak and VTVF in reading.findings:
-        swings = np.round(slow_swings(signal, reading.peaks[reading.labelled]) / ratio).astype(np.int64)
-        swings = spans.without(swings.clip(0, reading.lead.n_samples), reading.unreadable)
-        alarms = spans.merge(alarms, swings)
-        calm = reading.peaks[reading.labelled & ~spans.inside(alarms, reading.samples)]
-        alarms = alarms[np.diff(alarms)[:, 0] >= _SHORTEST_ALARM_S * reading.lead.rate_hz]
-        alarms = alarms[[not is_denied(signal, reading.peaks, calm, *(span * ratio)) for span in alarms]]
-        reading.findings[VTVF] = alarms
-    fibrillating = alarms[[not is_organised(signal, reading.peaks, *(span * ratio)) for span in alarms]]
-    reading.counted &= ~spans.inside(fibrillating, reading.samples)
-    reading.labelled &= reading.counted
-
-
-def classify_beats(reading: AnalysisState) -> None:
-    """By their shape and timing. A model that knows artefacts rejects them here."""
-    scores = reading.score_beats(reading.models.beats)
-    if ARTEFACT in scores:
-        false = scores.pop(ARTEFACT).to_numpy() > _REJECTING
-        reading.rejected[np.flatnonzero(reading.labelled)[false]] = True
-        reading.counted &= ~reading.rejected
-        reading.labelled &= ~reading.rejected
-        scores = scores[~false].div(scores[~false].sum(axis=1), axis=0).reset_index(drop=True)
-    reading.scores = scores
-
-
-def doubt_pauses(reading: AnalysisState) -> None:
-    """A long interval that is not readable throughout is an unreadable stretch, and no pause."""
-    if not reading.models.beats_speak:
-        return
-    alarms, base = reading.findings.get(VTVF, NO_SPANS), reading.base
-    judged = np.diff(spans.covered(spans.merge(reading.unreadable, alarms), reading.samples[reading.labelled])) == 0
-    peaks, rejected = reading.peaks[reading.labelled], reading.peaks[reading.rejected]
-    doubted = doubted_pauses(reading.lead, base.signal, peaks, judged, rejected)
-    reading.unreadable = spans.merge(reading.unreadable, np.round(doubted / base.ratio))
-
-
-def find_rhythms(reading: AnalysisState) -> None:
-    """From the beats that are left: long runs of V beats, AF, and which beats are early."""
-    times_s = reading.samples[reading.labelled] / reading.lead.rate_hz
-    if reading.models.beats_speak and VTVF in reading.findings and "V" in reading.scores:
-        runs = reading.spans_of_beats(fast_runs(times_s, reading.scores["V"].to_numpy(), reading.breaks))
-        joined = spans.merge(reading.findings[VTVF], runs, closer_than=ISLAND_S * reading.lead.rate_hz)
-        reading.findings[VTVF] = spans.without(joined, reading.unreadable)
-    if reading.models.rhythm is None:
-        return
-    reading.rhythm = reading.score_beats(reading.models.rhythm)
-    found = reading.spans_of_beats(find_fibrillation(times_s, reading.rhythm[AF].to_numpy()))
-    reading.findings[AF] = spans.without(found, spans.merge(reading.unreadable, reading.findings.get(VTVF, NO_SPANS)))
-    if reading.models.beats_speak and tells_early_beats(reading.rhythm) and {"N", "S"} <= set(reading.scores):
-        joined = with_rhythm(reading.scores, reading.rhythm)
-        is_s = joined["S"].to_numpy() >= joined.to_numpy().max(axis=1)
-        reading.scores = without_s(joined, gradual_runs(times_s, is_s, reading.breaks))
-    # In AF every interval is irregular, and no beat is early.
-    reading.scores = without_s(reading.scores, spans.inside(found, reading.samples[reading.labelled]))
-
-
-def ask_if_ecg(reading: AnalysisState) -> None:
-    """Drop everything where too little reads as an ECG. A lead that is named as another signal needs more."""
-    lead = reading.lead
-    readable_s = (lead.n_samples - np.diff(reading.unreadable).sum()) / lead.rate_hz
-    recorded_s = lead.duration_s - np.diff(reading.base.faults).sum() / lead.rate_hz
-    least_s = (
-        _LEAST_ECG_BY_ANOTHER_NAME * recorded_s if is_other_signal(lead.name) else min(60, _LEAST_ECG * recorded_s)
-    )
-    if readable_s < least_s or (reading.labelled.sum() < 3 and not len(reading.findings.get(VTVF, NO_SPANS))):
-        reading.unreadable, reading.findings, reading.scores = np.array([[0, lead.n_samples]]), {}, reading.scores[:0]
-        reading.counted[:] = reading.labelled[:] = False
-
-
-# With each one's share of the time.
-STEPS: tuple[tuple[Callable[[AnalysisState], None], float], ...] = (
-    (prepare_signals, 0.15),
-    (judge_quality, 0.15),
-    (find_beats, 0.3),
-    (find_alarms, 0),
-    (classify_beats, 0.3),
-    (doubt_pauses, 0),
-    (find_rhythms, 0.1),
-    (ask_if_ecg, 0),
-)
-
-
-def read_lead(
-    lead: Lead, models: Models, n_threads: int = 1, advance: Callable[[float], None] = lambda share: None
-) -> AnalysisState:
-    """`advance` is told each share of the work as it is done."""
-    reading = AnalysisState(lead, models, n_threads)
-    for step, share in STEPS:
-        step(reading)
-        advance(share)
-    return reading
 
 
 def label_lead(
-    lead: Lead, models: Models, n_threads: int = 1, advance: Callable[[float], None] = lambda share: None
-) -> Analysis:
-    return tabulate(read_lead(lead, models, n_threads, advance))
+    outputs: ModelOutputs, models: Models, advance: Callable[[float], object] = lambda share: None
+) -> LabelledLead:
+    """Find the beats and episodes of `outputs.lead`. `advance` is told each share of the work as it is done."""
+    lead, rules = outputs.lead, models.rules
+    filtered = outputs.filtered(rules)
+    advance(0.15)
+
+    quality, windows = outputs.windows(models.quality, rules), outputs.windows(models.windows, rules)
+    unreadable = find_unreadable(quality, filtered, lead.rate_hz, models)
+    advance(0.15)
+
+    beats = locate_beats(outputs, models, unreadable)
+    advance(0.3)
+
+    episodes = window_episodes(windows, unreadable)
+    if models.can_veto_alarms and VTVF in episodes:
+        episodes[VTVF] = confirm_alarms(episodes[VTVF], beats, filtered, lead.rate_hz, rules)
+    beats = drop_fibrillation_peaks(beats, episodes.get(VTVF, NO_SPANS), filtered, rules)
+    beats, scores = classify_beats(outputs, models, beats, unreadable)
+    advance(0.3)
+
+    if models.can_veto_alarms:
+        explained = spans.merge(unreadable, episodes.get(VTVF, NO_SPANS))
+        unreadable = spans.merge(unreadable, dropout_spans(lead, filtered, beats, explained, rules))
+        if VTVF in episodes and "V" in scores:
+            episodes[VTVF] = add_ventricular_runs(episodes[VTVF], lead, beats, scores, unreadable, rules)
+
+    rhythm_scores = None
+    if models.rhythm is not None:
+        times_s, breaks = beats.labelled_samples / lead.rate_hz, beats.breaks(unreadable)
+        rhythm_scores = outputs.beat_scores(models.rhythm, rules, beats.labelled_peaks, breaks)
+        af_runs = find_fibrillation(times_s, rhythm_scores[AF].to_numpy(), rules.af_episodes)
+        af_spans = beats.spans_of_runs(af_runs, lead)
+        episodes[AF] = spans.without(af_spans, spans.merge(unreadable, episodes.get(VTVF, NO_SPANS)))
+        if models.can_veto_alarms:
+            scores = revise_s_beats(scores, rhythm_scores, times_s, breaks, rules)
+        if rules.no_s_in_af.enabled:
+            scores = without_s(scores, spans.inside(af_spans, beats.labelled_samples))
+    advance(0.1)
+
+    labelled = LabelledLead(
+        lead, models, filtered, quality, windows, unreadable, episodes, beats, scores, rhythm_scores
+    )
+    if rules.ecg_check.enabled and not reads_as_ecg(labelled, rules.ecg_check):
+        return _without_findings(labelled)
+    return labelled

@@ -1,41 +1,60 @@
-"""From a finished `Reading` to the tables of an `Analysis`."""
+"""Convert a labelled lead to the two tables of an `Analysis`."""
 
 import numpy as np
 import pandas as pd
 
 from ecglens.holter.analysis.findings import AF, UNKNOWN, UNREADABLE, VTVF, Analysis, episode_rows
-from ecglens.holter.analysis.state import AnalysisState
+from ecglens.holter.analysis.steps import LabelledLead
 from ecglens.segments.params import NOISE
 from ecglens.signals import spans
 
+_MIN_CONFIDENCE = 0.5  # of an episode that a rule made, where a network's own mean can be lower
 
-def _mean_at_beats(reading: AnalysisState, chances: pd.Series, stretches: np.ndarray) -> np.ndarray:
-    rows = np.searchsorted(reading.samples[reading.labelled], stretches)
-    totals = np.append(0, np.cumsum(chances.to_numpy(np.float64)))
+
+def _mean_at_beats(labelled: LabelledLead, probabilities: pd.Series, stretches: np.ndarray) -> np.ndarray:
+    """Return the mean probability of the labelled beats within each span."""
+    rows = np.searchsorted(labelled.beats.labelled_samples, stretches)
+    totals = np.append(0, np.cumsum(probabilities.to_numpy(np.float64)))
     return np.asarray(np.diff(totals[rows])[:, 0] / np.maximum(np.diff(rows)[:, 0], 1))
 
 
-def _confidence(reading: AnalysisState, label: str, found: np.ndarray) -> np.ndarray:
+def _episode_confidence(labelled: LabelledLead, label: str, stretches: np.ndarray) -> np.ndarray:
     if label == UNREADABLE:
-        broken = spans.share(spans.merge(reading.base.faults), found)
-        return np.asarray(np.maximum(np.maximum(reading.quality.mean(NOISE, found), broken), 0.5))
-    if label == AF and reading.rhythm is not None:
-        return np.asarray(np.maximum(_mean_at_beats(reading, reading.rhythm[AF], found), 0.5))
-    by_windows = reading.windows.mean(label, found)
-    if label == VTVF and reading.models.beats_speak and "V" in reading.scores:
-        return np.asarray(np.maximum(by_windows, _mean_at_beats(reading, reading.scores["V"], found)))
+        faulty_share = spans.share(spans.merge(labelled.filtered.faults), stretches)
+        return np.asarray(np.maximum(labelled.quality.mean(NOISE, stretches), faulty_share).clip(min=_MIN_CONFIDENCE))
+    if label == AF and labelled.rhythm_scores is not None:
+        return _mean_at_beats(labelled, labelled.rhythm_scores[AF], stretches).clip(min=_MIN_CONFIDENCE)
+    by_windows = labelled.windows.mean(label, stretches)
+    if label == VTVF and labelled.models.can_veto_alarms and "V" in labelled.scores:
+        return np.asarray(np.maximum(by_windows, _mean_at_beats(labelled, labelled.scores["V"], stretches)))
     return by_windows
 
 
-def tabulate(reading: AnalysisState) -> Analysis:
-    rate_hz, samples, scores = reading.lead.rate_hz, reading.samples, reading.scores.to_numpy()
-    labels, confidence = np.full(len(samples), UNKNOWN, object), reading.sureness.copy()
-    labels[reading.labelled] = reading.scores.columns[scores.argmax(axis=1)]
-    confidence[reading.labelled] = scores.max(axis=1)
-    columns = {"sample": samples, "time_s": samples / rate_hz, "label": pd.Series(labels, dtype=str)}
-    beats = pd.DataFrame(columns | {"confidence": confidence})[reading.counted]
-    episodes = pd.concat(
-        episode_rows(label, found, _confidence(reading, label, found), rate_hz)
-        for label, found in ({UNREADABLE: reading.unreadable} | reading.findings).items()
-    ).sort_values("start_s", kind="stable")
-    return Analysis(*(table.round(4).reset_index(drop=True) for table in (beats, episodes)))
+def _beat_table(labelled: LabelledLead) -> pd.DataFrame:
+    beats, scores = labelled.beats, labelled.scores.to_numpy()
+    labels, confidence = np.full(len(beats.samples), UNKNOWN, object), beats.confidence.copy()
+    labels[beats.is_labelled] = labelled.scores.columns[scores.argmax(axis=1)]
+    confidence[beats.is_labelled] = scores.max(axis=1)
+    samples = beats.samples[beats.is_counted]
+    return pd.DataFrame(
+        {
+            "sample": samples,
+            "time_s": (samples / labelled.lead.rate_hz).round(4),
+            "label": pd.Series(labels[beats.is_counted], dtype=str),
+            "confidence": confidence[beats.is_counted].round(4),
+        }
+    )
+
+
+def _episode_table(labelled: LabelledLead) -> pd.DataFrame:
+    found = {label: stretches for label, stretches in labelled.episodes.items() if len(stretches)}
+    tables = [
+        episode_rows(label, stretches, _episode_confidence(labelled, label, stretches), labelled.lead.rate_hz)
+        for label, stretches in ({UNREADABLE: labelled.unreadable} | found).items()
+    ]
+    return pd.concat(tables).sort_values("start_s", kind="stable", ignore_index=True).round(4)
+
+
+def tabulate(labelled: LabelledLead) -> Analysis:
+    """Return the table of beats and the table of episodes, each in the order of time."""
+    return Analysis(_beat_table(labelled), _episode_table(labelled))

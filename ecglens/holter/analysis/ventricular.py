@@ -1,72 +1,74 @@
-"""VT/VF: what the window model finds, less what the beats deny, the long runs of V beats, and slow swings."""
+"""The rules for VT/VF: alarms from the window model, their veto by normal beats, and long runs of V beats."""
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from ecglens.evaluation.scores.episodes import find_episodes
-from ecglens.holter.analysis.findings import NO_SPANS, VTVF
-from ecglens.holter.analysis.shapes import cut_round, likeness, narrowness, within
+from ecglens.holter.analysis.findings import VTVF
+from ecglens.holter.analysis.rules import AlarmVeto, FibrillationPeaks, VentricularRuns
+from ecglens.holter.analysis.shapes import narrowness, template_similarity, within
 from ecglens.holter.analysis.windows import Windows
 from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.segments.params import NOISE
 from ecglens.signals import spans
-
-_NARROW, _ALIKE = 0.85, 0.9  # as `narrowness` and `likeness` count
-_DENYING = 0.75  # the share of an alarm that narrow beats of the usual shape must fill to deny it
-_AROUND_S = 300  # either side of an alarm, where the usual shape is taken from
-_RUN_BEATS, _RUN_INTERVAL_S, _RUN_CHANCE = 8, 0.6, 0.85  # VT is faster than 100 a minute
-_SWING_S = 0.3, _RUN_INTERVAL_S  # Atrial flutter is faster, and the window model knows the VT that is.
-_SWING_WINDOW = 4 * RATE_HZ
+from ecglens.signals.gathering import gather
+from ecglens.signals.scaling import zscore
 
 
-def window_findings(windows: Windows, unreadable: np.ndarray) -> dict[str, np.ndarray]:
-    """The spans of VT/VF, or with a model that has no such class, those of each of its classes."""
-    readable = np.diff(spans.covered(unreadable, windows.edges)) < 0.5 * np.diff(windows.edges)
+def window_episodes(windows: Windows, unreadable: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the sample spans of VT/VF. A model without that class gets the spans of each of its own classes."""
+    is_mostly_readable = np.diff(spans.covered(unreadable, windows.edges)) < np.diff(windows.edges) / 2
     if VTVF in windows.scores:
-        runs = {VTVF: find_episodes(windows.scores[VTVF].to_numpy() * readable)}
+        runs = {VTVF: find_episodes(windows.scores[VTVF].to_numpy() * is_mostly_readable)}
     else:
-        called = windows.scores.idxmax(axis=1).to_numpy()
-        runs = {label: spans.runs_of((called == label) & readable) for label in windows.scores if label != NOISE}
+        predicted = windows.scores.idxmax(axis=1).to_numpy()
+        labels = [label for label in windows.scores if label != NOISE]
+        runs = {str(label): spans.runs_of((predicted == label) & is_mostly_readable) for label in labels}
     return {label: spans.without(windows.edges[found], unreadable) for label, found in runs.items()}
 
 
-def is_denied(signal: np.ndarray, peaks: np.ndarray, calm: np.ndarray, start: float, stop: float) -> bool:
-    """Whether an alarm is filled by narrow beats, shaped as those near it that lie outside any alarm (`calm`)."""
-    own, usual = within(peaks, start, stop), within(calm, start - _AROUND_S * RATE_HZ, stop + _AROUND_S * RATE_HZ)
-    if len(own) < 4:
-        return False
-    plain = (narrowness(signal, own) > _NARROW) & (likeness(signal, own, usual if len(usual) >= 8 else own) > _ALIKE)
-    return bool(np.minimum(np.diff(own), 1.5 * RATE_HZ)[plain[1:]].sum() > _DENYING * (stop - start))
+def is_vetoed(
+    signal: np.ndarray, peaks: np.ndarray, reference_peaks: np.ndarray, alarm: np.ndarray, rule: AlarmVeto
+) -> bool:
+    """Return whether an alarm is filled with narrow beats that resemble the reference beats near it.
 
-
-def _repeats_as_slow_vt(window: np.ndarray) -> bool:
-    n = len(window)
-    echo = np.correlate(window, window, "full")[n - 1 : n + RATE_HZ] / (n - np.arange(RATE_HZ + 1))
-    lags = find_peaks(echo, 0.85 * echo[0])[0]
-    return len(lags) > 0 and bool(_SWING_S[0] <= lags[0] / RATE_HZ <= _SWING_S[1])
-
-
-def slow_swings(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """Slow VT so smooth that the detector finds next to no beat in it, in samples of `signal`.
-
-    It repeats itself for two windows or more, and is as tall as the beats, of which the lead must have some.
+    All positions, and the span `alarm`, count in samples of `signal`, which is at the detector's rate.
     """
-    edges = np.arange(0, len(signal) + 1, _SWING_WINDOW)
-    swings = np.diff(np.searchsorted(peaks, edges)) <= 3
-    if len(peaks) < _RUN_BEATS or not swings.any():
-        return NO_SPANS
-    height = np.median(np.ptp(cut_round(signal, peaks[:: 1 + len(peaks) // 1000], RATE_HZ // 8), axis=1))
-    for at in np.flatnonzero(swings):
-        window = signal[edges[at] : edges[at + 1]].astype(np.float64)
-        swings[at] = np.ptp(window) > 0.7 * height and _repeats_as_slow_vt(window - window.mean())
-    runs = spans.runs_of(swings)
-    return np.asarray(edges[runs[np.diff(runs)[:, 0] >= 2]])
+    start, stop = alarm
+    inside = within(peaks, start, stop)
+    if len(inside) < rule.min_beats:
+        return False
+    nearby = within(reference_peaks, start - rule.reference_s * RATE_HZ, stop + rule.reference_s * RATE_HZ)
+    if len(nearby) < rule.min_reference_beats:
+        nearby = inside
+    qrs_half_width, beat_half_width = round(rule.qrs_half_width_s * RATE_HZ), round(rule.beat_half_width_s * RATE_HZ)
+    is_narrow = narrowness(signal, inside, qrs_half_width, beat_half_width) > rule.min_narrow_share
+    is_usual = template_similarity(signal, inside, nearby, qrs_half_width) > rule.min_template_correlation
+    intervals = np.minimum(np.diff(inside), rule.max_interval_s * RATE_HZ)
+    return bool(intervals[(is_narrow & is_usual)[1:]].sum() > rule.min_filled_share * (stop - start))
 
 
-def fast_runs(times_s: np.ndarray, chances: np.ndarray, breaks: np.ndarray) -> np.ndarray:
-    """runs × 2, in beats: the long, fast and sure runs of V beats. `chances` is each beat's probability of V."""
-    is_v = chances > 0.5
-    linked = is_v[1:] & is_v[:-1] & ~breaks[1:] & (np.diff(times_s) < _RUN_INTERVAL_S)
-    runs = spans.runs_of(linked) + np.array([0, 1])
-    long = runs[np.diff(runs)[:, 0] >= _RUN_BEATS]
-    return np.asarray(long[np.array([chances[first:stop].mean() > _RUN_CHANCE for first, stop in long], bool)])
+def is_organised(signal: np.ndarray, peaks: np.ndarray, alarm: np.ndarray, rule: FibrillationPeaks) -> bool:
+    """Return whether an alarm is a steady tachycardia of one shape, whose beats can be counted."""
+    start, stop = alarm
+    inside, duration_s = within(peaks, start, stop), (stop - start) / RATE_HZ
+    if len(inside) < max(rule.min_beats, duration_s * (rule.min_rate_bpm / 60)):
+        return False
+    # A third of a second holds a whole wide complex.
+    complexes = zscore(gather(signal, inside.round().astype(np.int64) - RATE_HZ // 8, RATE_HZ // 3))
+    is_like_previous = (complexes[1:] * complexes[:-1]).mean(axis=1) > rule.min_neighbour_correlation
+    intervals_s = np.diff(inside) / RATE_HZ
+    deviations = np.abs(intervals_s / np.median(intervals_s) - 1)
+    is_steady = (intervals_s > rule.min_interval_s) & (deviations < rule.max_interval_deviation_share)
+    return bool(intervals_s[is_like_previous & is_steady].sum() > rule.min_organised_share * duration_s)
+
+
+def fast_runs(
+    times_s: np.ndarray, v_probabilities: np.ndarray, breaks: np.ndarray, rule: VentricularRuns
+) -> np.ndarray:
+    """Return the long, fast and confident runs of V beats, as runs × 2 of beat indices."""
+    is_v = v_probabilities > rule.beat_probability
+    continues_run = is_v[1:] & is_v[:-1] & ~breaks[1:] & (np.diff(times_s) < rule.max_interval_s)
+    runs = spans.runs_of(continues_run) + np.array([0, 1])  # A run of n intervals has n + 1 beats.
+    long_runs = runs[np.diff(runs)[:, 0] >= rule.min_beats]
+    means = np.array([v_probabilities[first:stop].mean() for first, stop in long_runs])
+    return np.asarray(long_runs[means > rule.mean_probability])

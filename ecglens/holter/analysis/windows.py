@@ -1,4 +1,4 @@
-"""A window model's scores along a lead, and the stretches that cannot be read."""
+"""Score a lead with a window model, and find the stretches that cannot be read."""
 
 from typing import NamedTuple
 
@@ -8,75 +8,86 @@ from scipy import ndimage
 
 from ecglens.holter.analysis.chain import Models
 from ecglens.holter.analysis.findings import VTVF
-from ecglens.holter.analysis.preprocessing import Prepared
+from ecglens.holter.analysis.preprocessing import FilteredLead
+from ecglens.holter.analysis.rules import FaintWindows
 from ecglens.models.inference.study_model import StudyModel
 from ecglens.segments.params import NOISE
 from ecglens.signals import spans
 from ecglens.signals.gathering import window_starts
 
-ISLAND_S = 2  # readable signal this short between unreadable stretches is unreadable too
-_FAINT = 0.04  # of the recording's usual amplitude, below which a window is flat
-# The probability of noise from which a window is unreadable. A model that learned from real noise is seldom sure of it.
-# On validation, the lower one marked half of the handhelds that are labelled too noisy, and 2% of the normal ones.
-_NOISY, _REALLY_NOISY = 0.5, 0.2
-_GAP_S = 5
+# A fault of this length is kept from the model, which would take it for the recording's usual amplitude.
+_SKIPPED_FAULT_S = 5
 
 
 class Windows(NamedTuple):
-    """Window k stands for the samples of the lead from `edges[k]` to `edges[k + 1]`."""
+    """A model's scores along a lead. Row k stands for the raw samples from `edges[k]` to `edges[k + 1]`."""
 
     edges: np.ndarray
     scores: pd.DataFrame
 
     def mean(self, column: str, stretches: np.ndarray) -> np.ndarray:
+        """Return the mean score of one class over each sample span, weighted by time."""
         totals = np.append(0, np.cumsum(self.scores[column].to_numpy() * np.diff(self.edges)))
-        return np.asarray(
-            np.diff(np.interp(stretches, self.edges, totals), axis=1)[:, 0] / np.diff(stretches, axis=1)[:, 0]
-        )
+        sums = np.diff(np.interp(stretches, self.edges, totals), axis=1)[:, 0]
+        return np.asarray(sums / np.diff(stretches, axis=1)[:, 0])
 
 
 def _tile(first: int, stop: int, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where each window of a stretch starts, and from where it stands for the signal."""
-    n = stop - first
-    starts = window_starts(max(n, length), length)
-    if n > length and n % length >= length / 4:  # The last window overlaps the one before it.
-        return first + np.append(starts, n - length), first + np.append(starts, starts[-1] + length)
-    return first + starts, first + starts
+    """Return where each window of a stretch starts, and the sample from which its score applies.
+
+    A remainder of a quarter of a window or more gets a last window, which overlaps the one before it.
+    """
+    n_samples = stop - first
+    starts = first + window_starts(max(n_samples, length), length)
+    if n_samples > length and n_samples % length >= length / 4:
+        return np.append(starts, stop - length), np.append(starts, starts[-1] + length)
+    return starts, starts
 
 
-def score_windows(model: StudyModel, prepared: Prepared, n_samples: int, n_threads: int) -> Windows:
-    """A long fault is one window, which the model never sees: it would take it for the recording's usual amplitude."""
-    faults = spans.merge(prepared.faults)
-    gaps = faults[np.diff(faults)[:, 0] * prepared.ratio >= _GAP_S * model.cut.rate]
-    stretches = spans.without(np.array([[0, n_samples]]), gaps)
-    tiles = [
-        _tile(first, stop, model.cut.length) for first, stop in np.ceil(stretches * prepared.ratio - 1e-6).astype(int)
-    ]
-    edges = [
-        np.append(own[0], np.round(froms[1:] / prepared.ratio))
-        for own, (_, froms) in zip(stretches, tiles, strict=True)
-    ]
-    firsts = np.concatenate([*edges, gaps[:, 0]]).astype(np.int64)
-    positions = np.concatenate([np.empty(0, np.int64), *(starts for starts, _ in tiles)])
-    scores = model.scores(prepared.signal, positions, n_threads)
-    scores = scores.reindex(range(len(firsts))).fillna({name: float(name == NOISE) for name in model.classes})
-    order = np.argsort(firsts, kind="stable")
-    return Windows(np.append(firsts[order], n_samples), scores.iloc[order].reset_index(drop=True))
+def score_windows(model: StudyModel, filtered: FilteredLead, n_samples: int, n_threads: int) -> Windows:
+    """Score consecutive windows of a lead with `n_samples` raw samples. A long fault becomes one window of noise."""
+    faults = spans.merge(filtered.faults)
+    skipped = faults[np.diff(faults)[:, 0] * filtered.ratio >= _SKIPPED_FAULT_S * model.cut.rate]
+    positions, raw_starts = [np.empty(0, np.int64)], []
+    for stretch in spans.without(np.array([[0, n_samples]]), skipped):
+        first, stop = np.ceil(stretch * filtered.ratio - 1e-6).astype(int)
+        starts, applies_from = _tile(first, stop, model.cut.length)
+        positions.append(starts)
+        raw_starts.append(np.append(stretch[0], np.round(applies_from[1:] / filtered.ratio)))
+    edges = np.concatenate([*raw_starts, skipped[:, 0]]).astype(np.int64)
+    scores = model.scores(filtered.signal, np.concatenate(positions), n_threads)
+    if len(skipped):
+        scores = scores.reindex(range(len(edges))).fillna({name: float(name == NOISE) for name in model.classes})
+        scores = scores.iloc[np.argsort(edges, kind="stable")].reset_index(drop=True)
+    return Windows(np.append(np.sort(edges), n_samples), scores)
 
 
-def noise_limits(quality: Windows, models: Models) -> np.ndarray | float:
-    """The probability of noise past which each window is unreadable. It is higher where VT/VF is likely too."""
-    ventricular = np.asarray(quality.scores.get(VTVF, 0))
-    if models.windows is not models.quality:  # What may be either is left to the user's own model.
-        return np.asarray(_NOISY + ventricular)
-    if models.beats_speak and "trained_on" in models.quality.saved.card:
-        return np.asarray(np.clip(ventricular, _REALLY_NOISY, _NOISY))
-    return _NOISY
+def _is_noisy(quality: Windows, models: Models) -> np.ndarray:
+    """Return for each window whether it is noise. The limit is higher where VT/VF is likely too."""
+    rule = models.rules.noisy_windows
+    noise, vtvf = quality.scores[NOISE].to_numpy(), np.asarray(quality.scores.get(VTVF, 0))
+    if models.windows is not models.quality:  # What may be either is left to the user's own window model.
+        return np.asarray(noise > rule.probability + vtvf)
+    learned_real_noise = "trained_on" in models.quality.saved.card
+    if models.can_veto_alarms and learned_real_noise:
+        return np.asarray(noise > np.clip(vtvf, rule.real_noise_probability, rule.probability))
+    return np.asarray(noise > rule.probability)
 
 
-def find_unreadable(quality: Windows, prepared: Prepared, rate_hz: float, limits: np.ndarray | float) -> np.ndarray:
-    starts = np.round(quality.edges[:-1] * prepared.ratio).astype(np.int64).clip(0, len(prepared.signal) - 1)
-    heights = np.maximum.reduceat(prepared.signal, starts) - np.minimum.reduceat(prepared.signal, starts)
-    usual = ndimage.percentile_filter(heights, 75, min(901, len(heights)), mode="reflect")
-    lost = (quality.scores[NOISE].to_numpy() > limits) | (heights <= _FAINT * usual)
-    return spans.merge(prepared.faults, quality.edges[spans.runs_of(lost)], closer_than=ISLAND_S * rate_hz)
+def _is_faint(quality: Windows, filtered: FilteredLead, rule: FaintWindows) -> np.ndarray:
+    starts = np.round(quality.edges[:-1] * filtered.ratio).astype(np.int64).clip(0, len(filtered.signal) - 1)
+    heights = np.maximum.reduceat(filtered.signal, starts) - np.minimum.reduceat(filtered.signal, starts)
+    n_windows = min(rule.n_usual_windows, len(heights))
+    usual_heights = ndimage.percentile_filter(heights, rule.usual_percentile, n_windows, mode="reflect")
+    return np.asarray(heights <= rule.max_height_ratio * usual_heights)
+
+
+def find_unreadable(quality: Windows, filtered: FilteredLead, rate_hz: float, models: Models) -> np.ndarray:
+    """Return the sample spans that are faulty, noisy or faint."""
+    rules = models.rules
+    is_lost = np.zeros(len(quality.scores), bool)
+    if rules.noisy_windows.enabled:
+        is_lost |= _is_noisy(quality, models)
+    if rules.faint_windows.enabled:
+        is_lost |= _is_faint(quality, filtered, rules.faint_windows)
+    return spans.merge(filtered.faults, quality.edges[spans.runs_of(is_lost)], closer_than=rules.island_s * rate_hz)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecglens.holter.analysis.findings import UNKNOWN
-from ecglens.holter.analysis.preprocessing import Prepared
+from ecglens.holter.analysis.preprocessing import FilteredLead
 from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.signals.gathering import gather
 from ecglens.signals.scaling import zscore
@@ -59,7 +59,7 @@ def _overlay(signal: np.ndarray, peaks: np.ndarray) -> dict[str, Any]:
     return {"beats": [path(beat) for beat in beats], "median": path(median)}
 
 
-def shape_groups(beats: pd.DataFrame, base: Prepared) -> tuple[list[dict[str, Any]], np.ndarray]:
+def shape_groups(beats: pd.DataFrame, base: FilteredLead) -> tuple[list[dict[str, Any]], np.ndarray]:
     """What the page draws of each group, and each beat's group in that list, or -1."""
     peaks, labels = np.round(beats["sample"].to_numpy() * base.ratio).astype(np.int64), beats["label"].to_numpy(str)
     drawn, numbers = list[dict[str, Any]](), np.full(len(beats), -1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ecglens.holter.analysis.findings import PAUSE_S, UNKNOWN, UNREADABLE, Analysis
-from ecglens.holter.analysis.preprocessing import Prepared
+from ecglens.holter.analysis.preprocessing import FilteredLead
 from ecglens.holter.analysis.summary import intervals_s
 from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.holter.report.strips import MILLIVOLTS, filtered
@@ -37,7 +37,7 @@ def kept_blocks(analysis: Analysis, n_blocks: int, block_s: float) -> np.ndarray
     return np.sort(best[np.isfinite(turn[best])])
 
 
-def _rows(lead: Lead, base: Prepared, rate_hz: int, first: int, stop: int) -> np.ndarray:
+def _rows(lead: Lead, base: FilteredLead, rate_hz: int, first: int, stop: int) -> np.ndarray:
     """Blocks × samples. The prepared signal serves, but for where it hides a fault."""
     ratio = float(rate_ratio(lead.rate_hz, rate_hz))
     span = np.array([[first, stop]]) * BLOCK / ratio
@@ -48,7 +48,7 @@ def _rows(lead: Lead, base: Prepared, rate_hz: int, first: int, stop: int) -> np
     return np.pad(values, (0, (stop - first) * BLOCK - len(values)), constant_values=np.nan).reshape(-1, BLOCK)
 
 
-def pack(analysis: Analysis, lead: Lead, base: Prepared, groups: np.ndarray) -> tuple[dict[str, Any], list[str]]:
+def pack(analysis: Analysis, lead: Lead, base: FilteredLead, groups: np.ndarray) -> tuple[dict[str, Any], list[str]]:
     """What the page's script reads: the findings as JSON, and the samples as pieces of base64."""
     rate_hz = _FINE_HZ if lead.duration_s <= _FINE_S else RATE_HZ
     true_hz = lead.rate_hz * float(rate_ratio(lead.rate_hz, rate_hz))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ecglens.evaluation.pages.render import render
 from ecglens.holter.analysis.findings import PAUSE_S, UNKNOWN, UNREADABLE, Analysis
-from ecglens.holter.analysis.preprocessing import Prepared
+from ecglens.holter.analysis.preprocessing import FilteredLead
 from ecglens.holter.analysis.summary import RATE_BEATS, heart_rates, intervals_s, runs_of_label
 from ecglens.holter.report import groups, strips, trends
 from ecglens.holter.report.packing import pack
@@ -69,7 +69,7 @@ def _doubtful_moments(analysis: Analysis) -> Iterator[Moment]:
             yield f"Beat called {label}, confidence {confidence:.2f}", time_s
 
 
-def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Lead, base: Prepared) -> bytes:
+def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Lead, base: FilteredLead) -> bytes:
     episodes = analysis.episodes
     findings = [*_episode_moments(episodes), *_beat_moments(analysis)]
     if lead.duration_s <= 3 * strips.STRIP_S:  # All of it fits, and strips of its findings would repeat each other.

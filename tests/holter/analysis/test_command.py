@@ -94,6 +94,34 @@ def test_the_outputs_agree_with_each_other_and_the_reference(tmp_path, raw):
     assert "EC57" in result.stdout
 
 
+def test_a_given_rate_leaves_the_annotations_on_their_samples(tmp_path, raw):
+    record = raw / "simulated" / "nsr03"
+    assert cli("analyze", record, "--out", ".", "--reference", "atr", "--rate", 280, "--no-pages").exit_code == 0
+    summary = summary_of(tmp_path / "nsr03")
+    assert summary["rate_hz"] == 280 and summary["reference"]["qrs_sensitivity"] > 0.98
+
+
+def test_the_labels_of_a_model_with_other_classes_are_not_scored(tmp_path, raw):
+    model = ROOT / "tests/stored/1/models/beats17"
+    result = cli("analyze", raw / "simulated" / "nsr03", "--out", ".", "--reference", "atr", "--model", model)
+    scores = summary_of(tmp_path / "nsr03")["reference"]
+    assert scores["qrs_sensitivity"] > 0.98
+    assert [scores[key] for key in ("N_sensitivity", "V_false", "f1")] == [None] * 3
+    assert "their labels are not" in result.stdout and " 0.0%" not in result.stdout
+
+
+@pytest.mark.parametrize(
+    "change", [lambda card: card["segment"].update(channels=["I", "II"]), lambda card: card.update(multi_label=True)]
+)
+def test_a_model_of_several_leads_or_labels_is_referred_to_load_model(tmp_path, change):
+    path = shutil.copytree(ROOT / "tests/stored/1/models/beats17", tmp_path / "mine") / "model.json"
+    card = json.loads(path.read_text())
+    change(card)
+    path.write_text(json.dumps(card))
+    result = cli("analyze", "any.csv", "--model", "mine", "--out", "out")
+    assert result.exit_code == 1 and "ecglens.load_model" in result.stderr
+
+
 def by_hand():
     times = np.array([1, 2, 2.5, 3, 3.5, 6, 6.5, 7, 5000, 5001])
     beats = pd.DataFrame(
@@ -228,7 +256,7 @@ def test_a_batch_keeps_the_users_own_index_and_earlier_rows(tmp_path, sinus):
 
 def test_a_folder_without_recordings_is_an_error(tmp_path):
     (tmp_path / "notes.txt").write_text("nothing")
-    assert "no recording was found in .. Files passed over: 1" in cli("analyze", ".", "--out", "out").stderr
+    assert "no recording was found in .. Files skipped: 1" in cli("analyze", ".", "--out", "out").stderr
 
 
 def test_the_sample_is_one_command(tmp_path):

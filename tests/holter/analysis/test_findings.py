@@ -9,7 +9,7 @@ import wfdb
 
 import ecglens
 from ecglens.datasets.simulate import simulate_artefacts, simulate_patient
-from ecglens.holter.analysis.state import AnalysisState
+from ecglens.holter.analysis.model_outputs import ModelOutputs
 from ecglens.holter.training import non_ecg
 from tests.support import cli
 
@@ -89,13 +89,13 @@ def test_ten_seconds_get_sensible_labels(analyze, sinus):
     assert summary["af_burden"] == 0 and not summary["notes"]
 
 
-@pytest.mark.parametrize(("chance", "n_episodes", "n_notes"), [(0.3, 0, 0), (0.6, 0, 1), (0.9, 1, 0)])
-def test_doubtful_af_is_a_note_and_no_episode(analyze, sinus, monkeypatch, chance, n_episodes, n_notes):
-    def score_beats(reading, model, real=AnalysisState.score_beats):
-        scores = real(reading, model)
-        return scores.assign(AF=chance) if "AF" in scores else scores
+@pytest.mark.parametrize(("probability", "n_episodes", "n_notes"), [(0.3, 0, 0), (0.6, 0, 1), (0.9, 1, 0)])
+def test_doubtful_af_is_a_note_and_no_episode(analyze, sinus, monkeypatch, probability, n_episodes, n_notes):
+    def beat_scores(*arguments, real=ModelOutputs.beat_scores):
+        scores = real(*arguments).copy()
+        return scores.assign(AF=probability) if "AF" in scores else scores
 
-    monkeypatch.setattr(AnalysisState, "score_beats", score_beats)
+    monkeypatch.setattr(ModelOutputs, "beat_scores", beat_scores)
     summary = analyze(ecg=sinus[0])
     where = f"irregular from {sinus[1][0] / 250:.0f} s to {sinus[1][-1] / 250:.0f} s"
     assert summary["episodes"]["AF"]["count"] == n_episodes
@@ -104,12 +104,24 @@ def test_doubtful_af_is_a_note_and_no_episode(analyze, sinus, monkeypatch, chanc
 
 @pytest.mark.parametrize(("every", "n_notes"), [(3, 1), (8, 0)])
 def test_very_many_s_beats_warn_of_missed_af(analyze, sinus, monkeypatch, every, n_notes):
-    def score_beats(reading, model, real=AnalysisState.score_beats):
-        scores = real(reading, model)
+    def beat_scores(*arguments, real=ModelOutputs.beat_scores):
+        scores = real(*arguments).copy()
         scores.loc[::every] = (scores.columns == "S").astype("float32")
         return scores
 
-    monkeypatch.setattr(AnalysisState, "score_beats", score_beats)
+    monkeypatch.setattr(ModelOutputs, "beat_scores", beat_scores)
     summary = analyze(ecg=sinus[0])
     assert summary["counts"]["S"] == pytest.approx(len(sinus[1]) / every, abs=1)
     assert ["AF that is missed" in note for note in summary["notes"]] == [True] * n_notes
+
+
+@pytest.mark.parametrize(("noise", "chosen"), [(0, "I"), (0.15, "II")])
+def test_the_first_lead_is_taken_unless_it_is_clearly_noisier(analyze, sinus, noise, chosen):
+    first = sinus[0] + np.random.default_rng(0).normal(0, noise, len(sinus[0]))
+    assert analyze(I=first, II=sinus[0])["lead"] == chosen
+
+
+@pytest.mark.parametrize("dead", [np.zeros(2500), np.sin(np.arange(2500) / 40)], ids=["flat", "smooth"])
+def test_a_dead_lead_is_not_taken_for_the_cleanest(analyze, sinus, dead):
+    ecg = sinus[0][:2500]
+    assert analyze(I=dead, II=ecg, III=-ecg, V1=2 * ecg)["lead"] == "II"

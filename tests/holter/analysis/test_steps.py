@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecglens.holter.analysis.atrial import find_fibrillation, gradual_runs, with_rhythm, without_s
+from ecglens.holter.analysis.atrial import find_fibrillation, gradual_runs, vote_on_s, without_s
 from ecglens.holter.analysis.findings import Analysis
-from ecglens.holter.analysis.pauses import doubted_pauses
-from ecglens.holter.analysis.ventricular import fast_runs, is_denied, slow_swings
+from ecglens.holter.analysis.pauses import find_dropouts
+from ecglens.holter.analysis.rules import Rules
+from ecglens.holter.analysis.ventricular import fast_runs, is_vetoed
 from ecglens.holter.audit.counts import tally_af, tally_beats, tally_vtvf
 from ecglens.io.leads import array_lead
 from ecglens.io.names import is_named_ecg, is_other_signal
 from ecglens.io.wfdb.annotations import interpret
 
+RULES = Rules()
 NOISE = np.random.default_rng(0).normal(0, 0.01, 128 * 60)
 
 
@@ -24,44 +26,33 @@ def beating(peaks, width):
 
 @pytest.mark.parametrize(("n_beats", "found"), [(25, []), (60, [[100, 160]])])
 def test_af_must_last_half_a_minute(n_beats, found):
-    chances = np.repeat([0.02, 0.98, 0.02], [100, n_beats, 100])
-    assert find_fibrillation(0.8 * np.arange(len(chances)), chances).tolist() == found
+    probabilities = np.repeat([0.02, 0.98, 0.02], [100, n_beats, 100])
+    assert find_fibrillation(0.8 * np.arange(len(probabilities)), probabilities, RULES.af_episodes).tolist() == found
 
 
 def test_a_short_recording_can_be_af_throughout():
-    assert find_fibrillation(0.7 * np.arange(14), np.full(14, 0.95)).tolist() == [[0, 14]]
+    assert find_fibrillation(0.7 * np.arange(14), np.full(14, 0.95), RULES.af_episodes).tolist() == [[0, 14]]
 
 
 def test_the_rhythm_model_overrules_a_doubtful_s_and_af_has_none():
     scores = pd.DataFrame({"N": [0.3, 0.1], "S": [0.6, 0.8], "V": 0.1})
-    joined = with_rhythm(scores, pd.DataFrame({"S": [0.01, 0.9], "V": 0.0}))
+    joined = vote_on_s(scores, pd.DataFrame({"S": [0.01, 0.9], "V": 0.0}), RULES.rhythm_vote)
     assert joined.idxmax(axis=1).tolist() == ["N", "S"]
     np.testing.assert_allclose(without_s(joined, np.array([False, True])).loc[1], [0.9, 0, 0.1])
 
 
 @pytest.mark.parametrize(("n_beats", "interval_s", "found"), [(12, 0.4, [[5, 17]]), (5, 0.4, []), (12, 0.9, [])])
 def test_only_a_long_and_fast_run_of_v_beats_is_an_episode(n_beats, interval_s, found):
-    chances = np.repeat([0.0, 0.99, 0.0], [5, n_beats, 5])
-    assert fast_runs(interval_s * np.arange(len(chances)), chances, np.zeros(len(chances), bool)).tolist() == found
+    probabilities = np.repeat([0.0, 0.99, 0.0], [5, n_beats, 5])
+    times_s, breaks = interval_s * np.arange(len(probabilities)), np.zeros(len(probabilities), bool)
+    assert fast_runs(times_s, probabilities, breaks, RULES.ventricular_runs).tolist() == found
 
 
-@pytest.mark.parametrize(("width", "sign", "denied"), [(1.5, 1, True), (7, 1, False), (1.5, -1, False)])
-def test_narrow_beats_of_the_usual_shape_deny_an_alarm(width, sign, denied):
-    calm, fast = np.arange(100, 3000, 100), np.arange(3000, 5000, 45)
-    signal = beating(calm, 1.5) + sign * beating(fast, width)
-    assert is_denied(signal, np.append(calm, fast), calm, 3000, 5000) == denied
-
-
-@pytest.mark.parametrize(
-    ("a_minute", "height", "seconds", "found"),
-    [(130, 1, 12, [[3072, 4608]]), (130, 0.15, 12, []), (130, 1, 4, []), (70, 1, 12, []), (300, 1, 12, [])],
-)
-def test_tall_swings_without_beats_are_slow_vt(a_minute, height, seconds, found):
-    peaks = np.r_[100:3000:100, 3172 + 128 * seconds : 7600 : 100]
-    signal = beating(peaks, 1.5)
-    signal[3072:][: 128 * seconds] += height * np.sin(2 * np.pi * a_minute / 60 * np.arange(128 * seconds) / 128)
-    assert slow_swings(signal, peaks).tolist() == found
-    assert not len(slow_swings(signal, peaks[:0]))
+@pytest.mark.parametrize(("width", "sign", "vetoed"), [(1.5, 1, True), (7, 1, False), (1.5, -1, False)])
+def test_narrow_beats_of_the_usual_shape_veto_an_alarm(width, sign, vetoed):
+    reference, fast = np.arange(100, 3000, 100), np.arange(3000, 5000, 45)
+    signal = beating(reference, 1.5) + sign * beating(fast, width)
+    assert is_vetoed(signal, np.append(reference, fast), reference, np.array([3000, 5000]), RULES.alarm_veto) == vetoed
 
 
 @pytest.mark.parametrize(("mark", "n_pauses"), [("x", 1), ("|", 0), ("!", 0)])
@@ -80,14 +71,15 @@ def test_a_pause_must_be_readable_throughout(fault):
     signal[3060:3380] *= {"dropout": 0.01, "noise": 30}.get(fault, 1)
     raw = signal.copy()
     raw[3050:3380] += (2 if fault == "recovery" else 0.3) * np.exp(-np.arange(330) / 128)
-    doubted = doubted_pauses(
+    dropouts = find_dropouts(
         array_lead("ECG", raw, 128),
         signal,
         peaks,
         np.ones(len(peaks) - 1, bool),
         np.array([3200] * (fault == "rejected peak")),
+        RULES,
     )
-    assert len(doubted) == (fault is not None)
+    assert len(dropouts) == (fault is not None)
 
 
 @pytest.mark.parametrize(
@@ -122,4 +114,4 @@ def test_tallies_by_hand():
 @pytest.mark.parametrize(("before_s", "is_gradual"), [([0.9] * 20, False), ([0.52] * 20, True), ([0.9] * 3, True)])
 def test_a_long_run_of_s_beats_needs_a_sudden_start(before_s, is_gradual):
     times_s, is_s = np.cumsum([*before_s, *[0.5] * 30]), np.repeat([False, True], [len(before_s), 30])
-    assert set(gradual_runs(times_s, is_s, np.zeros(len(is_s), bool))[is_s]) == {is_gradual}
+    assert set(gradual_runs(times_s, is_s, np.zeros(len(is_s), bool), RULES.gradual_runs)[is_s]) == {is_gradual}
