@@ -1,1 +1,1 @@
-"""Ours beside the peers. Run them with `make bench`, on an idle machine."""
+"""Benchmarks of ecglens against other libraries. Run them with `make bench`, on an idle machine."""

@@ -1,4 +1,4 @@
-"""`ecglens.analyze`, beside NeuroKit2."""
+"""Benchmark `ecglens.analyze` against NeuroKit2."""
 
 import warnings
 from functools import partial
@@ -13,17 +13,21 @@ from ecglens.holter.detector.ec57 import MATCH_S, match_beats
 _RATE_HZ = 250
 
 
-def _whole(signal: np.ndarray) -> np.ndarray:
+def _neurokit_full_pipeline(signal: np.ndarray) -> np.ndarray:
     return np.asarray(neurokit2.ecg_process(signal, _RATE_HZ)[1]["ECG_R_Peaks"])
 
 
-def _detector(signal: np.ndarray) -> np.ndarray:
+def _neurokit_detector(signal: np.ndarray) -> np.ndarray:
     return np.asarray(neurokit2.ecg_peaks(neurokit2.ecg_clean(signal, _RATE_HZ), _RATE_HZ)[1]["ECG_R_Peaks"])
 
 
 def run() -> list[Row]:
+    """Time the analysis of one hour and of one day, and check that both libraries find the same beats."""
     rows, sample = [], real_sample(_RATE_HZ)
-    for name, peer, hours in (("ecg_process", _whole, 1), ("its detector alone", _detector, 24)):
+    for name, peer, hours in (
+        ("ecg_process", _neurokit_full_pipeline, 1),
+        ("its detector alone", _neurokit_detector, 24),
+    ):
         signal = np.tile(sample, 12 * hours)
         with warnings.catch_warnings(action="ignore"):
             ecglens.analyze(sample, _RATE_HZ)

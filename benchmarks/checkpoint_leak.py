@@ -1,6 +1,6 @@
-"""What beats17 gains from its paper's leak: keeping the epoch that does best on the fold which is then scored.
+"""Measure what beats17 gains from its paper's leak, which is to keep the epoch that does best on the test fold.
 
-Run it as `python -m benchmarks.checkpoint_leak`, after `dvc repro`. Its figure is never a score of ours.
+Run it as `python -m benchmarks.checkpoint_leak`, after `dvc repro`. The project never reports this figure as a score.
 """
 
 import numpy as np
@@ -19,34 +19,37 @@ from stages import common
 _STUDY = "beats17"
 
 
-def _calls(fold: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The truth of the fold's test rows, and the headline network's calls after each epoch."""
+def _predictions_by_epoch(fold: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Return the classes of the fold's test rows, and the headline network's predictions after each epoch."""
     name, headline, seed = f"train.{_STUDY}", look_up(f"evaluate.{_STUDY}.headline"), load_seed()
     params, images = load_params(name, TrainParams), common.arrays_of("images", _STUDY)
     model, settings = params.models[headline], params.fit_of(headline, name)
     arrays = {key: images[key] for key in model.inputs}
     rows = Rows.from_table(common.segment_table(_STUDY), common.read_recipe("images", _STUDY)["classes"], params)
-    calls: list[int] = []
+    predicted: list[int] = []
 
-    def note(network: nn.Module, _: object, logits: Tensor) -> None:
+    def record_predictions(network: nn.Module, _: object, logits: Tensor) -> None:
         if not network.training:
-            calls.extend(logits.argmax(1).tolist())
+            predicted.extend(logits.argmax(1).tolist())
 
     with repeatable(seed):
         network = model.build(shapes_of(arrays), rows.n_classes).to(pick_device())
-        network.register_forward_hook(note)
+        network.register_forward_hook(record_predictions)
         train_network(network, arrays, rows, fold.train, fold.test, settings, seed, name)
-    return rows.targets[fold.test], np.reshape(calls, (settings.epochs, -1))
+    return rows.targets[fold.test], np.reshape(predicted, (settings.epochs, -1))
 
 
 def main() -> None:
+    """Print the mean precision of the last epoch, and of the epoch that the leak would choose."""
     folds = [fold for fold in list_fits(common.split_table(_STUDY)) if fold.protocol == "random"]
-    results = Parallel(device_jobs())(map(delayed(_calls), folds))
-    truth = np.concatenate([own for own, _ in results])
-    last = [calls[-1] for _, calls in results]
-    best = [calls[(calls == own).sum(1).argmax()] for own, calls in results]
-    for choice, calls in (("the last epoch", last), ("the best on the scored fold", best)):
-        print(f"{choice}: mean precision {100 * precision_score(truth, np.concatenate(calls), average='macro'):.1f}")
+    results = Parallel(device_jobs())(map(delayed(_predictions_by_epoch), folds))
+    truth = np.concatenate([fold_truth for fold_truth, _ in results])
+    last = [predicted[-1] for _, predicted in results]
+    best = [predicted[(predicted == fold_truth).sum(1).argmax()] for fold_truth, predicted in results]
+    for choice, predicted in (("the last epoch", last), ("the best on the scored fold", best)):
+        print(
+            f"{choice}: mean precision {100 * precision_score(truth, np.concatenate(predicted), average='macro'):.1f}"
+        )
 
 
 if __name__ == "__main__":

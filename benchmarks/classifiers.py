@@ -1,4 +1,4 @@
-"""The ten classifiers over all folds, beside plain scikit-learn."""
+"""Benchmark the paper's ten classifiers over all folds against plain scikit-learn."""
 
 import numpy as np
 
@@ -13,10 +13,11 @@ _ROWS, _COLUMNS, _FOLDS = 1500, 1280, 4
 
 
 def run() -> list[Row]:
+    """Time both implementations on synthetic features, and count the predictions that differ."""
     rng = np.random.default_rng(0)
-    causes = rng.normal(size=(_ROWS, 40))
-    labels = (causes[:, 0] + causes[:, 1] * causes[:, 2] / 2 > 0).astype(int)
-    features = np.maximum(causes @ rng.normal(size=(40, _COLUMNS)) + rng.normal(0, 3, (_ROWS, _COLUMNS)), 0).astype(
+    latent = rng.normal(size=(_ROWS, 40))
+    labels = (latent[:, 0] + latent[:, 1] * latent[:, 2] / 2 > 0).astype(int)
+    features = np.maximum(latent @ rng.normal(size=(40, _COLUMNS)) + rng.normal(0, 3, (_ROWS, _COLUMNS)), 0).astype(
         np.float32
     )
     parts = np.arange(_ROWS) % _FOLDS
@@ -39,8 +40,10 @@ def run() -> list[Row]:
 
     shared()  # starts the workers, which the peer then uses too
     ours, peer = in_turns(2, shared, plain)
-    n_other = int((ours.result != peer.result).sum())
-    agreement = f"{n_other} of {len(ours.result):,} predictions differ"
+    n_different = int((ours.result != peer.result).sum())
+    agreement = f"{n_different} of {len(ours.result):,} predictions differ"
     return [
-        compared(f"{_ROWS:,} × {_COLUMNS:,}, {_FOLDS} folds", ours, peer, agreement, n_other < 0.001 * len(ours.result))
+        compared(
+            f"{_ROWS:,} × {_COLUMNS:,}, {_FOLDS} folds", ours, peer, agreement, n_different < 0.001 * len(ours.result)
+        )
     ]

@@ -1,4 +1,4 @@
-"""Whole commands, from a cold start and with their outputs written, beside the first release where it has them."""
+"""Time whole commands from a cold start, against the first release where it has the same command."""
 
 import io
 import subprocess
@@ -29,7 +29,7 @@ def _write_record(folder: Path, minutes: int) -> Path:
 
 
 def _write_day(folder: Path) -> tuple[Path, Path]:
-    """As EDF and as text."""
+    """Write 24 hours of signal as EDF and as text, and return both paths."""
     piece, edf, text = real_sample(_RATE_HZ), folder / "day.edf", folder / "day.csv"
     edfio.Edf([edfio.EdfSignal(np.tile(piece, 288), _RATE_HZ, label="ECG", physical_dimension="mV")]).write(edf)
     text.write_text(f"Sampling rate: {_RATE_HZ} Hz\nECG\n" + "".join(f"{value:.3f}\n" for value in piece) * 288)
@@ -44,10 +44,10 @@ def _write_batch(folder: Path) -> Path:
     return folder
 
 
-def _row(work: str, n_turns: int, homes: list[Path], *arguments: object) -> Row:
-    """Python takes the package from the folder that it starts in: ours, and then the release's."""
+def _row(work: str, n_turns: int, working_folders: list[Path], *arguments: object) -> Row:
+    """Time `python -m` with `arguments` in each working folder, from which Python then imports the package."""
     command = partial(subprocess.run, [sys.executable, "-m", *map(str, arguments)], check=True, capture_output=True)
-    ours, *others = in_turns(n_turns, *(partial(command, cwd=home) for home in homes))
+    ours, *others = in_turns(n_turns, *(partial(command, cwd=cwd) for cwd in working_folders))
     return {
         "work": work,
         "ours, s": str(ours),
@@ -57,6 +57,7 @@ def _row(work: str, n_turns: int, homes: list[Path], *arguments: object) -> Row:
 
 
 def run() -> list[Row]:
+    """Time each command, including the writing of its outputs."""
     with tempfile.TemporaryDirectory() as name:
         folder, ours = Path(name), [Path()]
         with tarfile.open(fileobj=io.BytesIO(git(Path(), "archive", _RELEASE, "ecglens"))) as archive:

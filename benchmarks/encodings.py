@@ -1,4 +1,4 @@
-"""The image encodings, beside pyts and PyWavelets."""
+"""Benchmark the image encodings against pyts and PyWavelets."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -35,7 +35,7 @@ def _scalograms() -> Row:
     scales = 2 * np.pi * morse_scales(500) / PEAK
 
     def by_pywt() -> np.ndarray:
-        """A complex Morlet wavelet of the Morse wavelet's width, at the same frequencies and with the same padding."""
+        """Use a complex Morlet wavelet as wide as the Morse wavelet, with the same frequencies and padding."""
         padded = np.pad((signals - signals[:, :1]).astype(np.float32), [(0, 0), (250, 250)], "symmetric")
         magnitudes = np.abs(pywt.cwt(padded, scales, "cmor3.04-1.0", method="fft")[0][..., 250:750]).transpose(1, 0, 2)
         return np.asarray(
@@ -43,9 +43,12 @@ def _scalograms() -> Row:
         )
 
     ours, theirs = in_turns(3, partial(images.scalogram, signals, size), by_pywt)
-    likeness = np.corrcoef(ours.result.ravel(), theirs.result.ravel())[0, 1]
-    return compared(f"scalogram, {len(scales)} scales", ours, theirs, f"correlation {likeness:.3f}", likeness > 0.95)
+    correlation = np.corrcoef(ours.result.ravel(), theirs.result.ravel())[0, 1]
+    return compared(
+        f"scalogram, {len(scales)} scales", ours, theirs, f"correlation {correlation:.3f}", correlation > 0.95
+    )
 
 
 def run() -> list[Row]:
+    """Time the Gramian and Markov fields and the scalogram, and check that the images agree."""
     return [*_fields(), _scalograms()]

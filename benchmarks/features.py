@@ -1,4 +1,4 @@
-"""CNN features, beside the same backbone in eager float32."""
+"""Benchmark the extraction of CNN features against the same backbone in plain float32 torch."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -51,6 +51,7 @@ def _rows(pixels: np.ndarray, model: str, precisions: list[Precision]) -> Iterat
 
 
 def run() -> list[Row]:
+    """Time two backbones in each precision that this machine supports."""
     pixels = raster(real_segments(_N, 1024), 32)[:, None]
     precisions: list[Precision] = ["bfloat16", "float32"] if resolve("auto") == "bfloat16" else ["float32"]
     return [

@@ -1,4 +1,4 @@
-"""Time and peak memory, of ours and a peer in turns."""
+"""Measure the time and peak memory of ecglens and of a peer library."""
 
 import threading
 import time
@@ -19,47 +19,54 @@ Row = dict[str, str]
 
 
 def real_sample(rate_hz: int) -> np.ndarray:
-    """sleepecg's five minutes of mitdb 208, in mV."""
+    """Return sleepecg's five minutes of mitdb 208, in mV, resampled to `rate_hz`."""
     ratio = Fraction(rate_hz, 360)
     return np.asarray(resample_poly(sleepecg.get_toy_ecg()[0], ratio.numerator, ratio.denominator))
 
 
 def real_segments(n: int, length: int) -> np.ndarray:
+    """Return `n` random segments of `length` samples from the real sample at 250 Hz."""
     signal = real_sample(250)
     return np.asarray(signal[np.random.default_rng(0).integers(len(signal) - length, size=(n, 1)) + np.arange(length)])
 
 
-def _held_bytes(process: psutil.Process) -> int:
-    """Without the mapped files that the system can drop."""
+def _resident_bytes(process: psutil.Process) -> int:
+    """Return a process's resident memory, without the mapped files that the system can drop."""
     memory = process.memory_info()
     return int(memory.rss - getattr(memory, "shared", 0))
 
 
 def _children() -> dict[int, tuple[float, int]]:
-    """By process id, the CPU seconds used and the bytes held."""
+    """Return the CPU seconds and resident bytes of each child process, by process id."""
     found = {}
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
-            found[child.pid] = child.cpu_times().user, _held_bytes(child)
+            found[child.pid] = child.cpu_times().user, _resident_bytes(child)
     return found
 
 
 @dataclass
 class Timing:
-    """`peak` is in bytes: what this process gained, and all that is held by the children that took part."""
+    """The times of repeated runs of some work, with its peak memory and its last result.
+
+    `peak` is in bytes. It is what this process gained, plus all that is held by the child processes that took part.
+    """
 
     seconds: list[float] = field(default_factory=list)
     peak: int = 0
     result: Any = None
 
     def take(self, work: Callable[[], Any]) -> "Timing":
-        self.result, done, me = None, threading.Event(), psutil.Process()
-        hand_back_memory()  # or the work would get it for nothing
-        before, idle = _held_bytes(me), {pid: seconds for pid, (seconds, _) in _children().items()}
+        """Run `work` once, and record its time, memory and result."""
+        self.result = None
+        done, process = threading.Event(), psutil.Process()
+        hand_back_memory()  # Otherwise the work would reuse freed memory, and seem to need none.
+        bytes_before = _resident_bytes(process)
+        cpu_before = {pid: seconds for pid, (seconds, _) in _children().items()}
 
         def sample() -> None:
-            children = sum(held for pid, (seconds, held) in _children().items() if seconds != idle.get(pid))
-            self.peak = max(self.peak, _held_bytes(me) - before + children)
+            children = sum(held for pid, (seconds, held) in _children().items() if seconds != cpu_before.get(pid))
+            self.peak = max(self.peak, _resident_bytes(process) - bytes_before + children)
 
         def watch() -> None:
             while not done.wait(0.1):
@@ -79,14 +86,17 @@ class Timing:
 
     @property
     def median(self) -> float:
+        """The median time in seconds."""
         return float(np.median(self.seconds))
 
     def __str__(self) -> str:
-        spread = f" ({min(self.seconds):.3g}–{max(self.seconds):.3g})" * (len(self.seconds) > 1)
-        return f"{self.median:.3g}{spread}"
+        if len(self.seconds) == 1:
+            return f"{self.median:.3g}"
+        return f"{self.median:.3g} ({min(self.seconds):.3g}–{max(self.seconds):.3g})"
 
 
 def in_turns(n_turns: int, *works: Callable[[], Any]) -> list[Timing]:
+    """Time each work `n_turns` times. They alternate, so that a busy spell of the machine slows all of them."""
     timings = [Timing() for _ in works]
     for _ in range(n_turns):
         for timing, work in zip(timings, works, strict=True):
@@ -95,6 +105,7 @@ def in_turns(n_turns: int, *works: Callable[[], Any]) -> list[Timing]:
 
 
 def compared(work: str, ours: Timing, peer: Timing, agreement: str, agrees: bool) -> Row:
+    """Return the table row that compares two timings, or stop the benchmark if their results disagree."""
     if not agrees:
         raise SystemExit(f"{work}: ours and the peer disagree: {agreement}")
     return {

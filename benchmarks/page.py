@@ -1,4 +1,4 @@
-"""The report of a day: its size, and the time until Chromium has drawn the signal."""
+"""Measure the size of a 24-hour report, and the time until Chromium has drawn its signal."""
 
 import shutil
 import subprocess
@@ -15,6 +15,7 @@ _RATE_HZ = 250
 
 
 def run() -> list[Row]:
+    """Analyse one day of signal, and time how long its report takes to open."""
     with tempfile.TemporaryDirectory() as name, sync_playwright() as driver:
         day, report = Path(name, "day.npz"), Path(name, "day", "report.html")
         np.savez(day, ecg=np.tile(real_sample(_RATE_HZ), 288), fs=_RATE_HZ)

@@ -1,4 +1,4 @@
-"""The most arithmetic that this CPU does in a second."""
+"""Measure this CPU's peak rate of floating-point operations."""
 
 import timeit
 from functools import cache
@@ -10,7 +10,7 @@ from ecglens.core.workers import job_count, run_tasks
 
 
 def core_flops(precision: Precision) -> float:
-    """The best rate of one core, in a matrix product or a dense convolution, whichever its libraries do faster."""
+    """Return one core's FLOPS in a matrix product or a dense convolution, whichever is higher."""
     kind = getattr(torch, precision)
     matrix = torch.rand(1024, 1024, dtype=kind)
     maps, kernels = (
@@ -24,4 +24,5 @@ def core_flops(precision: Precision) -> float:
 
 @cache
 def peak_flops(precision: Precision) -> float:
+    """Return the FLOPS of all workers together."""
     return sum(run_tasks(core_flops, [(precision,)] * job_count(), "peak"))

@@ -1,4 +1,4 @@
-"""The ten presets in plain scikit-learn: the benchmark's peer, and the tests' oracle."""
+"""The paper's ten classifiers in plain scikit-learn, as the benchmark's peer and the tests' reference."""
 
 from typing import Any
 
@@ -28,13 +28,16 @@ def _estimator(name: str, n_features: int) -> Any:
 
 
 def predict_plainly(name: str, train: np.ndarray, labels: np.ndarray, test: np.ndarray, seed: int = 0) -> np.ndarray:
-    """`labels` number the classes from 0. The subspace learners get the same columns as ours."""
+    """Fit the classifier `name` on `train`, and return its predictions for `test`.
+
+    `labels` number the classes from 0. The subspace learners get the same columns as those of ecglens.
+    """
     scaler = StandardScaler().fit(train)
     train, test = scaler.transform(train), scaler.transform(test)
     if not name.startswith("subspace"):
         return np.asarray(_estimator(name, train.shape[1]).fit(train, labels).predict(test))
-    chances = [
+    probabilities = [
         _estimator(name, len(columns)).fit(train[:, columns], labels).predict_proba(test[:, columns])
         for columns in subspaces(Training(train, labels, seed))
     ]
-    return np.asarray(np.mean(chances, axis=0).argmax(axis=1))
+    return np.asarray(np.mean(probabilities, axis=0).argmax(axis=1))

@@ -1,4 +1,4 @@
-"""Encode, embed and train, at one and at ten times the segments."""
+"""Measure how encoding, embedding and training scale with the number of segments."""
 
 import tempfile
 from functools import partial
@@ -40,6 +40,7 @@ def _train(folder: Path, n: int) -> None:
 
 
 def run() -> list[Row]:
+    """Time each stage on 1,000 and on 10,000 segments."""
     timings: dict[str, list[Timing]] = {}
     for n in _SIZES:
         with tempfile.TemporaryDirectory() as name:

@@ -1,4 +1,4 @@
-"""A training step of the slowest networks of params.yaml, beside plain torch and the most that one core can do."""
+"""Benchmark the training steps of the slowest networks against plain torch and against one core's peak rate."""
 
 from copy import deepcopy
 from functools import partial
@@ -52,6 +52,7 @@ def _row(study: str, model: str, shape: tuple[int, ...], peak: float) -> Row:
 
 
 def run() -> list[Row]:
+    """Time a few training steps of each network, with and without the faster convolution for small feature maps."""
     peak = core_flops(resolve("auto"))
     with repeatable():
         return [_row(*network, peak) for network in _SLOWEST]

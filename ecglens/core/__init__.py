@@ -1,1 +1,1 @@
-"""What every stage needs: errors, parameters, files, workers and resource checks."""
+"""Code that every stage needs: errors, parameters, files, workers and resource checks."""

@@ -1,4 +1,4 @@
-"""Faults that a user can mend, and how they reach the terminal."""
+"""Errors that a user can fix, and how they are shown on the terminal."""
 
 import atexit
 import errno
@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_WAY_OUT = {
+_ADVICE_BY_ERRNO = {
     errno.ENOSPC: "the disk is full. Free some space and run again",
     errno.EDQUOT: "the disk quota is used up. Free some space and run again",
     errno.EFBIG: "the file would be larger than this disk or account allows",
@@ -18,13 +18,13 @@ _WAY_OUT = {
 
 
 class EcglensError(Exception):
-    """Bad input or a bad environment. The message names the thing, the cause and the way out."""
+    """An error caused by bad input or a bad environment. Its message gives the cause and how to fix it."""
 
 
 def explain(error: BaseException) -> str:
-    """One line for a fault that is not a bug."""
+    """Return a one-line message for an error that is not a bug."""
     if isinstance(error, OSError):
-        cause = _WAY_OUT.get(error.errno or 0, error.strerror or str(error))
+        cause = _ADVICE_BY_ERRNO.get(error.errno or 0, error.strerror or str(error))
         return f"{error.filename}: {cause}" if error.filename else cause
     if isinstance(error, MemoryError):
         return "out of memory. Use smaller sizes, or fewer workers with ECGLENS_JOBS"
@@ -32,13 +32,13 @@ def explain(error: BaseException) -> str:
 
 
 def exit_quickly() -> None:
-    """Skip the last garbage collections, which take over a second once torch is loaded."""
+    """Skip Python's garbage collections at exit, which take over a second once torch is loaded."""
     atexit.register(gc.freeze)
 
 
 @contextmanager
 def clear_exit() -> Iterator[None]:
-    """End the process with a message, and no traceback, on any fault that is not a bug."""
+    """End the process with a message instead of a traceback on any error that is not a bug."""
     exit_quickly()
     try:
         yield

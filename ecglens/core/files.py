@@ -1,4 +1,4 @@
-"""Atomic, repeatable writing of files, and reading that names what is damaged."""
+"""Write files atomically and reproducibly, and read them with errors that name a damaged file."""
 
 import json
 import shutil
@@ -16,10 +16,11 @@ from ecglens.core.errors import EcglensError
 
 Arrays = dict[str, np.ndarray]
 
-# Record 100 and a class called "NA" are names, not a number and a gap.
+# These are always read as text, so that record 100 stays a name and a class called "NA" is not a missing value.
 _TEXT_COLUMNS = ("sha256", "protocol", "model", "database", "record", "patient", "lead", "label", "predicted", "rhythm")
-# A spreadsheet runs a cell that starts with one of these. The quote is escaped too, so that reading undoes it.
-_FORMULA = r"^(?=[=+\-@\t\r'])"
+# A spreadsheet runs a cell that starts with one of these characters as a formula, so it gets a quote in front.
+# A leading quote gets one too, so that reading can always remove exactly one.
+_FORMULA_START = r"^(?=[=+\-@\t\r'])"
 
 
 def _remove(path: Path) -> None:
@@ -32,9 +33,10 @@ def _remove(path: Path) -> None:
 
 @contextmanager
 def staged(target: Path, *, folder: bool = False) -> Iterator[Path]:
-    """Yield a hidden path to write to. It takes the target's place only if the block ends well."""
+    """Yield a hidden path to write to, which replaces `target` only if the block ends without an error."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft, old = (target.with_name(f".{target.name}{kind}.partial") for kind in ("", ".old"))
+    draft = target.with_name(f".{target.name}.partial")
+    old = target.with_name(f".{target.name}.old.partial")
     _remove(draft)
     try:
         if folder:
@@ -46,6 +48,7 @@ def staged(target: Path, *, folder: bool = False) -> Iterator[Path]:
         draft.replace(target)
         _remove(old)
     except OSError as error:
+        # Name the output that the user knows, instead of its hidden draft.
         if error.errno and (error.filename is None or str(error.filename).startswith(str(draft))):
             error.filename = str(target)
         raise
@@ -54,10 +57,12 @@ def staged(target: Path, *, folder: bool = False) -> Iterator[Path]:
 
 
 def write_json(path: Path, value: object) -> None:
+    """Write indented UTF-8 JSON, with the same line ends on every system."""
     path.write_text(json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8", newline="\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """Read a file that holds one JSON object."""
     try:
         value = json.loads(path.read_bytes())
     except ValueError as error:
@@ -67,7 +72,8 @@ def read_json(path: Path) -> dict[str, Any]:
     return value
 
 
-def _retext(table: pd.DataFrame, pattern: str, new: str) -> pd.DataFrame:
+def _replace_in_text_columns(table: pd.DataFrame, pattern: str, new: str) -> pd.DataFrame:
+    """Return the table with a regular expression replaced in all its text cells."""
     changed = {}
     for name in table.select_dtypes(exclude=["number", "bool"]):
         values = pd.Series(table[name].dropna().unique(), dtype=object).astype(str)
@@ -77,21 +83,25 @@ def _retext(table: pd.DataFrame, pattern: str, new: str) -> pd.DataFrame:
 
 
 def write_table(path: Path, table: pd.DataFrame, decimals: int = 6) -> None:
-    """Write CSV in which no text can be taken for a formula."""
-    _retext(table, _FORMULA, "'").round(decimals).to_csv(path, index=False, lineterminator="\n")
+    """Write a CSV file in which a spreadsheet cannot take any text for a formula."""
+    _replace_in_text_columns(table, _FORMULA_START, "'").round(decimals).to_csv(path, index=False, lineterminator="\n")
 
 
 def read_table(source: Any) -> pd.DataFrame:
-    """Read what `write_table` wrote, from a path or a stream."""
+    """Read a CSV file that `write_table` wrote, from a path or a stream."""
     try:
         table = pd.read_csv(source, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
     except ValueError as error:
         raise EcglensError(f"{source} is damaged: {error}") from None
-    return _retext(table, "^'", "")
+    return _replace_in_text_columns(table, "^'", "")
 
 
 def write_arrays(folder: Path, batches: Iterable[Mapping[str, np.ndarray]]) -> None:
-    """Stack batches of named arrays into `<name>.npy` files, holding one batch at a time."""
+    """Concatenate batches of named arrays into `<name>.npy` files, with only one batch in memory at a time.
+
+    NumPy's `open_memmap` would need the number of rows in advance, which the stages that cut segments do not know.
+    A full disk would also kill a process that writes through a memory map, whereas here it raises an OSError.
+    """
     with ExitStack() as stack:
         streams = {}
         headers: dict[str, dict[str, Any]] = {}
@@ -109,7 +119,7 @@ def write_arrays(folder: Path, batches: Iterable[Mapping[str, np.ndarray]]) -> N
 
 
 def read_array(path: Path) -> np.ndarray:
-    """Map a `.npy` file into memory."""
+    """Map a `.npy` file into memory, read-only and without unpickling anything."""
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError, SyntaxError) as error:
@@ -120,14 +130,17 @@ def read_array(path: Path) -> np.ndarray:
 
 
 def read_arrays(folder: Path) -> Arrays:
+    """Map every `.npy` file of a folder into memory, by its name without the extension."""
     return {path.stem: read_array(path) for path in sorted(folder.glob("*.npy"))}
 
 
 def write_tensors(path: Path, tensors: Arrays) -> None:
+    """Write named arrays to a safetensors file."""
     path.write_bytes(safetensors.numpy.save({name: np.asarray(array, order="C") for name, array in tensors.items()}))
 
 
 def read_tensors(path: Path) -> Arrays:
+    """Read the named arrays of a safetensors file."""
     try:
         return safetensors.numpy.load(path.read_bytes())
     except SafetensorError as error:

@@ -1,4 +1,4 @@
-"""The encoding and the cells of a text table, however it was saved."""
+"""Decode a text table and split its lines into cells, however it was saved."""
 
 import codecs
 import csv
@@ -7,7 +7,7 @@ import unicodedata
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _INVISIBLE = re.compile("[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u3164\ufe00-\ufe0f\uffa0\U000e0100-\U000e01ef]")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -17,8 +17,11 @@ _MARKS = (
 
 
 def encoding_of(head: bytes) -> str:
-    """By byte-order mark, by the zero bytes of UTF-16, by valid UTF-8, or else Windows-1252."""
-    for mark, name in _MARKS:
+    """Guess the encoding of a file from its first bytes.
+
+    The clues are, in order, a byte-order mark, the zero bytes of UTF-16 and valid UTF-8. Anything else is Windows-1252.
+    """
+    for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
     for name, half in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
@@ -32,7 +35,7 @@ def encoding_of(head: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    """A small table's text. Rows that were pasted together can mix UTF-8 and Windows-1252, and both are read."""
+    """Return the text of a small table. Rows that were pasted together may mix UTF-8 and Windows-1252."""
     encoding = encoding_of(data)
     if encoding.startswith(("utf-16", "utf-32")):
         text = data.decode(encoding, "replace")
@@ -46,14 +49,14 @@ def decode(data: bytes) -> str:
 
 
 def visible(text: str) -> str:
-    """Without the characters that take no room: marks of direction, soft hyphens, joiners and selectors."""
+    """Return `text` without invisible characters, such as direction marks, soft hyphens and joiners."""
     if text.isascii():
         return text
     return "".join(letter for letter in _INVISIBLE.sub("", text) if unicodedata.category(letter) != "Cf")
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """The trimmed, unquoted cells of a line."""
+    """Return the cells of a line, without their quotes and surrounding spaces."""
     if delimiter == " ":
         line = " ".join(line.split())
     try:

@@ -1,1 +1,1 @@
-"""Neural network architectures and their training."""
+"""PyTorch networks: their architectures, their training in each fold, and their predictions."""

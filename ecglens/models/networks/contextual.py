@@ -1,4 +1,4 @@
-"""Our own networks, for patients and recorders that they never saw."""
+"""The networks of the Holter models: a classifier that reads neighbouring segments, and the R-peak detector."""
 
 import math
 from typing import Literal
@@ -11,14 +11,15 @@ from ecglens.models.networks.inputs import Batch, Shapes
 from ecglens.models.networks.layers import DilatedBlocks, MeanAndMaxPool, conv_block, strided_blocks
 
 
-class _Flatten(nn.Module):
-    """Flatten with the channels last, as they lie in memory, which saves a copy each way."""
+class _FlattenChannelsLast(nn.Module):
+    """Flatten with the channels last, as they lie in memory, which saves a copy in the forward and backward pass."""
 
     def forward(self, maps: Tensor) -> Tensor:
         return maps.movedim(1, -1).flatten(1)
 
 
 def _encoder(kind: str, shape: tuple[int, ...], width: int, pool: bool) -> nn.Module:
+    """Return a network that turns one segment's input of this `kind` into `width` features."""
     if kind == "vectors":
         return nn.Sequential(nn.Linear(shape[0], width), nn.ReLU(), nn.Linear(width, width))
     if kind == "images":
@@ -34,34 +35,40 @@ def _encoder(kind: str, shape: tuple[int, ...], width: int, pool: bool) -> nn.Mo
         ]
     else:
         layers = [nn.Unflatten(1, (shape[0], 1)), *strided_blocks([shape[0], 32, 32], [9, 5], [4, 2])]
-    body = nn.Sequential(*layers, *([MeanAndMaxPool()] if pool else []), _Flatten()).eval()
+    if pool:
+        layers.append(MeanAndMaxPool())
+    body = nn.Sequential(*layers, _FlattenChannelsLast()).eval()
     with torch.no_grad():
         return body.append(nn.Linear(body(torch.zeros(1, *shape)).shape[1], width))
 
 
 class _Contextual(nn.Module):
+    """Encode each segment of a run by itself, and then apply dilated convolutions along the run."""
+
     def __init__(self, shapes: Shapes, n_classes: int, width: int, depth: int, pool: bool, dropout: float) -> None:
         super().__init__()
-        if apart := [group for group in shapes if "_" in group]:
-            raise ValueError(f"{apart[0].partition('_')[2]} differs in length from the others, and cannot be joined")
+        if mismatched := [group for group in shapes if "_" in group]:
+            raise ValueError(
+                f"{mismatched[0].partition('_')[2]} differs in length from the others, and cannot be joined"
+            )
         self.reach = 2**depth - 1
         self.encoders = nn.ModuleDict({kind: _encoder(kind, shapes[kind], width, pool) for kind in sorted(shapes)})
-        joined = len(shapes) * width
+        n_joined = len(shapes) * width
         self.across = nn.Sequential(
-            nn.BatchNorm2d(joined),
+            nn.BatchNorm2d(n_joined),
             nn.ReLU(),
             nn.Dropout(dropout),
-            *conv_block(joined, width, (1, 1)),
+            *conv_block(n_joined, width, (1, 1)),
             DilatedBlocks(width, depth),
             *conv_block(width, width, (1, 1)),
             nn.Conv2d(width, n_classes, 1),
         )
 
     def forward(self, batch: Batch) -> Tensor:
-        """From runs × segments × ... to runs × segments × classes."""
-        runs = next(iter(batch.values())).shape[:2]
-        codes = torch.cat([encoder(batch[kind].flatten(0, 1)) for kind, encoder in self.encoders.items()], 1)
-        return self.across(codes.unflatten(0, runs).mT.unsqueeze(2)).squeeze(2).mT
+        """Map inputs of shape runs × segments × ... to logits of shape runs × segments × classes."""
+        batch_shape = next(iter(batch.values())).shape[:2]
+        embeddings = torch.cat([encoder(batch[kind].flatten(0, 1)) for kind, encoder in self.encoders.items()], 1)
+        return self.across(embeddings.unflatten(0, batch_shape).mT.unsqueeze(2)).squeeze(2).mT
 
 
 def contextual(
@@ -73,21 +80,21 @@ def contextual(
     time: Literal["aligned", "pooled"] = "aligned",
     dropout: Share = 0.1,
 ) -> nn.Module:
-    """Encode each segment, then let it see 2 ** depth - 1 neighbours either side.
+    """Build a network that classifies each segment from itself and 2 ** depth - 1 neighbours on each side.
 
-    Convolutions give the context, and no recurrent layer, so that a label cannot depend on where a chunk ends.
+    The context comes from convolutions instead of a recurrent layer, so a label cannot depend on where a chunk ends.
     """
     return _Contextual(shapes, n_classes, width, depth, time == "pooled", dropout)
 
 
 class Detector(nn.Module):
-    """From runs × 1 × samples to the logit of an R peak at each sample."""
+    """An R-peak detector, which maps signals of shape batch × 1 × samples to one logit per sample."""
 
     STRIDE = 4
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
-        self.margin = self.STRIDE * (2**depth + 4)  # samples either side that an output depends on
+        self.margin = self.STRIDE * (2**depth + 4)  # how many samples to either side an output depends on
         stem = strided_blocks([1, math.ceil(width / 2), width], [9, 5], [2, 2])
         self.layers = nn.Sequential(
             *stem, DilatedBlocks(width, depth), *conv_block(width, width, (1, 1)), nn.Conv2d(width, self.STRIDE, 1)

@@ -1,4 +1,4 @@
-"""What a network reads: a study's arrays, grouped by kind, and their augmentation."""
+"""Turn a study's arrays into the input tensors of a network, and augment them."""
 
 from collections.abc import Callable, Mapping
 
@@ -11,12 +11,15 @@ from ecglens.core.files import Arrays
 Batch = dict[str, Tensor]
 Shapes = dict[str, tuple[int, ...]]
 
-# By the number of axes of one row. Arrays of one kind are joined along the first of these axes.
+# The kind of an input, by the number of axes of one row. Arrays of one kind are concatenated along the first axis.
 _KINDS = {1: "vectors", 2: "series", 3: "images"}
 
 
 def _by_kind(arrays: Arrays) -> dict[str, list[np.ndarray]]:
-    """Arrays that cannot join the first of their kind make a group `<kind>_<name>`."""
+    """Group the arrays that can be concatenated.
+
+    The first group of a kind is named after the kind. A further group, of another size, is named `<kind>_<array>`.
+    """
     groups: dict[str, list[np.ndarray]] = {}
     names: dict[tuple[int, ...], str] = {}
     for name, array in arrays.items():
@@ -27,7 +30,7 @@ def _by_kind(arrays: Arrays) -> dict[str, list[np.ndarray]]:
 
 
 def take(arrays: Arrays, rows: np.ndarray, device: torch.device) -> Batch:
-    """Float32 tensors of shape `rows.shape` + the shape of one row."""
+    """Return the given rows as float32 tensors by group, each of shape `rows.shape` + the shape of one row."""
     return {
         kind: torch.cat([torch.from_numpy(np.asarray(array)[rows]) for array in group], rows.ndim).to(device).float()
         for kind, group in _by_kind(arrays).items()
@@ -35,42 +38,48 @@ def take(arrays: Arrays, rows: np.ndarray, device: torch.device) -> Batch:
 
 
 def shapes_of(arrays: Arrays) -> Shapes:
+    """Return the shape of one row of each group that `take` returns."""
     return {kind: (sum(a.shape[1] for a in group), *group[0].shape[2:]) for kind, group in _by_kind(arrays).items()}
 
 
-def _per_item(like: Tensor) -> Tensor:
+def _uniform_per_item(like: Tensor) -> Tensor:
+    """Return one random number from 0 to 1 for each item of a batch, shaped to broadcast against it."""
     return torch.rand(len(like), *[1] * (like.ndim - 1), device=like.device)
 
 
-def _offsets(like: Tensor, length: int, share: float) -> Tensor:
-    reach = round(share * length)
-    return torch.randint(-reach, reach + 1, (len(like), *[1] * (like.ndim - 1)), device=like.device)
+def _random_offsets(like: Tensor, length: int, share: float) -> Tensor:
+    """Return one random offset for each item of a batch, of up to `share` of `length` in either direction."""
+    max_offset = round(share * length)
+    return torch.randint(-max_offset, max_offset + 1, (len(like), *[1] * (like.ndim - 1)), device=like.device)
 
 
-def _moved(values: Tensor, offsets: Tensor, wrap: bool) -> Tensor:
+def _shifted(values: Tensor, offsets: Tensor, wrap: bool) -> Tensor:
+    """Shift each item along its last axis, either wrapping around or repeating the value at the edge."""
     length = values.shape[-1]
-    places = torch.arange(length, device=values.device) + offsets
-    return values.gather(-1, (places % length if wrap else places.clamp(0, length - 1)).expand_as(values))
+    positions = torch.arange(length, device=values.device) + offsets
+    return values.gather(-1, (positions % length if wrap else positions.clamp(0, length - 1)).expand_as(values))
 
 
 def _shift_raster(images: Tensor, share: float) -> Tensor:
+    """Shift the signal that fills each raster in time."""
     series = images.mT.flatten(-2)
-    return _moved(series, _offsets(series, series.shape[-1], share), wrap=False).view_as(images).mT
+    return _shifted(series, _random_offsets(series, series.shape[-1], share), wrap=False).view_as(images).mT
 
 
 def _shift_field(images: Tensor, share: float) -> Tensor:
-    offsets = _offsets(images, images.shape[-1], share)
-    return _moved(_moved(images, offsets, wrap=False).mT, offsets, wrap=False).mT
+    """Shift each Gramian or Markov field along its diagonal, which shifts its signal in time."""
+    offsets = _random_offsets(images, images.shape[-1], share)
+    return _shifted(_shifted(images, offsets, wrap=False).mT, offsets, wrap=False).mT
 
 
 def _roll(values: Tensor, share: float) -> Tensor:
-    return _moved(values, _offsets(values, values.shape[-1], share), wrap=True)
+    return _shifted(values, _random_offsets(values, values.shape[-1], share), wrap=True)
 
 
-# The kind of input that each one changes, and how, given a strength from 0 to 1.
+# For each augmentation, the kind of input that it changes, and a function of that input and a strength from 0 to 1.
 AUGMENTATIONS: dict[str, tuple[str, Callable[[Tensor, float], Tensor]]] = {
-    "invert": ("series", lambda x, chance: x * torch.where(_per_item(x) < chance, -1.0, 1.0)),
-    "gain": ("series", lambda x, spread: x * torch.exp(spread * (2 * _per_item(x) - 1))),
+    "invert": ("series", lambda x, probability: x * torch.where(_uniform_per_item(x) < probability, -1.0, 1.0)),
+    "gain": ("series", lambda x, spread: x * torch.exp(spread * (2 * _uniform_per_item(x) - 1))),
     "roll_time": ("images", _roll),
     "shift_field": ("images", _shift_field),
     "shift_raster": ("images", _shift_raster),
@@ -78,9 +87,10 @@ AUGMENTATIONS: dict[str, tuple[str, Callable[[Tensor, float], Tensor]]] = {
 
 
 def augment(batch: Batch, strengths: Mapping[str, float]) -> Batch:
+    """Apply each augmentation to the inputs of its kind, and return the changed batch."""
     for name, strength in sorted(strengths.items()):
-        kind, change = AUGMENTATIONS[name]
+        kind, transform = AUGMENTATIONS[name]
         for group in batch:
             if group.partition("_")[0] == kind:
-                batch[group] = change(batch[group], strength)
+                batch[group] = transform(batch[group], strength)
     return batch

@@ -16,13 +16,15 @@ _CELLS = {"lstm": nn.LSTM, "gru": nn.GRU}
 
 
 class _Unraster(nn.Module):
-    """Read a raster back into the series that filled it, as an image of one row."""
+    """Convert a raster back to the signal that filled it, as an image of one row."""
 
     def forward(self, images: Tensor) -> Tensor:
         return images.mT.flatten(2).unsqueeze(2)
 
 
 class _LastState(nn.Module):
+    """A recurrent layer that returns only its output at the last step."""
+
     def __init__(self, cell: str, n_in: int, units: int) -> None:
         super().__init__()
         self.cell = _CELLS[cell](n_in, units, batch_first=True)
@@ -45,11 +47,15 @@ def raster_cnn(
     dense: Count = 200,
     dropout: Share = 0.5,
 ) -> nn.Module:
-    """de Santana et al. 2021: seven blocks with kernels of 2, on the raster or on its samples in a row."""
+    """Build the CNN of de Santana et al. 2021: seven blocks with kernels of size 2, on the raster or its signal."""
     channels, height, width = only_input_shape(shapes, "images")
     if height < 8:
         raise ValueError(f"seven blocks need images of 8 pixels or more, and these have {height}")
-    kernel, n_pixels = ((2, 2), (height - 7) * (width - 7)) if axes == 2 else ((1, 2), height * width - 7)
+    # Each of the seven blocks shortens every axis that it convolves by one.
+    if axes == 2:
+        kernel, n_pixels = (2, 2), (height - 7) * (width - 7)
+    else:
+        kernel, n_pixels = (1, 2), height * width - 7
     blocks = [layer for n_in in [channels] + [filters] * 6 for layer in conv_block(n_in, filters, kernel)]
     return SingleInputSequential(
         nn.Identity() if axes == 2 else _Unraster(), *blocks, *_dense(filters * n_pixels, dense, dropout, n_classes)
@@ -59,14 +65,17 @@ def raster_cnn(
 def raster_rnn(
     shapes: Shapes, n_classes: int, *, cell: Literal["lstm", "gru"] = "lstm", units: Count = 4096, dense: Count = 512
 ) -> nn.Module:
-    """de Santana's recurrent rivals. Their input size is the whole beat, so the sequence has one step."""
+    """Build the LSTM or GRU that de Santana et al. 2021 compare with.
+
+    Their input size is the whole beat, so the sequence has only one step.
+    """
     n_in = math.prod(only_input_shape(shapes, "images"))
     steps = [nn.Flatten(), nn.BatchNorm1d(n_in), nn.Unflatten(1, (1, n_in))]
     return SingleInputSequential(*steps, _LastState(cell, n_in, units), *_dense(units, dense, 0.5, n_classes))
 
 
 def feature_lstm(shapes: Shapes, n_classes: int, *, units: Count = 128, dropout: Share = 0.3) -> nn.Module:
-    """Poudel et al.: an LSTM on frozen features. Its steps are the columns of the feature map, which are time."""
+    """Build the LSTM of Poudel et al. on frozen features. Its time steps are the columns of the feature map."""
     n_steps, n_in = only_input_shape(shapes, "series")
     scale = [nn.Flatten(), nn.BatchNorm1d(n_steps * n_in, affine=False), nn.Unflatten(1, (n_steps, n_in))]
     return SingleInputSequential(
@@ -77,7 +86,10 @@ def feature_lstm(shapes: Shapes, n_classes: int, *, units: Count = 128, dropout:
 def deep_cnn(
     shapes: Shapes, n_classes: int, *, filters: Count = 64, dense: Count = 512, dropout: Share = 0.3
 ) -> nn.Module:
-    """Jat et al. 2024: 13 convolutions, five poolings and two dense layers. `filters` is the first layer's."""
+    """Build the CNN of Jat et al. 2024: 13 convolutions, five poolings and two dense layers.
+
+    `filters` is the number of filters in the first layer.
+    """
     n_in, height, width = only_input_shape(shapes, "images")
     if height < 32:
         raise ValueError(f"five poolings need images of 32 pixels or more, and these have {height}")
@@ -101,7 +113,7 @@ def finetuned(
     colours: Literal["grey", "jet"] = "jet",
     pretrained: bool = True,
 ) -> nn.Module:
-    """Daydulo et al. 2023: a pretrained backbone with a new last layer, all of it trained."""
+    """Build the model of Daydulo et al. 2023: a pretrained backbone with a new last layer, all of which is trained."""
     shape = only_input_shape(shapes, "images")
     body = load_backbone(backbone, pretrained)
     stack = [ImageInput(shape[0], input_size, colours, body.mean, body.std), speed_up(body.network).eval()]

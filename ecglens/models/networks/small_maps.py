@@ -11,12 +11,13 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-_MOST_PIXELS = 16  # of the output. On larger maps torch is as fast, and Winograd's transform gains nothing either.
-_Tap = tuple[tuple[int, int], tuple[slice, slice], tuple[slice, slice]]  # its place, what it reads, and where it adds
+_MAX_OUTPUT_PIXELS = 16  # On larger maps torch is as fast, and Winograd's transform gains nothing either.
+# A tap is one position in the kernel: its row and column, the inputs that it reads, and the outputs that it adds to.
+_Tap = tuple[tuple[int, int], tuple[slice, slice], tuple[slice, slice]]
 
 
 def _overlaps(n_out: int, n_in: int, kernel: int, stride: int, padding: int) -> Iterator[tuple[int, slice, slice]]:
-    """Along one axis: each tap that meets the map, the inputs that it reads, and the outputs that it adds to."""
+    """Yield, along one axis, each tap that overlaps the map, the inputs that it reads and the outputs it adds to."""
     for tap in range(kernel):
         shift = tap - padding
         if reached := [out for out in range(n_out) if 0 <= out * stride + shift < n_in]:
@@ -25,7 +26,10 @@ def _overlaps(n_out: int, n_in: int, kernel: int, stride: int, padding: int) -> 
 
 
 class _ByTaps(torch.autograd.Function):
-    """Maps are H × W × N × C. Autograd alone would give each tap a gradient as large as the whole kernel."""
+    """Convolve maps of shape H × W × N × C with one matrix product per tap.
+
+    The backward pass is written out, because autograd would give each tap a gradient as large as the whole kernel.
+    """
 
     @staticmethod
     def forward(ctx: Any, maps: Tensor, kernel: Tensor, taps: list[_Tap], size: list[int]) -> Tensor:
@@ -37,22 +41,25 @@ class _ByTaps(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(ctx: Any, of_out: Tensor) -> tuple[Tensor, Tensor, None, None]:
+    def backward(ctx: Any, grad_out: Tensor) -> tuple[Tensor, Tensor, None, None]:
         maps, kernel = ctx.saved_tensors
-        of_maps, of_kernel = torch.zeros_like(maps), torch.zeros_like(kernel)
+        grad_maps, grad_kernel = torch.zeros_like(maps), torch.zeros_like(kernel)
         for (row, column), read, written in ctx.taps:
-            part = of_out[written].contiguous()
-            of_maps[read].add_(part @ kernel[..., row, column])
-            of_kernel[..., row, column].addmm_(part.flatten(0, 2).T, maps[read].flatten(0, 2))
-        return of_maps, of_kernel, None, None
+            part = grad_out[written].contiguous()
+            grad_maps[read].add_(part @ kernel[..., row, column])
+            grad_kernel[..., row, column].addmm_(part.flatten(0, 2).T, maps[read].flatten(0, 2))
+        return grad_maps, grad_kernel, None, None
 
 
 class _SmallMapConv(nn.Conv2d):
+    """A convolution that uses `_ByTaps` while it trains on small maps."""
+
     def forward(self, maps: Tensor) -> Tensor:
         axes: list[Any] = list(zip(maps.shape[2:], self.kernel_size, self.stride, self.padding, strict=True))
         size = [(n_in + 2 * padding - kernel) // stride + 1 for n_in, kernel, stride, padding in axes]
-        plain = maps.is_cpu and not torch.is_autocast_enabled("cpu")  # The gain is known for float32 on a CPU alone.
-        if not (self.training and plain and 0 < size[0] * size[1] <= _MOST_PIXELS):
+        # The gain has been measured only for float32 on a CPU.
+        is_float32_on_cpu = maps.is_cpu and not torch.is_autocast_enabled("cpu")
+        if not (self.training and is_float32_on_cpu and 0 < size[0] * size[1] <= _MAX_OUTPUT_PIXELS):
             return super().forward(maps)
         rows, columns = (_overlaps(n_out, *axis) for n_out, axis in zip(size, axes, strict=True))
         taps = [tuple(zip(row, column, strict=True)) for row, column in product(rows, columns)]
@@ -62,7 +69,10 @@ class _SmallMapConv(nn.Conv2d):
 
 
 def speed_up(network: nn.Module) -> nn.Module:
-    """Change how its plain convolutions train. Results differ by rounding alone, and predictions stay torch's own."""
+    """Make the network's plain convolutions train faster on small maps, and return it.
+
+    Training differs only by rounding, and predictions still use torch's own convolution.
+    """
     for layer in network.modules():
         if type(layer) is not nn.Conv2d or isinstance(layer.padding, str):
             continue
