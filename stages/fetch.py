@@ -1,4 +1,4 @@
-"""Bring one database into `data/raw`."""
+"""Download one database into `data/raw`, or simulate it."""
 
 import os
 
@@ -12,15 +12,15 @@ from stages import common
 
 
 def main(database: str) -> None:
-    name = f"fetch.{database}"
+    """Write `data/raw/<database>`, which appears only once it is complete."""
+    section = f"fetch.{database}"
     with staged(common.RAW / database, folder=True) as out:
         if database == SIMULATED:
-            write_cohort(load_params(name, SimulateParams), out)
+            write_cohort(load_params(section, SimulateParams), out)
         else:
-            params = load_params(name, FetchParams)
-            fetch_database(
-                Downloader(os.environ.get("PHYSIONET_MIRROR") or PHYSIONET, default_cache()), database, params, out
-            )
+            params = load_params(section, FetchParams)
+            source = Downloader(os.environ.get("PHYSIONET_MIRROR") or PHYSIONET, default_cache())
+            fetch_database(source, database, params, out)
 
 
 if __name__ == "__main__":

@@ -205,13 +205,15 @@ def load_params(name: str, model: type[S]) -> S:
     return validate(model, look_up(name), name)
 
 
-class _Seed(ParamsSection):
+class SeedParams(ParamsSection):
+    """The top-level key `seed`."""
+
     seed: Annotated[int, Field(ge=0, lt=2**32)]
 
 
 def load_seed() -> int:
     """Return the project's random seed."""
-    return validate(_Seed, {"seed": look_up("seed")}, "").seed
+    return validate(SeedParams, {"seed": look_up("seed")}, "").seed
 
 
 def dotted_items(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -39,8 +39,8 @@ def _lacks_annotations(entry: RecordEntry, annotator: str) -> bool:
     return not any(entry.path.parent.glob(f"*.{annotator}"))
 
 
-def annotations_of(entry: RecordEntry, annotator: str, rate_hz: float) -> Annotations:
-    """Read a record's annotations, with positions counted at `rate_hz`.
+def annotations_of(entry: RecordEntry, annotator: str, rate_hz: float | None) -> Annotations:
+    """Read a record's annotations, with positions counted at `rate_hz`, or as they are stored if that is None.
 
     A record without annotations has no beats, and one rhythm throughout: that of its label, or else of its database.
     """

@@ -77,6 +77,11 @@ def _files_by_record(database_folder: Path) -> dict[str, list[Path]]:
     return dict(sorted(records.items()))
 
 
+def record_names(database_folder: Path) -> list[str]:
+    """Return the sorted names of a database's records."""
+    return list(_files_by_record(database_folder))
+
+
 def _hash_files(paths: Sequence[Path]) -> str:
     digest = hashlib.sha256()
     for path in paths:

@@ -1,4 +1,4 @@
-"""A seeded cohort of simulated patients, written as WFDB records. It exercises the pipeline, and is no real ECG."""
+"""Simulate a cohort of patients and write it as WFDB records. It exercises the pipeline, and is not real ECG."""
 
 from itertools import cycle
 from pathlib import Path
@@ -11,10 +11,12 @@ from pydantic import Field
 from ecglens.core.params import Natural, ParamsSection
 
 RATE_HZ = 250
-_SCENE_S = 13
+_SCENE_S = 13  # A record is a sequence of scenes of this length, each in one rhythm.
 
 
 class SimulateParams(ParamsSection):
+    """The parameters of `fetch.simulated`."""
+
     patients: Annotated[int, Field(ge=4, le=500)] = 16
     minutes: Annotated[float, Field(ge=1, le=1440)] = 3
     seed: Natural = 0
@@ -22,7 +24,7 @@ class SimulateParams(ParamsSection):
     handhelds: Natural = 0
 
 
-# A wave is (time from the R peak in s, width in s, height in mV).
+# A beat is a sum of Gaussian waves, each given as (time from the R peak in s, width in s, height in mV).
 _P, _T = (-0.17, 0.022, 0.14), (0.27, 0.05, 0.3)
 _QRS = (-0.028, 0.008, -0.12), (0, 0.011, 1.1), (0.028, 0.009, -0.25)
 _WAVES = {
@@ -35,13 +37,15 @@ _WAVES = {
     "/": ((-0.05, 0.003, 1.2), (0, 0.035, -1.1), (0.28, 0.07, 0.45)),
     "!": ((0, 0.05, 0.8), (0.11, 0.05, -0.7)),
 }
-_EARLY = {"A": 0.65, "V": 0.62, "F": 0.92}
+_PREMATURITY = {"A": 0.65, "V": 0.62, "F": 0.92}  # the RR interval before an ectopic beat, relative to the usual one
+_COMPENSATORY_PAUSE = 1.38  # the RR interval after a V beat, relative to the usual one
+_FIBRILLATION_WAVES = {"VF": (0.9, 5), "AFIB": (0.1, 7)}  # height in mV, frequency in Hz
 
 
 class _Scene(NamedTuple):
     rhythm: str
-    beats: str
-    interval_s: float | None = None  # None: the patient's own, with early ectopic beats
+    beats: str  # the symbols of the beats, which repeat
+    interval_s: float | None = None  # None stands for the patient's own RR interval, with premature ectopic beats.
     extra_wave: tuple[float, float, float] | None = None
 
 
@@ -64,107 +68,177 @@ _SCENES = (
     _Scene("BII", "N", 1.6, (0.6, 0.022, 0.14)),
 )
 _SINUS, _FIBRILLATION = _Scene("N", "N"), _Scene("AFIB", "N", 0.65)
-_AF_SCENES = 5  # in a row, and then as many of sinus rhythm
+_AF_SCENES = 5  # Paroxysmal AF alternates between this many scenes of AF and as many of sinus rhythm.
 
 
 class Simulation(NamedTuple):
-    """`signals` is samples × 2 leads, in mV. A mark is a sample, a symbol and a note."""
+    """A simulated record. `signals` is samples × leads in mV, and each annotation is a sample, a symbol and a note."""
 
     signals: np.ndarray
     marks: list[tuple[int, str, str]]
 
 
-def _oscillation(times: np.ndarray, hertz: float, rng: np.random.Generator) -> np.ndarray:
-    waves = np.sin(2 * np.pi * (hertz * rng.uniform(0.75, 1.25, 4) * times[:, None] + rng.random(4)))
+class _Patient(NamedTuple):
+    usual_rr_s: float
+    width_factor: float
+    gains: np.ndarray  # waves × leads
+
+
+def _sample_patient(kind: str, rng: np.random.Generator) -> _Patient:
+    has_heart_failure = kind == "chf"
+    usual_rr_s = rng.uniform(0.7, 1) * (0.75 if has_heart_failure else 1)
+    width_factor = rng.uniform(0.85, 1.15) * (1.5 if has_heart_failure else 1)
+    gains = rng.uniform(0.7, 1.3, (6, 2)) * [0.6 if has_heart_failure else 1, rng.choice([-0.6, 0.6])]
+    return _Patient(usual_rr_s, width_factor, gains)
+
+
+def _oscillation(times_s: np.ndarray, frequency_hz: float, rng: np.random.Generator) -> np.ndarray:
+    """Return the mean of four sine waves with random phases and frequencies near `frequency_hz`."""
+    waves = np.sin(2 * np.pi * (frequency_hz * rng.uniform(0.75, 1.25, 4) * times_s[:, None] + rng.random(4)))
     return np.asarray(waves.mean(axis=1))
 
 
-def simulate_patient(kind: str, seconds: float, seed: int, number: int = 0) -> Simulation:
-    """`arr` goes through the arrhythmias, `nsr` stays in sinus rhythm, and `chf` has a fast, small, wide one.
+def _choose_scene(kind: str, patient_number: int, scene_number: int) -> _Scene:
+    if kind == "arr" and scene_number % 4:  # Every fourth scene is sinus rhythm.
+        return _SCENES[(5 * patient_number + 3 * scene_number // 4) % len(_SCENES)]
+    if kind == "paf" and scene_number // _AF_SCENES % 2 == 0:
+        return _FIBRILLATION
+    return _SINUS
 
-    `paf` goes into atrial fibrillation and out of it, about once a minute.
+
+def _next_rr_s(scene: _Scene, patient: _Patient, symbol: str, previous: str, rng: np.random.Generator) -> float:
+    relative_rr = _PREMATURITY.get(symbol, _COMPENSATORY_PAUSE if previous == "V" else 1)
+    mean_rr_s = scene.interval_s or patient.usual_rr_s * relative_rr
+    variability = 0.22 if scene.rhythm == "AFIB" else 0.02
+    return float(mean_rr_s * np.exp(rng.normal(0, variability)))
+
+
+def _add_beat(
+    signals: np.ndarray, times_s: np.ndarray, peak_s: float, symbol: str, scene: _Scene, patient: _Patient
+) -> None:
+    waves = list(_WAVES[symbol])
+    if scene.rhythm == "AFIB":
+        del waves[0]  # There is no P wave in AF.
+    if scene.extra_wave:
+        waves.append(scene.extra_wave)
+    near = slice(max(0, int((peak_s - 0.5) * RATE_HZ)), int((peak_s + 0.8) * RATE_HZ))
+    for (delay_s, width_s, height_mv), gain in zip(waves, patient.gains, strict=False):
+        shape = np.exp(-0.5 * ((times_s[near] - peak_s - delay_s) / (width_s * patient.width_factor)) ** 2)
+        signals[near] += height_mv * shape[:, None] * gain
+
+
+def simulate_patient(kind: str, seconds: float, seed: int, number: int = 0) -> Simulation:
+    """Simulate two leads of one patient.
+
+    The kind `arr` cycles through the arrhythmias, `nsr` stays in sinus rhythm, and `chf` has a fast sinus rhythm with
+    small, wide beats. `paf` enters or leaves atrial fibrillation about once a minute.
     """
     rng = np.random.default_rng([seed, number])
-    times = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
-    weak = kind == "chf"
-    usual_s, width = rng.uniform(0.7, 1) * (0.75 if weak else 1), rng.uniform(0.85, 1.15) * (1.5 if weak else 1)
-    gains = rng.uniform(0.7, 1.3, (6, 2)) * [0.6 if weak else 1, rng.choice([-0.6, 0.6])]
-    signals = np.zeros((len(times), 2))
+    times_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
+    patient = _sample_patient(kind, rng)
+    signals = np.zeros((len(times_s), 2))
     marks: list[tuple[int, str, str]] = []
-    at = 0.0
-    for turn in range(int(np.ceil(seconds / _SCENE_S))):
-        scene = _SCENES[(5 * number + 3 * turn // 4) % len(_SCENES)] if kind == "arr" and turn % 4 else _SINUS
-        scene = _FIBRILLATION if kind == "paf" and turn // _AF_SCENES % 2 == 0 else scene
-        span = slice(turn * _SCENE_S * RATE_HZ, (turn + 1) * _SCENE_S * RATE_HZ)
+    peak_s = 0.0
+    for scene_number in range(int(np.ceil(seconds / _SCENE_S))):
+        scene = _choose_scene(kind, number, scene_number)
+        span = slice(scene_number * _SCENE_S * RATE_HZ, (scene_number + 1) * _SCENE_S * RATE_HZ)
+        start_s, end_s = times_s[span][[0, -1]]
         marks.append((span.start, "+", f"({scene.rhythm}"))
-        if scene.rhythm in ("VF", "AFIB"):
-            height, hertz = (0.9, 5) if scene.rhythm == "VF" else (0.1, 7)
-            signals[span] += height * _oscillation(times[span], hertz, rng)[:, None] * gains[0]
-        at, last = max(at, times[span.start] - 0.1), "N"
+        if scene.rhythm in _FIBRILLATION_WAVES:
+            height_mv, frequency_hz = _FIBRILLATION_WAVES[scene.rhythm]
+            signals[span] += height_mv * _oscillation(times_s[span], frequency_hz, rng)[:, None] * patient.gains[0]
+
+        peak_s = max(peak_s, start_s - 0.1)
+        previous = "N"
         for symbol in cycle(scene.beats):
-            interval = scene.interval_s or usual_s * _EARLY.get(symbol, 1.38 if last == "V" else 1)
-            interval *= np.exp(rng.normal(0, 0.22 if scene.rhythm == "AFIB" else 0.02))
-            if at + interval >= times[span][-1]:
+            rr_s = _next_rr_s(scene, patient, symbol, previous, rng)
+            if peak_s + rr_s >= end_s:
                 break
-            at, last = max(at + interval, times[span.start] + 0.01), symbol
-            near = slice(max(0, int((at - 0.5) * RATE_HZ)), int((at + 0.8) * RATE_HZ))
-            waves = [*_WAVES[symbol][scene.rhythm == "AFIB" :], *([scene.extra_wave] if scene.extra_wave else [])]
-            for (delay_s, width_s, height), gain in zip(waves, gains, strict=False):
-                bump = np.exp(-0.5 * ((times[near] - at - delay_s) / (width_s * width)) ** 2)
-                signals[near] += height * bump[:, None] * gain
-            marks.append((round(at * RATE_HZ), symbol, ""))
-    signals += 0.15 * _oscillation(times, 0.25, rng)[:, None] + rng.normal(0, rng.uniform(0.008, 0.025), signals.shape)
+            peak_s = max(peak_s + rr_s, start_s + 0.01)
+            _add_beat(signals, times_s, peak_s, symbol, scene, patient)
+            marks.append((round(peak_s * RATE_HZ), symbol, ""))
+            previous = symbol
+
+    baseline_wander = 0.15 * _oscillation(times_s, 0.25, rng)[:, None]
+    white_noise = rng.normal(0, rng.uniform(0.008, 0.025), signals.shape)
+    signals += baseline_wander + white_noise
     return Simulation(signals, marks)
 
 
 def simulate_artefacts(seconds: float, seed: int, number: int = 0) -> np.ndarray:
-    """What a moving electrode writes, at unit variance: steps that settle, and spikes that pass for beats."""
-    rng, n = np.random.default_rng([seed, number, 1]), round(seconds * RATE_HZ)
-    jumps = rng.standard_normal((2, n)) * (rng.random((2, n)) < 1.5 / RATE_HZ)
-    settling, spike = np.exp(-np.arange(RATE_HZ) / (0.15 * RATE_HZ)), np.hanning(RATE_HZ // 12)
-    noise = np.convolve(jumps[0], settling, "same") + 2 * np.convolve(jumps[1], spike, "same") + rng.normal(0, 0.05, n)
+    """Simulate electrode motion at unit variance: steps that decay, and spikes that resemble beats."""
+    rng = np.random.default_rng([seed, number, 1])
+    n_samples = round(seconds * RATE_HZ)
+    events_per_s = 1.5
+    steps, spikes = rng.standard_normal((2, n_samples)) * (rng.random((2, n_samples)) < events_per_s / RATE_HZ)
+    decay = np.exp(-np.arange(RATE_HZ) / (0.15 * RATE_HZ))
+    spike = np.hanning(RATE_HZ // 12)
+    noise = np.convolve(steps, decay, "same") + 2 * np.convolve(spikes, spike, "same") + rng.normal(0, 0.05, n_samples)
     return np.asarray(noise / noise.std())
 
 
 def write_record(folder: Path, name: str, simulation: Simulation) -> None:
+    """Write a simulation as a WFDB record, with an `atr` file if it has annotations."""
     n_leads = simulation.signals.shape[1]
-    options = {
-        "fmt": ["16"] * n_leads,
-        "adc_gain": [1000.0] * n_leads,
-        "baseline": [0] * n_leads,
-        "comments": ["simulated, not a real ECG"],
-    }
     folder.mkdir(exist_ok=True)
-    leads = ["MLII", "V1"][:n_leads]
-    wfdb.wrsamp(name, RATE_HZ, ["mV"] * n_leads, leads, simulation.signals, write_dir=str(folder), **options)
+    wfdb.wrsamp(
+        name,
+        fs=RATE_HZ,
+        units=["mV"] * n_leads,
+        sig_name=["MLII", "V1"][:n_leads],
+        p_signal=simulation.signals,
+        fmt=["16"] * n_leads,
+        adc_gain=[1000.0] * n_leads,
+        baseline=[0] * n_leads,
+        comments=["simulated, not a real ECG"],
+        write_dir=str(folder),
+    )
     if simulation.marks:
         samples, symbols, notes = zip(*simulation.marks, strict=True)
         wfdb.wrann(name, "atr", np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder))
 
 
+def _holter_patients(params: SimulateParams) -> dict[str, tuple[str, int]]:
+    """Return the kind and the number with which each patient is simulated, by record name."""
+    patients = {}
+    for number in range(params.patients):
+        kind = ("arr", "chf", "arr", "nsr")[number % 4]
+        patients[f"{kind}{number:02}"] = kind, number // 2 if kind == "arr" else 1000 + number
+    for number in range(params.af_patients):
+        patients[f"paf{number:02}"] = "paf", 2000 + number
+    return patients
+
+
+def _handheld_names(params: SimulateParams) -> list[str]:
+    return [f"handheld/h{number:02}" for number in range(params.handhelds)]
+
+
 def _write_handhelds(params: SimulateParams, folder: Path) -> None:
-    """Half a minute each, with artefacts and a label, as challenge-2017 has them. And a record of artefacts alone."""
+    """Write labelled 30 s recordings with artefacts, like those of challenge-2017, and a record of pure artefact."""
     rows = ["record,label"]
-    for number, label in zip(range(params.handhelds), cycle("NANON~")):
-        lead = simulate_patient({"A": "paf", "O": "arr"}.get(label, "nsr"), 30, params.seed, 3000 + number).signals[
-            :, :1
-        ]
-        noise = (0.8 if label == "~" else 0.05) * simulate_artefacts(30, params.seed, number)[:, None]
-        write_record(folder / "handheld", f"h{number:02}", Simulation(lead + noise, []))
-        rows.append(f"handheld/h{number:02},{label}")
+    for number, (name, label) in enumerate(zip(_handheld_names(params), cycle("NANON~"))):
+        kind = {"A": "paf", "O": "arr"}.get(label, "nsr")
+        lead = simulate_patient(kind, 30, params.seed, 3000 + number).signals[:, :1]
+        noise_mv = 0.8 if label == "~" else 0.05
+        noise = noise_mv * simulate_artefacts(30, params.seed, number)[:, None]
+        path = folder / name
+        write_record(path.parent, path.name, Simulation(lead + noise, []))
+        rows.append(f"{name},{label}")
     (folder / "labels.csv").write_text("\n".join(rows) + "\n", "utf-8", newline="\n")
     write_record(folder / "noise", "motion", Simulation(0.3 * simulate_artefacts(180, params.seed, 999)[:, None], []))
 
 
+def cohort_names(params: SimulateParams) -> list[str]:
+    """Return the names of the records that `write_cohort` writes."""
+    names = [*_holter_patients(params), *_handheld_names(params)]
+    if params.handhelds:
+        names.append("noise/motion")
+    return names
+
+
 def write_cohort(params: SimulateParams, folder: Path) -> None:
-    """`arr<n>`, `chf<n>` and `nsr<n>`, in the ratio 2:1:1, and any `paf<n>`, `handheld/h<n>` and `noise/motion`."""
-    for number in range(params.patients):
-        kind = ("arr", "chf", "arr", "nsr")[number % 4]
-        index = number // 2 if kind == "arr" else 1000 + number
-        write_record(folder, f"{kind}{number:02}", simulate_patient(kind, 60 * params.minutes, params.seed, index))
-    for number in range(params.af_patients):
-        write_record(
-            folder, f"paf{number:02}", simulate_patient("paf", 60 * params.minutes, params.seed, 2000 + number)
-        )
+    """Write the records `arr<n>`, `chf<n>` and `nsr<n>` in the ratio 2:1:1, and any AF and handheld records."""
+    for name, (kind, number) in _holter_patients(params).items():
+        write_record(folder, name, simulate_patient(kind, 60 * params.minutes, params.seed, number))
     if params.handhelds:
         _write_handhelds(params, folder)

@@ -1,0 +1,1 @@
+"""Find the mistakes in `params.yaml` before a long stage meets them."""

@@ -1,0 +1,96 @@
+"""Work out from the parameters alone which classes, arrays and models a study's stages will produce.
+
+Each function returns None if the parameters that it needs are missing or faulty.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ecglens.checks.parameters import Parameters
+from ecglens.checks.sections import model_of
+from ecglens.core.errors import EcglensError
+from ecglens.core.params import validate
+from ecglens.segments.cutting import cut_segments
+from ecglens.segments.params import NOISE, CutParams
+
+_PROBE_RATE_HZ = 128
+_PROBE_SEGMENTS = 8
+
+
+def validated(params: Parameters, section: str, study: str) -> Any:
+    """Return a study's entry in a section as its validated model."""
+    if study not in params.mapping(section):
+        return None
+    try:
+        return validate(model_of(section), params.get(section, study), f"{section}.{study}")
+    except EcglensError:
+        return None
+
+
+def class_names(params: Parameters, study: str) -> list[str] | None:
+    """Return the classes that a study's models learn, including those that augmentation adds."""
+    rules = params.class_rules(study)
+    if len(rules) < 2 or not all(isinstance(rule.get("name"), str) for rule in rules):
+        return None
+    segment = params.mapping("segment", study)
+    names = [rule["name"] for rule in rules if rule.get("learn") is not False]
+    is_mixed = params.get("train", study, "reads") == "mixtures"
+    has_copies = segment.get("noisy_copies") or segment.get("retimed_copies")
+    if segment.get("around") != "beats" and (is_mixed or has_copies):
+        names.append(NOISE)
+    if is_mixed and params.get("mix", study, "artefacts"):
+        from ecglens.holter.training.copies import ARTEFACT
+
+        names.append(ARTEFACT)
+    return list(dict.fromkeys(names))
+
+
+def segment_arrays(params: Parameters, study: str) -> dict[str, np.ndarray] | None:
+    """Return a few rows of each array that `segment` writes, cut from a second or so of noise per segment.
+
+    Only the names and the numbers of axes are the study's, so that a huge `length` costs nothing here.
+    """
+    if study not in params.mapping("segment"):
+        return None
+    segment = params.mapping("segment", study)
+    settings = {key: segment[key] for key in ("around", "context", "describe", "channels") if key in segment}
+    try:
+        cut = validate(CutParams, {"rate": _PROBE_RATE_HZ, "length": _PROBE_RATE_HZ, **settings}, "")
+    except EcglensError:
+        return None
+    positions = np.arange(1, _PROBE_SEGMENTS + 1) * _PROBE_RATE_HZ
+    shape = (len(cut.channels) or 1, (_PROBE_SEGMENTS + 2) * _PROBE_RATE_HZ)
+    return cut_segments(np.random.default_rng(0).standard_normal(shape, np.float32), positions, cut)
+
+
+def image_names(params: Parameters, study: str) -> list[str] | None:
+    """Return the names of the arrays that `encode` writes."""
+    return list(params.mapping("encode", study, "encodings")) or None
+
+
+def feature_names(params: Parameters, study: str) -> list[str] | None:
+    """Return the names of the arrays that `embed` writes."""
+    return list(params.mapping("embed", study, "backbones")) or None
+
+
+def array_names(params: Parameters, study: str, reads: str) -> list[str] | None:
+    """Return the names that a network's `inputs` can use, given the study's value of `reads`."""
+    from_segments = segment_arrays(params, study)
+    if from_segments is None:
+        return None
+    if reads in ("segments", "mixtures"):
+        return list(from_segments)
+    if reads == "images" and (images := image_names(params, study)):
+        return [*from_segments, *images]
+    if reads == "features" and (features := feature_names(params, study)):
+        return [*from_segments, *features]
+    return None
+
+
+def classifier_models(params: Parameters, study: str) -> list[str] | None:
+    """Return the names of the models of `classify` that can be the headline."""
+    features, classify = feature_names(params, study), validated(params, "classify", study)
+    if features is None or classify is None:
+        return None
+    return [f"{name}/{classifier}" for name in (*features, "fused", "selected") for classifier in classify.classifiers]

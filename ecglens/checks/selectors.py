@@ -1,0 +1,153 @@
+"""Check that each selector, such as `mitdb/DS1`, matches a record that the project has or will fetch."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from ecglens.checks.parameters import CheckResult, Parameters, as_strings
+from ecglens.core.errors import EcglensError
+from ecglens.core.params import Fault, did_you_mean, validate
+from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, SIMULATED, describe_database, selects
+from ecglens.datasets.fetch import FetchParams, annotated_records, require_records
+from ecglens.datasets.listing import record_names
+from ecglens.datasets.simulate import SimulateParams, cohort_names
+
+# The keys that hold selectors, by section.
+_SELECTOR_KEYS = {
+    "segment": ("records", "exclude"),
+    "mix": ("records", "noise"),
+    "audit": ("records", "exclude", "noise"),
+    "detect": ("records", "exclude", "test", "noise"),
+    "ec57": ("records",),
+}
+
+
+def record_selectors(params: Parameters) -> dict[str, dict[str, list[str]]]:
+    """Return the selectors of each block that reads records, as in `{"segment.aami5": {"records": ["mitdb"]}}`."""
+    blocks = {}
+    for section, keys in _SELECTOR_KEYS.items():
+        if section in ("detect", "ec57"):
+            paths: list[tuple[str, ...]] = [(section,)]
+        else:
+            paths = [(section, entry) for entry in params.mapping(section)]
+        for path in paths:
+            blocks[".".join(path)] = {key: params.strings(*path, key) for key in keys}
+    return blocks
+
+
+class KnownRecords:
+    """The names of each database's records, as far as they can be known.
+
+    Until `fetch` has run, `data/raw` may hold an earlier fetch, so the names of a fetched database come from its
+    parameters unless `is_fetched`.
+    """
+
+    def __init__(self, params: Parameters, *, is_fetched: bool):
+        self._params = params
+        self._is_fetched = is_fetched
+        self._raw = params.project / "data" / "raw"
+        self._names: dict[str, list[str] | None] = {}
+
+    @cached_property
+    def databases(self) -> list[str]:
+        """The databases that are fetched, lie in `data/raw`, or are tracked there and not yet pulled."""
+        folders = [path.name for path in self._raw.glob("[!.]*") if path.is_dir()]
+        tracked = [path.stem for path in self._raw.glob("*.dvc")]
+        return sorted({*self._params.mapping("fetch"), *folders, *tracked})
+
+    def exists(self, database: str) -> bool:
+        """Tell whether the project has a database, or will get it from one of its stages."""
+        if database in self.databases:
+            return True
+        pipeline = self._params.project / "dvc.yaml"
+        return bool(database) and pipeline.is_file() and f"data/raw/{database}".encode() in pipeline.read_bytes()
+
+    def names(self, database: str) -> list[str] | None:
+        """Return the names of a database's records, or None if they cannot be known yet."""
+        if database not in self._names:
+            if database in self._params.mapping("fetch") and not self._is_fetched:
+                self._names[database] = self._names_to_fetch(database)
+            elif (self._raw / database).is_dir():
+                self._names[database] = record_names(self._raw / database)
+            else:
+                self._names[database] = None
+        return self._names[database]
+
+    def _names_to_fetch(self, database: str) -> list[str] | None:
+        section = self._params.get("fetch", database)
+        try:
+            if database == SIMULATED:
+                return cohort_names(validate(SimulateParams, section, ""))
+            records = validate(FetchParams, section, "").records
+        except EcglensError:
+            return None  # The check of the section itself reports this.
+        if records == "all" or database == PTB_XL:  # PTB-XL's names depend on the folds in its table.
+            return None
+        return list(records or describe_database(database).records) or None
+
+
+def _selector_fault(selector: str, known: KnownRecords) -> str | None:
+    database, _, part = selector.partition("/")
+    if not known.exists(database):
+        if database in CATALOGUE:
+            return f"{selector!r} needs the database {database}. Add `{database}: {{}}` to `fetch`"
+        suggestion = did_you_mean(database, [*known.databases, *CATALOGUE])
+        return f"{selector!r} names a database that is neither in `fetch` nor in data/raw.{suggestion}"
+
+    catalogued = describe_database(database)
+    groups = [*catalogued.groups, *catalogued.pattern_groups]
+    names = known.names(database)
+    if names is not None:
+        is_valid = any(selects([selector], database, name) for name in names)
+    elif database == PTB_XL:
+        # Its records lie in folders, so a single word without wildcards can only be a group.
+        is_valid = part in ("", *groups) or any(letter in part for letter in "/*?[")
+    else:
+        is_valid = True
+    if is_valid:
+        return None
+    if nearest := did_you_mean(part, [name for name in (*groups, *(names or ())) if name != part]):
+        return f"{selector!r} names no record of {database}.{nearest}"
+    hint = f" Its groups are {', '.join(groups)}" if groups else ""
+    return f"{selector!r} names no record of {database}.{hint}"
+
+
+def _check_fetch(params: Parameters, known: KnownRecords) -> Iterator[Fault]:
+    for database, section in params.mapping("fetch").items():
+        if database == SIMULATED:
+            continue
+        try:
+            fetch = validate(FetchParams, section, "")
+        except EcglensError:
+            continue
+        try:
+            require_records(database, fetch)
+            if (names := known.names(database)):
+                annotated_records(database, fetch, names)
+        except EcglensError as error:
+            key, _, cause = str(error).partition(": ")
+            yield Fault(key, cause)
+
+
+def _study_selectors(params: Parameters, study: str) -> Iterator[tuple[str, list[str]]]:
+    """Yield the keys whose selectors choose among a study's own records, and those selectors."""
+    for number, rule in enumerate(params.class_rules(study)):
+        yield f"segment.{study}.classes.{number}.records", as_strings(rule.get("records"))
+    for section, key in (("split", "test"), ("split", "unseen"), ("evaluate", "without")):
+        yield f"{section}.{study}.{key}", params.strings(section, study, key)
+
+
+def check_selectors(params: Parameters, *, is_fetched: bool) -> CheckResult:
+    """Return the errors and the warnings about selectors and about the records that `fetch` names."""
+    known = KnownRecords(params, is_fetched=is_fetched)
+    errors, warnings = list(_check_fetch(params, known)), []
+    for block, keys in record_selectors(params).items():
+        for key, selectors in keys.items():
+            errors += [Fault(f"{block}.{key}", cause) for one in selectors if (cause := _selector_fault(one, known))]
+    for study in params.mapping("segment"):
+        for key, selectors in _study_selectors(params, study):
+            faults = [Fault(key, cause) for one in selectors if (cause := _selector_fault(one, known))]
+            if key.startswith("split."):
+                errors += faults
+            else:  # A class condition or a `without` that matches nothing does not stop its study.
+                warnings += faults
+    return CheckResult(errors, warnings)

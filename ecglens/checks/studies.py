@@ -1,0 +1,130 @@
+"""Check the names by which one section of a study refers to another: its headline, classes, inputs and protocols.
+
+Where a name cannot be judged because the section that defines it is faulty, nothing is reported about the name.
+"""
+
+from collections.abc import Iterator
+
+from ecglens.checks.outputs import array_names, class_names, classifier_models, validated
+from ecglens.checks.parameters import CheckResult, Parameters, as_mapping, as_strings
+from ecglens.core.errors import EcglensError
+from ecglens.core.params import Fault, not_one_of
+from ecglens.datasets.listing import databases_of
+
+_DEFAULT_PROTOCOLS = ["random", "patient"]
+
+
+def _not_among(key: str, names: list[str], choices: list[str] | None) -> Iterator[Fault]:
+    """Yield a fault for each name that is not a choice, unless the choices are unknown."""
+    if choices:
+        yield from (Fault(key, not_one_of(name, choices)) for name in names if name not in choices)
+
+
+def _check_headline(params: Parameters, study: str) -> Iterator[Fault]:
+    headline = params.get("evaluate", study, "headline")
+    if isinstance(headline, str):
+        models = list(params.mapping("train", study, "models")) or classifier_models(params, study)
+        yield from _not_among(f"evaluate.{study}.headline", [headline], models)
+
+
+def _scored_classes(params: Parameters, study: str) -> list[str] | None:
+    """Return the classes that remain once `report_as` has merged some of them into others."""
+    classes = class_names(params, study)
+    merged = params.mapping("train", study, "report_as")
+    if classes is None or not all(name in classes for pair in merged.items() for name in pair):
+        return None
+    return list(dict.fromkeys(merged.get(name, name) for name in classes))
+
+
+def _check_scoring(params: Parameters, study: str) -> Iterator[Fault]:
+    section, evaluate = f"evaluate.{study}", params.mapping("evaluate", study)
+    if params.get("segment", study, "multi_label") is True:
+        for key in ("positive", "excused", "episodes"):
+            if evaluate.get(key):
+                yield Fault(f"{section}.{key}", "does not apply to a multi-label study. Remove it")
+        return
+    if evaluate.get("episodes") and evaluate.get("unit") == "record":
+        yield Fault(f"{section}.episodes", "joins segments into episodes, so it needs `unit: segment`")
+
+    classes, positive = _scored_classes(params, study), evaluate.get("positive")
+    if classes is None or not evaluate:
+        return
+    if len(classes) != 2:
+        for key in ("positive", "episodes"):
+            if evaluate.get(key):
+                yield Fault(f"{section}.{key}", f"needs a study of two classes, but this one has {', '.join(classes)}")
+    elif positive is None:
+        yield Fault(f"{section}.positive", f"must name the abnormal one of the two classes, {' and '.join(classes)}")
+    elif isinstance(positive, str):
+        yield from _not_among(f"{section}.positive", [positive], classes)
+
+
+def _check_excused(params: Parameters, study: str) -> Iterator[Fault]:
+    labels = [str(rule.get("name")) for rule in params.class_rules(study)]
+    for label, predictions in params.mapping("evaluate", study, "excused").items():
+        yield from _not_among(f"evaluate.{study}.excused", [label], labels)
+        yield from _not_among(f"evaluate.{study}.excused.{label}", as_strings(predictions), class_names(params, study))
+
+
+def _check_protocols(params: Parameters, study: str, name: str) -> Iterator[Fault]:
+    key = f"train.{study}.models.{name}.protocols"
+    listed = params.get("train", study, "models", name, "protocols")
+    if not isinstance(listed, list) or study not in params.mapping("split"):
+        return
+    available = params.strings("split", study, "protocols") or _DEFAULT_PROTOCOLS
+    if not any(protocol in listed for protocol in available):
+        yield Fault(key, f"must include one of split.{study}.protocols, which are {', '.join(available)}")
+    elif name == params.get("evaluate", study, "headline") and not all(protocol in listed for protocol in available):
+        yield Fault(key, f"the headline model needs all of split.{study}.protocols, which are {', '.join(available)}")
+
+
+def _check_network(params: Parameters, study: str, name: str, arrays: list[str] | None) -> Iterator[Fault]:
+    from ecglens.models.networks.custom import custom_network_fault, is_custom
+
+    key, model = f"train.{study}.models.{name}", params.mapping("train", study, "models", name)
+    yield from _not_among(f"{key}.inputs", as_strings(model.get("inputs")), arrays)
+    yield from _check_protocols(params, study, name)
+    network = model.get("network")
+    if isinstance(network, str) and is_custom(network) and (cause := custom_network_fault(network, params.project)):
+        yield Fault(f"{key}.network", cause)
+
+
+def _check_training(params: Parameters, study: str) -> Iterator[Fault]:
+    section, train = f"train.{study}", params.mapping("train", study)
+    arrays = array_names(params, study, str(train.get("reads")))
+    for name in as_mapping(train.get("models")):
+        yield from _check_network(params, study, name, arrays)
+
+    classes, merged = class_names(params, study), as_mapping(train.get("report_as"))
+    yield from _not_among(f"{section}.report_as", as_strings([*merged, *merged.values()]), classes)
+    yield from _not_among(f"{section}.odds", list(as_mapping(train.get("odds"))), classes)
+
+    selectors = params.strings("segment", study, "records")
+    if train.get("reads") == "mixtures":
+        selectors += params.strings("mix", study, "records")
+    yield from _not_among(f"{section}.shares", list(as_mapping(train.get("shares"))), databases_of(selectors))
+
+
+def _check_mixing(params: Parameters, study: str) -> Iterator[Fault]:
+    from ecglens.holter.training.mix_study import check_study
+
+    segment, split, mix = (validated(params, section, study) for section in ("segment", "split", "mix"))
+    if segment and split and mix:
+        try:
+            check_study(segment, split, mix, f"mix.{study}")
+        except EcglensError as error:
+            key, _, cause = str(error).partition(": ")
+            yield Fault(key, cause)
+
+
+def check_studies(params: Parameters) -> CheckResult:
+    """Return the faults that show only when the sections of a study are compared."""
+    result = CheckResult()
+    for study in params.mapping("mix"):
+        result.errors += _check_mixing(params, study)
+    for study in params.mapping("train"):
+        result.errors += _check_training(params, study)
+    for study in params.mapping("evaluate"):
+        result.errors += [*_check_headline(params, study), *_check_scoring(params, study)]
+        result.warnings += _check_excused(params, study)  # An unknown name there excuses nothing, and stops nothing.
+    return result
