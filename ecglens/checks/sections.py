@@ -3,6 +3,7 @@
 from pydantic import BaseModel
 
 from ecglens.checks.parameters import CheckResult, Parameters
+from ecglens.core.errors import EcglensError
 from ecglens.core.params import Fault, SeedParams, check_name, did_you_mean, list_faults
 from ecglens.datasets.catalogue import SIMULATED
 
@@ -84,7 +85,7 @@ def model_of(section: str, entry: str = "") -> type[BaseModel]:
 
             return Ec57Params
         case "report":
-            from ecglens.evaluation.report.document import ReportParams
+            from ecglens.evaluation.report.notes import ReportParams
 
             return ReportParams
     raise KeyError(section)
@@ -111,6 +112,16 @@ def _check_entries(params: Parameters, section: str) -> list[Fault]:
     return faults
 
 
+def _check_report_notes(params: Parameters) -> list[Fault]:
+    from ecglens.evaluation.report.notes import NOTES_FILE, load_notes
+
+    try:
+        load_notes({}, params.project / NOTES_FILE)
+    except EcglensError as error:
+        return [Fault(str(NOTES_FILE), str(error).removeprefix(str(params.project / NOTES_FILE)).lstrip(":., "))]
+    return []
+
+
 def check_sections(params: Parameters) -> CheckResult:
     """Return the faults that can be seen within one section."""
     result = CheckResult()
@@ -123,6 +134,7 @@ def check_sections(params: Parameters) -> CheckResult:
     for section in _SINGLE_SECTIONS:
         if params.get(section) not in (None, {}):
             result.errors += list_faults(model_of(section), params.get(section), section)
+    result.errors += _check_report_notes(params)
     # A team may add keys for its own stages, so only one that resembles a section is suspect.
     for key in params.mapping():
         if key not in _ALL_KEYS and (suggestion := did_you_mean(key, _ALL_KEYS)):

@@ -121,7 +121,7 @@ def _check_fetch(params: Parameters, known: KnownRecords) -> Iterator[Fault]:
             continue
         try:
             require_records(database, fetch)
-            if (names := known.names(database)):
+            if names := known.names(database):
                 annotated_records(database, fetch, names)
         except EcglensError as error:
             key, _, cause = str(error).partition(": ")

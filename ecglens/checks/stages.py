@@ -78,7 +78,9 @@ def _check_chain_and_ship(params: Parameters) -> Iterator[Fault]:
     if params.mapping("audit") or params.get("ec57"):
         for job, name in _DEFAULT_CHAIN.items():
             if job not in params.mapping("chain") and name not in models:
-                yield Fault(f"chain.{job}", f"`audit` and `ec57` need a model here, and the default {name!r} is missing")
+                yield Fault(
+                    f"chain.{job}", f"`audit` and `ec57` need a model here, and the default {name!r} is missing"
+                )
 
     shipped = params.tree.get("ship", [])
     if shipped == {}:

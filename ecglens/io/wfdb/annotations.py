@@ -105,9 +105,7 @@ def interpret(
     return Annotations(np.asarray(samples, np.int64), symbols, changes[is_new], rhythms[is_new], noise)
 
 
-def read_annotations(
-    record: Path, extension: str, rate_hz: float | None, first_rhythm: str = "unknown"
-) -> Annotations:
+def read_annotations(record: Path, extension: str, rate_hz: float | None, first_rhythm: str = "unknown") -> Annotations:
     """Read `<record>.<extension>`, with positions counted at `rate_hz`, or as they are stored if that is None."""
     path = Path(f"{record}.{extension}")
     if not path.is_file():
