@@ -6,6 +6,7 @@ import pytest
 from ecglens.cli.comparison.studies import compare_revisions
 from ecglens.evaluation.scores.metrics import MEASURES
 from ecglens.evaluation.scores.spread import COLUMNS
+from tests.evaluation.predictions import make_predictions, run_evaluate
 from tests.support import cli, commit, run
 
 
@@ -93,3 +94,37 @@ def test_without_a_spread_another_draw_may_be_luck(repo, change):
     output = cli("compare", "HEAD").stdout
     assert output.count("may be luck") == 5 and "variance across seeds is not known" in output
     assert ("float32 and bfloat16" in output) == ("precision" in change)
+
+
+def summary_of(folder):
+    return json.loads((folder / "metrics/own.json").read_text())["patient"]
+
+
+@pytest.mark.parametrize("multi_label", [True, False])
+def test_records_stay_paired_when_their_segments_change(repo, multi_label):
+    run_evaluate(repo, "own", make_predictions(multi_label=multi_label, skill=0.1), unit="record")
+    commit(repo)
+    before = summary_of(repo)
+    run_evaluate(repo, "own", make_predictions(multi_label=multi_label, skill=0.4, per_record=3), unit="record")
+    changes = compare_revisions("HEAD", None).sections[-1].changes
+    assert [change.measure for change in changes] == [*MEASURES, "auroc"]
+    for change in changes:
+        assert (change.old, change.new) == pytest.approx(
+            (before[change.measure], summary_of(repo)[change.measure]), abs=1e-5
+        )
+        assert change.low < change.new - change.old < change.high
+    assert changes[-1].low > 0
+
+
+def test_a_revision_without_auroc_is_compared_on_the_other_scores(repo):
+    run_evaluate(repo, "own", make_predictions(multi_label=False, skill=0.1))
+    (repo / "metrics/own/auroc.csv").unlink()
+    commit(repo)
+    run_evaluate(repo, "own", make_predictions(multi_label=False, skill=0.4))
+    output = cli("compare", "HEAD").stdout
+    assert output.count("better") == 5 and "AUROC is left out" in output
+
+
+def test_a_project_without_studies_can_be_compared(repo):
+    (repo / "params.yaml").write_text("seed: 0\nevaluate:\n")
+    assert "There are no scores in the work tree" in cli("compare", "HEAD").stdout
