@@ -6,18 +6,30 @@ vars:  # What params.yaml may leave out. DVC merges these with it, and refuses t
   - chain: {default_detector: detector, default_beats: holter_beats, default_windows: holter_vtvf}
 
 stages:
+  check:  # Report every mistake in params.yaml before anything long runs. Its output never changes.
+    cmd: python -m stages.check
+    deps: [stages/check.py, stages/common.py, ecglens/checks, ecglens/core, ecglens/datasets,
+           ecglens/evaluation/report, ecglens/evaluation/scores, ecglens/features, ecglens/holter/analysis,
+           ecglens/holter/audit, ecglens/holter/detector, ecglens/holter/training, ecglens/images, ecglens/io,
+           ecglens/models/classifiers, ecglens/models/inference, ecglens/models/networks, ecglens/segments,
+           ecglens/signals]
+    params: [{params.yaml: null}]
+    outs: [data/checked.txt]
+
   fetch:  # Download a database, or simulate one.
     foreach: ${fetch}
     do:
       cmd: python -m stages.fetch ${key}
-      deps: [stages/fetch.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/io/wfdb]
+      deps: [stages/fetch.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/io/wfdb,
+             data/checked.txt]
       params: ["fetch.${key}"]
       outs: ["data/raw/${key}"]
 
   index:  # List and hash the records that each study reads.
     cmd: python -m stages.index
-    deps: [stages/index.py, stages/common.py, ecglens/core, ecglens/datasets,
-           data/raw]
+    deps: [stages/index.py, stages/common.py, ecglens/checks, ecglens/core, ecglens/datasets, ecglens/io/wfdb,
+           ecglens/signals,
+           data/checked.txt, data/raw]
     params: [{params.yaml: null}]  # The whole file, since a section that it reads may be missing.
     outs: [data/lists]
 
@@ -143,14 +155,16 @@ stages:
     cmd: python -m stages.report
     deps: [stages/report.py, stages/common.py, ecglens/core, ecglens/evaluation/pages, ecglens/evaluation/report,
            ecglens/evaluation/scores,
-           metrics, plots]
+           report.yaml, metrics, plots]
     params: [{params.yaml: null}]
     metrics:
       - report/source.json: {cache: false}
     outs:
       - report/index.html: {cache: false}
       - report/scores.svg: {cache: false}
+      - report/views.svg: {cache: false}
       - docs/results.md: {cache: false}
+      - docs/results: {cache: false}
 
   # ---------- The Holter tool: the models of `ecglens analyze`, and their audits ----------
   # `ecglens study add` and `ecglens study remove` add and remove these stages as the project's studies need them.

@@ -347,88 +347,16 @@ chain:  # The models that `audit` and `ec57` score together.
 
 audit:
   ds2: {records: [mitdb/DS2], count: [beats, af, vtvf]}
-  folds: {records: [mitdb/DS1, svdb], exclude: [mitdb/201], count: [beats, vtvf]}
+  folds: {records: [mitdb/DS1, svdb], exclude: [mitdb/201], count: [beats, vtvf], ablate: true}
   healthy: {records: [nsrdb/16265, nsrdb/16273, nsrdb/16483, nsrdb/16773, nsrdb/16795, nsrdb/17453, nsrdb/18184,
-                      nsrdb/19090, nsrdb/19140], count: [beats, af, vtvf]}
+                      nsrdb/19090, nsrdb/19140], count: [beats, af, vtvf], ablate: true}
   afdb: {records: [afdb], count: [af]}
   handheld: {records: [challenge-2017/score], count: [label]}
-  malignant: {records: [cudb, vfdb, mitdb/paced], count: [vtvf]}
+  malignant: {records: [cudb, vfdb, mitdb/paced], count: [vtvf], ablate: true}
   noise: {records: [mitdb/DS2], count: [beats, af, vtvf], noise: [nstdb/em], snr_db: 0}
+  resting: {records: [ptb-xl/score], count: [resting]}
+  resting_folds: {records: [ptb-xl/learn], count: [resting], ablate: true}
 
 ec57: {records: [mitdb/DS2]}
 
 ship: [detector, holter_beats, holter_vtvf, holter_af]  # copied into the package, for `ecglens analyze`
-
-report:
-  studies:
-    ventricular:
-      about: Ventricular tachycardia, flutter and fibrillation against sinus rhythm, by CNN features of a raster.
-      source: Naz et al. 2021
-      published: 0.976
-      models: {fused/cubic_svm: 0.966, selected/cubic_svm: 0.976, selected/linear_svm: 0.935, selected/quadratic_svm: 0.96,
-               selected/fine_knn: 0.938, selected/medium_knn: 0.938, selected/cubic_knn: 0.931, selected/weighted_knn: 0.931}
-      caveat: The published figures are of AlexNet, VGG19 and Inception-v3, which alone gave 91.2, 92.1 and 92.5.
-    beats17:
-      about: 17 classes of beat and rhythm, by a small CNN on the raster of one beat.
-      source: de Santana et al. 2021
-      measure: precision
-      published: 0.9231
-      models: {cnn_2d: 0.9231, cnn_1d: 0.5227, lstm: 0.6813, gru: 0.6351}
-      caveat: >-
-        SDHB, VFL and WPW each come from one patient, so no model can get them right on unseen patients.
-        When shuffled, the strip that plus reads can hold a training beat.
-    aami5:
-      about: The five AAMI classes, by an LSTM on frozen CNN features of GASF, GADF and MTF.
-      source: Poudel et al.
-      published: 0.87
-      models: {resnet50: 0.84}
-      caveat: >-
-        The published 87.0 is of VGG16. Two patients hold most F beats, and four nearly all Q beats.
-        When shuffled, the strip that plus reads can hold a training beat.
-    beats5:
-      about: Five kinds of beat, by a network of 13 convolutions on GASF, GADF and MTF.
-      source: Jat et al. 2024
-      published: 0.9671
-      models: {all_three: 0.9671, gasf: 0.8881, gadf: 0.8698, mtf: 0.8999}
-      caveat: >-
-        LBB and RBB come from a handful of patients, so a fold learns each from very few.
-        When shuffled, the strip that plus reads can hold a training beat.
-    heart_failure:
-      about: Arrhythmia, heart failure or normal sinus rhythm, by a fine-tuned backbone on scalograms.
-      source: Daydulo et al. 2023
-      published: 0.992
-      models: {resnet50: 0.992}
-      caveat: Each class is a database of its own, so under either protocol a model can learn the recorder and not the disease.
-    holter_beats:
-      about: N, S or V for every annotated beat. The unseen patients are DS2, and the validation folds are of the training records.
-      source: Wang et al. 2021
-      measure: f1
-      published: 0.915
-      published_protocol: patient
-      others:
-        - work: de Chazal et al. 2004
-          scores: {S_sensitivity: 0.759, S_precision: 0.385, V_sensitivity: 0.777, V_precision: 0.819}
-        - work: Mondéjar-Guerra et al. 2019
-          scores: {S_sensitivity: 0.781, S_precision: 0.497, V_sensitivity: 0.947, V_precision: 0.939}
-        - work: Wang et al. 2021
-          scores: {S_sensitivity: 0.746, S_precision: 0.895, V_sensitivity: 0.957, V_precision: 0.932}
-      caveat: >-
-        Wang's mean is derived from their table, and not printed by them. As they count, a fusion beat counts against the
-        class that it is called, and the escape beats e and j are N. Ours trained on more patients than the published models.
-        Record 232 holds three quarters of DS2's S beats, so one patient decides that score.
-    holter_vtvf:
-      about: VT/VF or not, for every 4 s window of every record, whatever its rhythm or noise.
-      source: Figuera et al. 2016
-      measure: sensitivity
-      published: 0.966
-      published_protocol: patient
-      others:
-        - work: Li et al. 2014
-          scores: {VT/VF_sensitivity: 0.962, VT/VF_specificity: 0.962}
-        - work: Figuera et al. 2016
-          scores: {VT/VF_sensitivity: 0.966, VT/VF_specificity: 0.988}
-      caveat: The published figures are of other selections of data, and ours trained on more patients.
-    holter_af:
-      about: Atrial fibrillation or flutter, for every annotated beat. The unseen patients are DS2. The audits score whole episodes.
-      measure: f1
-      caveat: ltafdb has no signals here, so its rows read RR intervals alone. svdb has no rhythm notes, and counts as without AF.

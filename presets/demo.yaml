@@ -128,6 +128,8 @@ audit:
   handheld: null
   malignant: null
   noise: null
+  resting: null
+  resting_folds: null
 
 ec57: {records: *test, skip_s: 0}
 

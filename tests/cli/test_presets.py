@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from ecglens.checks.project import check_before_fetch
 from tests.support import ROOT, cli, load_yaml
 
 
@@ -60,3 +61,10 @@ def test_a_built_in_preset_adds_no_study_or_download_to_a_small_project(folder, 
     assert result.exit_code == 0 and "Skipped" in result.stdout
     assert list(after) == list(before) and list(after["fetch"]) in (["mitdb"], ["simulated"])
     assert {study for section in ("segment", "split", "embed", "train") for study in after[section]} == {"beats5"}
+    assert check_before_fetch(folder).lines() == []
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "presets").glob("*.yaml")))
+def test_a_built_in_preset_leaves_valid_parameters(folder, name):
+    assert "Changed params.yaml" in cli("preset", name).stdout
+    assert check_before_fetch(folder).lines() == []

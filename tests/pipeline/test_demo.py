@@ -146,7 +146,7 @@ def test_the_demo_again_runs_only_what_changed(project):
     with (project / "report.yaml").open("a") as notes:
         notes.write("# changed\n")
     output = run("ecglens", "demo", project, cwd=project.parent).stdout
-    assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("19", "19", "report")]
+    assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("20", "20", "report")]
 
 
 def test_a_stage_gives_the_same_bytes_from_a_warm_start_and_a_cold_one(project):

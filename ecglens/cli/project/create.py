@@ -18,7 +18,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import staged
 
 _FOLDERS = ("stages", "networks", "presets")
-_FILES = ("dvc.yaml", "params.yaml", "requirements.txt", ".dvcignore", ".gitignore", ".gitattributes")
+_FILES = ("dvc.yaml", "params.yaml", "report.yaml", "requirements.txt", ".dvcignore", ".gitignore", ".gitattributes")
 
 
 def _copy_template(folder: Path) -> None:

@@ -13,7 +13,7 @@ from ecglens.cli.project.studies import built_in_studies, studies_in
 from ecglens.cli.project.study_changes import DEMO_PRESET, add_studies, is_simulated
 from ecglens.cli.project.study_list import read_study_facts
 from ecglens.cli.project.template import TEMPLATE
-from ecglens.core.files import read_json
+from ecglens.cli.results import results_table
 from ecglens.core.params import parse_yaml
 
 _STAGE_LINE = re.compile(r"Running stage '(?P<name>.+?)'|Stage '.+?' (?:didn't change|is cached)")
@@ -47,22 +47,6 @@ def _count_stages(folder: Path) -> int:
     return n_stages
 
 
-def _scores(folder: Path) -> str:
-    lines = [
-        f"{'SIMULATED':<16}{'shuffled':>20}{'unseen patients':>20}",
-        f"{'study':<16}" + f"{'accuracy':>14}{'F1':>6}" * 2,
-    ]
-    for study in parse_yaml((folder / "params.yaml").read_bytes(), "params.yaml")["evaluate"]:
-        scores = read_json(folder / "metrics" / f"{study}.json")
-        cells = [
-            f"{100 * scores[protocol][key]:{width}.1f}" if protocol in scores else f"{'-':>{width}}"
-            for protocol in ("random", "patient")
-            for key, width in (("accuracy", 14), ("f1", 6))
-        ]
-        lines.append(f"{study:<16}{''.join(cells)}")
-    return "\n".join(lines)
-
-
 def _reproduce(folder: Path, settings: dict[str, str]) -> Iterator[str | None]:
     """Run `dvc repro`. Yield each stage's name as it starts, and None for a stage that is up to date."""
     for line in dvc_lines(folder, "repro", settings=settings):
@@ -92,4 +76,4 @@ def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = 
                 say(f"[{number:2} of {n_stages}, {minutes}:{seconds:02}] {name}")
     if not git(folder, "ls-files", "dvc.lock"):
         commit_all(folder, "Run the demo on simulated patients")
-    say(f"\n{_scores(folder)}")
+    say(f"\n{results_table(folder)}")
