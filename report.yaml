@@ -7,6 +7,7 @@ studies:
       image, and a classifier reads the features that pretrained CNNs extract from it.
     source: Naz et al. 2021
     published: 0.976
+    summary_caveat: &database_leak The database that a segment comes from gives much of its label away.
     models: {fused/cubic_svm: 0.966, selected/cubic_svm: 0.976, selected/linear_svm: 0.935, selected/quadratic_svm: 0.96,
              selected/fine_knn: 0.938, selected/medium_knn: 0.938, selected/cubic_knn: 0.931, selected/weighted_knn: 0.931}
     caveat: >-
@@ -27,6 +28,9 @@ studies:
     source: de Santana et al. 2021
     measure: precision
     published: 0.9231
+    summary_caveat: &neighbour_leak >-
+      The multi-view recipe and the baseline also read the neighbouring beats, which can be training beats under the
+      intra-patient protocol. Some classes come from only a few patients, which limits the inter-patient scores.
     models: {cnn_2d: 0.9231, cnn_1d: 0.5227, lstm: 0.6813, gru: 0.6351}
     caveat: >-
       SDHB, VFL and WPW each come from one patient, so no model can learn them under the inter-patient protocol.
@@ -46,6 +50,7 @@ studies:
       beat's GASF, GADF and MTF images.
     source: Poudel et al.
     published: 0.87
+    summary_caveat: *neighbour_leak
     models: {resnet50: 0.84}
     caveat: >-
       The published 87.0 uses VGG16. Two patients have most of the F beats, and four have nearly all Q beats.
@@ -63,6 +68,7 @@ studies:
     about: Classifies five kinds of beat, with a network of 13 convolutions on the beat's GASF, GADF and MTF images.
     source: Jat et al. 2024
     published: 0.9671
+    summary_caveat: *neighbour_leak
     models: {all_three: 0.9671, gasf: 0.8881, gadf: 0.8698, mtf: 0.8999}
     caveat: >-
       LBB and RBB come from a handful of patients, so an inter-patient fold learns each of them from very few.
@@ -82,6 +88,7 @@ studies:
       scalograms.
     source: Daydulo et al. 2023
     published: 0.992
+    summary_caveat: *database_leak
     models: {resnet50: 0.992}
     caveat: >-
       Each class comes from a database of its own, so under either protocol a model can learn to recognise the recorder
@@ -99,6 +106,7 @@ studies:
       are the database's own, and keep each patient's records together.
     group: PTB-XL
     measure: auroc
+    summary_caveat: Scores on the default subset, about a tenth of PTB-XL, cannot be compared with published ones.
     caveat: &ptbxl_subset >-
       By default this study uses about a tenth of PTB-XL and tests on all ten folds. The published benchmark uses the
       whole database and tests on fold 10, so its figures cannot be compared with these.
@@ -115,6 +123,7 @@ studies:
     source: Wang et al. 2021
     measure: f1
     published: 0.915
+    summary_caveat: &more_patients The published models were trained on fewer patients.
     published_protocol: patient
     others:
       - work: de Chazal et al. 2004
@@ -134,6 +143,7 @@ studies:
     source: Figuera et al. 2016
     measure: sensitivity
     published: 0.966
+    summary_caveat: *more_patients
     published_protocol: patient
     others:
       - work: Li et al. 2014

@@ -95,8 +95,9 @@ def test_a_class_without_positives_is_left_out_of_the_average():
     assert evaluation.summary(tables["models"])["patient"]["auroc"] == pytest.approx(expected, abs=1e-6)
 
 
-def test_test_rows_of_one_class_have_no_auroc():
-    evaluation, tables = evaluate(make_predictions(multi_label=False).assign(label=CLASSES[0]))
+@pytest.mark.parametrize("change", [{"label": "MI"}, {"score_MI": np.nan}])
+def test_rows_of_one_class_or_without_scores_have_no_auroc(change):
+    evaluation, tables = evaluate(make_predictions(multi_label=False).assign(**change))
     assert evaluation.summary(tables["models"])["patient"]["auroc"] is None
     assert roc_points(evaluation.headline, evaluation.scheme)["sensitivity"].isna().all()
 

@@ -16,7 +16,12 @@ from tests.evaluation.predictions import make_predictions, run_evaluate
 from tests.support import ROOT
 
 NOTES = {
-    "paper": {"source": "Someone 2020", "published": 0.9, "caveat": "A caveat."},
+    "paper": {
+        "source": "Someone 2020",
+        "published": 0.9,
+        "caveat": "A caveat.",
+        "summary_caveat": "A caveat, in short.",
+    },
     "views": {"multiview_of": "paper"},
     "absent": {"about": "Never shown."},
 }
@@ -67,7 +72,7 @@ def test_the_summary_sets_a_multiview_study_beside_its_paper(project):
     assert "| paper | Someone 2020 | accuracy | 90.0 | 85.0 / 40.0 | 92.0 / 60.0 | 95.0 / 70.0 |" in page
     assert "in 0 of 1 task. It falls short in paper (85.0 against 90.0)." in page
     assert "is still ahead of the multi-view recipe in paper (70.0 against 60.0)" in page
-    assert "Never shown" not in page
+    assert "|\n\n> paper: A caveat, in short.\n" in page and "Never shown" not in page
     assert "published 90.0 reproduced 85.0 40.0 multi-view 92.0 60.0" in chart_text(project / "report/scores.svg")
     assert "trace alone 71.0 31.0 all images 88.0 50.0 images with descriptors 92.0 60.0" in chart_text(
         project / "report/views.svg"

@@ -99,6 +99,8 @@ def _compare_study(study: str, parameters: list[ParameterChange], old: Revision,
     precision_differs = bool(old_precision and new_precision and old_precision != new_precision)
     if precision_differs:
         section.notes.append(f"The runs used {old_precision} and {new_precision}, which acts like a change of seed.")
+    if all(change.low is None for change in changes):
+        return section
     without_margin = {change.measure for change, margin in zip(changes, margins, strict=True) if margin is None}
     if not without_margin:
         section.notes.append("The intervals include the variance across seeds.")

@@ -12,7 +12,7 @@ from ecglens.evaluation.report import audits
 from ecglens.evaluation.report.charts import Chart, scores_chart, views_chart
 from ecglens.evaluation.report.notes import ReportParams, StudyNotes
 from ecglens.evaluation.report.study_results import StudyResults
-from ecglens.evaluation.report.summary import findings, summary_tables
+from ecglens.evaluation.report.summary import SummaryTable, findings, summary_tables
 from ecglens.evaluation.report.tables import study_tables
 from ecglens.evaluation.scores.spread import SPREAD, read_current
 
@@ -56,7 +56,7 @@ class Document:
 
     is_simulated: bool
     findings: list[str]
-    summary_tables: dict[str, pd.DataFrame]  # by caption
+    summary_tables: list[SummaryTable]
     scores_chart: Chart
     views_chart: Chart
     studies: list[Chapter]

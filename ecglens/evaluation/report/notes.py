@@ -10,7 +10,8 @@ from ecglens.core.params import ParamsSection, Share, parse_yaml, validate
 Measure = Literal["accuracy", "sensitivity", "specificity", "precision", "f1", "auroc", "average_precision"]
 
 NOTES_FILE = Path("report.yaml")
-_INHERITED = ("source", "measure", "published", "published_protocol", "group")  # by a multi-view study
+# A multi-view study takes these from the study that it names.
+_INHERITED = ("source", "measure", "published", "published_protocol", "group", "summary_caveat")
 
 
 class OtherWork(ParamsSection):
@@ -31,6 +32,7 @@ class StudyNotes(ParamsSection):
     models: dict[str, Share] = {}
     others: list[OtherWork] = []
     caveat: str = ""
+    summary_caveat: str = ""
     multiview_of: str | None = None
     baseline: str = "plus_no_image"
     group: str = ""

@@ -12,6 +12,14 @@ TEST_PROTOCOLS = ("random", "patient")
 _PAPERS_CAPTION = "The papers: intra-patient / inter-patient scores"
 
 
+class SummaryTable(NamedTuple):
+    """A table of headline scores, with the caveats that belong beside them."""
+
+    caption: str
+    table: pd.DataFrame
+    caveats: list[str]
+
+
 @dataclass(frozen=True)
 class Task:
     """A study beside its multi-view counterpart. A project may hold only one of the two."""
@@ -63,19 +71,14 @@ def paper_tasks(studies: list[StudyResults]) -> list[Task]:
     return list(tasks.values())
 
 
-def marked(name: str, is_simulated: bool) -> str:
+def _marked(name: str, is_simulated: bool) -> str:
     """Return a study's name, with a warning if its data is simulated."""
     return f"{name} (SIMULATED)" if is_simulated else name
 
 
-def _without_empty_columns(rows: list[dict[str, str]]) -> pd.DataFrame:
-    table = pd.DataFrame(rows)
-    return table.loc[:, (table != MISSING).any()]
-
-
 def _paper_row(task: Task) -> dict[str, str]:
     row = {
-        "study": marked(task.name, task.is_simulated),
+        "study": _marked(task.name, task.is_simulated),
         "paper": task.first.notes.source or MISSING,
         "metric": task.first.measure_title,
         "published": percent(task.first.notes.published),
@@ -89,7 +92,7 @@ def _paper_row(task: Task) -> dict[str, str]:
 
 def _study_row(study: StudyResults) -> dict[str, str]:
     row = {
-        "study": marked(study.name, study.is_simulated),
+        "study": _marked(study.name, study.is_simulated),
         "paper": study.notes.source or MISSING,
         "metric": study.measure_title,
         "published": percent(study.notes.published),
@@ -100,15 +103,25 @@ def _study_row(study: StudyResults) -> dict[str, str]:
     return row
 
 
-def summary_tables(studies: list[StudyResults]) -> dict[str, pd.DataFrame]:
-    """Return, by caption, one table of the papers and one for each `group` of the other studies."""
+def _summary_table(caption: str, rows: list[tuple[dict[str, str], StudyResults]]) -> SummaryTable:
+    names_by_caveat: dict[str, list[str]] = {}
+    for row, study in rows:
+        if study.notes.summary_caveat:
+            names_by_caveat.setdefault(study.notes.summary_caveat, []).append(row["study"])
+    caveats = [f"{join_words(names)}: {caveat}" for caveat, names in names_by_caveat.items()]
+    table = pd.DataFrame([row for row, _ in rows])
+    return SummaryTable(caption, table.loc[:, (table != MISSING).any()], caveats)
+
+
+def summary_tables(studies: list[StudyResults]) -> list[SummaryTable]:
+    """Return one table of the papers and one for each `group` of the other studies."""
     tasks = paper_tasks(studies)
-    rows = {_PAPERS_CAPTION: [_paper_row(task) for task in tasks]} if tasks else {}
+    rows = {_PAPERS_CAPTION: [(_paper_row(task), task.first) for task in tasks]} if tasks else {}
     for study in studies:
         if not study.reproduces_paper:
             caption = study.notes.group or ("Other studies" if tasks else "Headline scores")
-            rows.setdefault(caption, []).append(_study_row(study))
-    return {caption: _without_empty_columns(own) for caption, own in rows.items()}
+            rows.setdefault(caption, []).append((_study_row(study), study))
+    return [_summary_table(caption, own) for caption, own in rows.items()]
 
 
 class _Contest(NamedTuple):

@@ -35,6 +35,8 @@ class ScoredRows:
 
     def rankable_classes(self) -> list[int]:
         """Return the positions of the classes that have both positive and negative rows."""
+        if np.isnan(self.scores).any():  # A network that diverged has no ranking at all.
+            return []
         return np.flatnonzero(self.is_true.any(axis=0) & ~self.is_true.all(axis=0)).tolist()
 
 
