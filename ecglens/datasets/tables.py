@@ -58,6 +58,17 @@ class _RecordNames:
         return [name] if name in self._exact else self._by_key.get(_comparison_key(name), [])
 
 
+def _table_lines(text: str) -> list[str]:
+    """Split a table into rows. A quoted cell with line breaks stays in its row, and later rows keep their numbers."""
+    lines = text.splitlines()
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(^|[\t;,|])\s*"[^"]*(""[^"]*)*$', line):
+            last = next((index for index in range(first + 1, len(lines)) if lines[index].count('"') % 2), first)
+            if re.match(r'[^"]*(""[^"]*)*"\s*($|[\t;,|])', lines[last]):
+                lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
+    return lines
+
+
 def _find_header(lines: list[str], column: str) -> _Layout | None:
     """Find the first line that has titles for both the record and `column`."""
     for number, line in enumerate(lines, 1):
@@ -98,10 +109,11 @@ def _split_row(line: str, layout: _Layout) -> dict[str, str]:
 
 def _read_rows(data: bytes, column: str, records: Sequence[str], shown: str) -> Iterator[_Row]:
     """Yield the rows that belong to one of `records`. A table may list further records, which are skipped."""
-    lines = decode(data).splitlines()
+    lines = _table_lines(decode(data))
     names = _RecordNames(records)
     layout = _find_header(lines, column)
-    if layout is None and column == "label" and lines:
+    has_other_titles = _find_header(lines[:1], "fold") or _find_header(lines[:1], "patient")
+    if layout is None and column == "label" and lines and not has_other_titles:
         layout = _headerless_layout(lines, names)
     if layout is None:
         raise EcglensError(f"{shown} needs a header row with the columns `record` and `{column}`")
@@ -152,20 +164,32 @@ def parse_table(data: bytes, column: str, records: Sequence[str], shown: str, *,
     return values
 
 
+def _whole_number(cell: str) -> int | None:
+    """Return the whole number in a cell, which a spreadsheet may have written as 3.0, 3,0 or 3E+00."""
+    try:
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    return int(number) if number.is_integer() and 0 <= number < 2**31 else None
+
+
 def parse_folds(data: bytes, records: Sequence[str], shown: str) -> dict[str, int]:
-    """Return the fold of each record that has one in a table of labels."""
+    """Return the fold of each record that has one in a table of labels.
+
+    A column `fold` that holds only words, such as `train` and `test`, is ignored like any other extra column.
+    """
+    rows = [row for row in _read_rows(data, "label", records, shown) if row.cells.get("fold")]
+    if not any(re.search(r"\d", row.cells["fold"]) for row in rows):
+        return {}
     folds: dict[str, int] = {}
-    for row in _read_rows(data, "label", records, shown):
-        cell = row.cells.get("fold")
-        if not cell:
-            continue
-        number = _WHOLE_NUMBER.fullmatch(cell)
-        if not number:
+    for row in rows:
+        fold = _whole_number(row.cells["fold"])
+        if fold is None:
             raise EcglensError(
-                f"{row.place}: the fold of record {row.record} is {cell!r}, but must be a whole number. "
+                f"{row.place}: the fold of record {row.record} is {row.cells['fold']!r}, but must be a whole number. "
                 "Number the folds, or give the column another title to have it ignored"
             )
-        if folds.setdefault(row.record, int(number[1])) != int(number[1]):
+        if folds.setdefault(row.record, fold) != fold:
             raise EcglensError(f"{row.place}: record {row.record} is assigned to two folds")
     return folds
 

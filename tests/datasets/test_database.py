@@ -85,6 +85,7 @@ def test_a_note_that_wfdb_does_not_know_is_passed_over(tmp_path):
         "record,label,fold\na,MI,3\nb,NORM,10\na,CD,3\na,MI,\n",
         'record;label;fold\na;"MI;CD";3\nb;NORM;10;\n',
         "record;label;fold\na;MI;CD;3\nb;NORM;10\n",
+        'record,notes,label,fold\na,"seen twice,\nb, later",MI;CD,3E+00\nb,5" strip,NORM,10\n',
     ],
 )
 def test_several_labels_and_folds_are_read_however_they_were_written(tmp_path, text):
@@ -103,6 +104,17 @@ def test_a_doubtful_fold_is_refused(tmp_path, rows, cause):
     (tmp_path / "labels.csv").write_text(f"record,label,fold\n{rows}\n")
     with pytest.raises(EcglensError, match=cause):
         read_folds(tmp_path, ["a"])
+
+
+def test_folds_are_never_taken_for_labels(tmp_path):
+    (tmp_path / "labels.csv").write_text("record,fold\na,3\n")
+    with pytest.raises(EcglensError, match="the columns `record` and `label`"):
+        read_labels(tmp_path, ["a"])
+
+
+def test_a_fold_column_of_words_is_ignored(tmp_path):
+    (tmp_path / "labels.csv").write_text("record,label,fold\na,N,train\nb,A,test\n")
+    assert read_folds(tmp_path, ["a", "b"]) == {}
 
 
 def test_labels_and_folds_survive_a_record_list(tmp_path):
