@@ -22,7 +22,7 @@ NETWORKS_FOLDER = "networks"  # in the project. It is a dependency of the train 
 
 _DOTTED_NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _PIPELINE_FOLDERS = (NETWORKS_FOLDER, "ecglens", "stages")
-_PROBE_ROWS = 2
+_TRIAL_BATCH_SIZES = (2, 1)  # The last batch of a prediction can hold one row, whose axis `squeeze()` would drop.
 
 
 def is_custom(network: str) -> bool:
@@ -155,16 +155,17 @@ def build_custom_network(network: str, shapes: Shapes, n_classes: int, options: 
     if not isinstance(built, nn.Module):
         raise EcglensError(f"{network} must give a torch.nn.Module, but gave the type {type(built).__name__}")
 
-    # Besides finding mistakes before training starts, this pass gives lazy layers their sizes.
+    # Besides finding mistakes before training starts, these passes give lazy layers their sizes.
     wrapped = CustomNetwork(built).eval()
-    with _reporting_errors(f"{network} fails on a batch of inputs of shape {input_shape}"), torch.no_grad():
-        logits = wrapped({kind: torch.zeros(_PROBE_ROWS, *shape) for kind, shape in shapes.items()})
-    if not isinstance(logits, Tensor) or logits.shape != (_PROBE_ROWS, n_classes):
-        found = f"the shape {tuple(logits.shape)}" if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
-        raise EcglensError(
-            f"{network} must return one logit per class, which is the shape {(_PROBE_ROWS, n_classes)} "
-            f"for a batch of {_PROBE_ROWS}, but returned {found}"
-        )
+    for n_rows in _TRIAL_BATCH_SIZES:
+        with _reporting_errors(f"{network} fails on a batch of inputs of shape {input_shape}"), torch.no_grad():
+            logits = wrapped({kind: torch.zeros(n_rows, *shape) for kind, shape in shapes.items()})
+        if not isinstance(logits, Tensor) or logits.shape != (n_rows, n_classes):
+            found = f"the shape {tuple(logits.shape)}" if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
+            raise EcglensError(
+                f"{network} must return one logit per class, which is the shape {(n_rows, n_classes)} "
+                f"for a batch of {n_rows}, but returned {found}"
+            )
     if not any(weight.requires_grad for weight in wrapped.parameters()):
         raise EcglensError(f"{network} has no weights to train")
     return wrapped

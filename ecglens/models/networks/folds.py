@@ -132,13 +132,12 @@ def _measure(
                         output.numel() if torch.is_tensor(output) else 0
                     )
                 )
-            # Two rows, because some code loses the batch axis of a single one.
-            batch_shape = (2,) if reach_of(network) is None else (1, 2)
+            batch_shape = (1,) if reach_of(network) is None else (1, 1)
             network({kind: torch.zeros(*batch_shape, *shape) for kind, shape in shapes.items()})
     except (ValueError, RuntimeError) as error:
         raise EcglensError(f"{title}: {model.network} does not fit its inputs: {error}") from None
     n_weights = sum(weight.numel() for weight in network.parameters())
-    values_per_row = sum(n_activations) / 2 + sum(map(math.prod, shapes.values()))
+    values_per_row = sum(n_activations) + sum(map(math.prod, shapes.values()))
     n_values = _COPIES_PER_WEIGHT * n_weights + values_per_row * settings.batch * settings.run
     return _BYTES_PER_VALUE * n_values, reach_of(network)
 

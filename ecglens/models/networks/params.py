@@ -14,6 +14,7 @@ from ecglens.core.params import (
     Positive,
     Share,
     check_options,
+    dotted_items,
     list_faults,
     not_one_of,
     refuse,
@@ -38,6 +39,7 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "fusion": fusion,
     "signal_cnn": signal_cnn,
 }
+_KEYS_THAT_DVC_IGNORES = {"size", "nfiles"}
 
 
 def _check_network_name(name: str) -> str:
@@ -62,6 +64,14 @@ class NetworkParams(ParamsSection):
         # A saved model is validated too, and validation must never import the code that a model names.
         if not self.is_custom:
             check_options(NETWORKS[self.network], self.options, "options")
+            return self
+        for key, _ in dotted_items(self.options):
+            if _KEYS_THAT_DVC_IGNORES & set(key.split(".")):
+                raise refuse(
+                    f"options.{key}",
+                    "DVC's run cache ignores keys named `size` or `nfiles`, so it would restore an old model after a "
+                    "change. Rename the option",
+                )
         return self
 
     @property

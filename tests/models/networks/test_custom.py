@@ -82,6 +82,7 @@ def test_inputs_of_several_kinds_arrive_as_a_dictionary(project):
         ("def Net(shape, n): return 1", "must give a torch.nn.Module, but gave the type int"),
         (NET.format("x @ x"), "fails on a batch of inputs of shape (2, 8)"),
         (NET.format("self.head(x)"), "the shape (2, 3) for a batch of 2, but returned the shape (2, 2, 3)"),
+        (NET.format("self.head(x.flatten(1)).squeeze()"), "for a batch of 1, but returned the shape (3,)"),
         (HEAD + "def Net(shape, n): return nn.Sequential(nn.Flatten(), nn.AdaptiveAvgPool1d(n))", "no weights"),
     ],
 )
@@ -136,3 +137,8 @@ def test_the_digest_follows_the_source_and_not_its_bytecode(project):
 def test_an_import_path_without_a_colon_shows_the_right_form():
     with pytest.raises(EcglensError, match=r"such as networks\.tiny:TinyNet"):
         validate(NetworkParams, {"network": "networks.tiny.TinyNet", "inputs": ["x"]}, "m")
+
+
+def test_an_option_that_dvcs_run_cache_would_ignore_is_refused():
+    with pytest.raises(EcglensError, match=r"m\.options\.stem\.size: DVC's run cache ignores"):
+        validate(NetworkParams, {"network": "networks.a:B", "inputs": ["x"], "options": {"stem": {"size": 3}}}, "m")
