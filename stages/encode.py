@@ -2,17 +2,20 @@
 
 from ecglens.core.files import staged, write_arrays
 from ecglens.core.params import load_params
-from ecglens.images.encode import EncodeParams, encode_study
+from ecglens.images.encode import SignalFormat, encode_study
+from ecglens.images.params import EncodeParams
 from stages import common
 
 
 def main(study: str) -> None:
     name = f"encode.{study}"
     params = load_params(name, EncodeParams)
-    signals = common.arrays_of("segments", study)["signals"]
-    recipe = {**common.read_recipe("segments", study), "encode": params.model_dump()}
+    arrays = common.arrays_of("segments", study)
+    recipe = {**common.read_recipe("segments", study), "encode": params.for_recipe()}
     with staged(common.data("images", study), folder=True) as out:
-        write_arrays(common.start_folder(out, recipe), encode_study(signals, params, name))
+        write_arrays(
+            common.start_folder(out, recipe), encode_study(arrays, params, SignalFormat.from_recipe(recipe), name)
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Image backbones by name: `timm/<model>` or `torchvision/<model>`."""
+"""Load image backbones by name: `timm/<model>` or `torchvision/<model>`."""
 
 import logging
 import re
@@ -10,6 +10,7 @@ from pydantic import AfterValidator
 from torch import Tensor, nn
 
 from ecglens.core.errors import EcglensError
+from ecglens.features.stages import PooledStages, pooled_stages_of
 
 IMAGENET = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 
@@ -22,14 +23,23 @@ class Backbone(NamedTuple):
     std: Sequence[float] = IMAGENET[1]
 
 
-def _from_timm(name: str, pretrained: bool) -> Backbone:
+def _from_timm(name: str, pretrained: bool, **options: Any) -> Backbone:
     import timm
 
     if not timm.is_model(name):
         raise EcglensError(f"timm has no model {name!r}. See timm.list_models(pretrained=True)")
     logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
-    network: Any = timm.create_model(name, pretrained=pretrained, num_classes=0)
+    network: Any = timm.create_model(name, pretrained=pretrained, num_classes=0, **options)
     return Backbone(network, network.pretrained_cfg["mean"], network.pretrained_cfg["std"])
+
+
+def _timm_stages(name: str, pretrained: bool, stages: Sequence[int]) -> Backbone:
+    try:
+        backbone = _from_timm(name, pretrained, features_only=True, out_indices=tuple(stages))
+    except (IndexError, AssertionError, NotImplementedError):
+        raise EcglensError(f"timm's {name} does not have the stages {list(stages)}") from None
+    channels_last = getattr(backbone.network, "output_fmt", "NCHW") == "NHWC"
+    return backbone._replace(network=PooledStages(backbone.network, channels_last))
 
 
 def _from_torchvision(name: str, pretrained: bool) -> Backbone:
@@ -38,7 +48,7 @@ def _from_torchvision(name: str, pretrained: bool) -> Backbone:
     if name not in models.list_models(models):
         raise EcglensError(f"torchvision has no classifier {name!r}. See torchvision.models.list_models()")
     weights = models.get_model_weights(name).DEFAULT
-    # These two rescale their input when pretrained. Say so always, or saved weights would meet another network.
+    # These two rescale their input only when pretrained. Always doing so lets saved weights load into a blank network.
     options = {"init_weights": False, "transform_input": True} if name in ("inception_v3", "googlenet") else {}
     network = models.get_model(name, weights=weights if pretrained else None, **options)
     if options:
@@ -68,10 +78,16 @@ def _check_name(name: str) -> str:
 BackboneName = Annotated[str, AfterValidator(_check_name)]
 
 
-def load_backbone(name: str, pretrained: bool) -> Backbone:
+def load_backbone(name: str, pretrained: bool, stages: Sequence[int] = ()) -> Backbone:
+    """Build a backbone, downloading its weights if needed. With `stages`, it returns their pooled outputs."""
     source, _, model = name.partition("/")
     try:
-        return SOURCES[source](model, pretrained)
+        if stages and source == "timm":
+            return _timm_stages(model, pretrained, stages)
+        backbone = SOURCES[source](model, pretrained)
+        if stages:
+            return backbone._replace(network=pooled_stages_of(backbone.network, stages))
+        return backbone
     except (EcglensError, MemoryError):
         raise
     except Exception as error:  # Hubs, HTTP clients and weight readers each raise their own kinds.
@@ -80,7 +96,7 @@ def load_backbone(name: str, pretrained: bool) -> Backbone:
 
 
 def drop_last_relu(network: nn.Module) -> None:
-    """Give fc7 as MATLAB does: the output of the last dense layer itself. A backbone without one stays as it is."""
+    """Remove the ReLU after the last dense layer, which is where MATLAB takes fc7. Other backbones are unchanged."""
     layers = [(path, layer) for path, layer in network.named_modules() if not any(layer.children())]
     layers = [pair for pair in layers if not isinstance(pair[1], nn.Identity | nn.Dropout | nn.Flatten)]
     if len(layers) > 1 and isinstance(layers[-1][1], nn.ReLU) and isinstance(layers[-2][1], nn.Linear):
@@ -90,12 +106,17 @@ def drop_last_relu(network: nn.Module) -> None:
 
 
 class ImageInput(nn.Module):
-    """From 1 or 3 channels with values from 0 to 1, to what a backbone expects."""
+    """Resize and normalise images of 1 or 3 channels, with values from 0 to 1, as a backbone expects them.
+
+    Without a `size`, images keep their own.
+    """
 
     mean: Tensor
     std: Tensor
 
-    def __init__(self, n_channels: int, size: int, colours: str, mean: Sequence[float], std: Sequence[float]) -> None:
+    def __init__(
+        self, n_channels: int, size: int | None, colours: str, mean: Sequence[float], std: Sequence[float]
+    ) -> None:
         super().__init__()
         if n_channels not in (1, 3):
             raise ValueError(f"a backbone takes 1 or 3 encodings as channels, not {n_channels}")
@@ -104,7 +125,7 @@ class ImageInput(nn.Module):
         self.register_buffer("std", torch.tensor(std).view(1, 3, 1, 1))
 
     def forward(self, images: Tensor) -> Tensor:
-        if images.shape[-1] != self.size:
+        if self.size is not None and images.shape[-2:] != (self.size, self.size):
             images = nn.functional.interpolate(
                 images, self.size, mode="bilinear", antialias=images.shape[-1] > self.size
             )

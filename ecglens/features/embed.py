@@ -1,74 +1,30 @@
-"""Features from frozen backbones, and the `embed` section."""
+"""Compute the features of a study's images with frozen backbones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from pydantic import Field
 from torch import Tensor, nn
-from torch.nn.utils.fusion import fuse_conv_bn_eval
 
-from ecglens.core.device import Precision, device_jobs, pick_device, repeatable, resolve
+from ecglens.core.device import device_jobs, pick_device, repeatable, resolve
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.params import Name, ParamsSection
 from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_resumable
-from ecglens.features.backbones import BackboneName, ImageInput, drop_last_relu, load_backbone
+from ecglens.features.backbones import Backbone, ImageInput, drop_last_relu, load_backbone
+from ecglens.features.batch_norm import fold_batch_norm
+from ecglens.features.params import BackboneParams, EmbedParams
 
-CHUNK = 256  # images in a task
-_BATCH_PIXELS = 8 * 224 * 224  # larger batches fall out of the CPU's cache
-
-
-class BackboneParams(ParamsSection):
-    model: BackboneName
-    input_size: Annotated[int, Field(ge=32)] = 224  # not `size`, which DVC's run cache overlooks
-    pretrained: bool = True
-
-
-class EmbedParams(ParamsSection):
-    backbones: Annotated[dict[Name, BackboneParams], Field(min_length=1)]
-    colours: Literal["grey", "jet"] = "grey"
-    pooling: Literal["mean", "columns"] = "mean"
-    fc7: Literal["after_relu", "before_relu"] = "after_relu"
-    precision: Precision = "auto"
-
-
-def fold_batch_norm(network: nn.Module, probe: Tensor) -> None:
-    """Merge each batch norm into the convolution that feeds it, as seen on a pass of `probe`."""
-    made_by: dict[int, tuple[str, Tensor]] = {}
-    pairs = []
-
-    def watch(path: str, layer: nn.Module) -> Any:
-        def note(_: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
-            if type(layer) is nn.Conv2d:
-                made_by[id(output)] = path, output
-            elif id(inputs[0]) in made_by:
-                pairs.append((made_by[id(inputs[0])][0], path))
-
-        return layer.register_forward_hook(note)
-
-    hooks = [
-        watch(path, layer) for path, layer in network.named_modules() if type(layer) in (nn.Conv2d, nn.BatchNorm2d)
-    ]
-    expected = network(probe)
-    for hook in hooks:
-        hook.remove()
-    originals = {path: network.get_submodule(path) for pair in pairs for path in pair}
-    for conv, norm in pairs:
-        network.set_submodule(conv, fuse_conv_bn_eval(originals[conv], originals[norm]))  # type: ignore[type-var,arg-type]
-        network.set_submodule(norm, nn.Identity())
-    # A convolution that also feeds something else cannot be folded. Such a network stays as it was.
-    if (network(probe) - expected).norm() > 1e-3 * expected.norm():
-        for path, layer in originals.items():
-            network.set_submodule(path, layer)
+CHUNK = 256  # segments in one task
+_BATCH_PIXELS = 8 * 224 * 224  # Larger batches fall out of the CPU's cache.
+_NATIVE_PROBE_SIZE = 96
 
 
 class _Columns(nn.Module):
-    """The last feature map, averaged down each column: N × columns × features."""
+    """Average the last feature map down each column, which gives N × columns × features."""
 
     def __init__(self, network: Any, channels_first: bool) -> None:
         super().__init__()
@@ -88,61 +44,115 @@ class _Columns(nn.Module):
 
 @lru_cache(maxsize=3)
 @torch.no_grad()
-def _frozen(
-    backbone: BackboneParams,
-    n_channels: int,
-    colours: str,
+def _frozen_backbone(
+    model: str,
+    pretrained: bool,
+    stages: tuple[int, ...],
+    probe_size: int,
     pooling: str,
     fc7: str,
     precision: str,
     channels_first: bool,
-) -> tuple[nn.Module, nn.Module]:
+) -> Backbone:
+    """Load a backbone and optimise it for inference. It is cached, so that a worker does this once."""
     with repeatable():
-        body = load_backbone(backbone.model, backbone.pretrained)
+        backbone = load_backbone(model, pretrained, stages)
         if fc7 == "before_relu":
-            drop_last_relu(body.network)
-        prepare = ImageInput(n_channels, backbone.input_size, colours, body.mean, body.std)
-        network = (_Columns(body.network, channels_first) if pooling == "columns" else body.network).eval()
-        fold_batch_norm(network, prepare(torch.rand(1, n_channels, 32, 32)))
-    device = pick_device()
-    return prepare.to(device), network.to(device, getattr(torch, precision), memory_format=torch.channels_last)  # type: ignore[call-overload]
+            drop_last_relu(backbone.network)
+        network = _Columns(backbone.network, channels_first) if pooling == "columns" else backbone.network
+        probe = ImageInput(3, probe_size, "grey", backbone.mean, backbone.std)(torch.rand(1, 3, 32, 32))
+        fold_batch_norm(network.eval(), probe)
+    network.to(pick_device(), getattr(torch, precision), memory_format=torch.channels_last)  # type: ignore[call-overload]
+    return backbone._replace(network=network)
 
 
 def embed(
-    images: list[np.ndarray], backbone: BackboneParams, params: EmbedParams, channels_first: bool = False
+    images: list[np.ndarray],
+    backbone: BackboneParams,
+    params: EmbedParams,
+    channels_first: bool = False,
+    n_colours: int | None = None,
 ) -> Arrays:
-    """`features`, N × steps × width in float32, of images whose channels are given apart.
+    """Return `features`, N × steps × width in float32. There is one step unless `pooling` is `columns`.
 
-    `channels_first` takes every feature map for that, rightly or not, as a model without `feature_maps` was trained.
+    The arrays in `images` are joined as the channels of one image. With `n_colours`, every that many channels are the
+    image of one lead. The leads are then embedded separately, and their features are placed side by side.
+
+    `channels_first` is for models that were saved without `feature_maps` in their `model.json`. They were trained
+    with every feature map read as channels-first, even Swin's, and must be applied in the same way.
     """
     precision = resolve(params.precision)
     pixels = torch.from_numpy(np.concatenate(images, axis=1))
-    prepare, network = _frozen(
-        backbone, pixels.shape[1], params.colours, params.pooling, params.fc7, precision, channels_first
+    n_segments = len(pixels)
+    if n_colours is not None:
+        pixels = pixels.reshape(-1, n_colours, *pixels.shape[2:])
+    size = backbone.input_size if isinstance(backbone.input_size, int) else None
+    network, mean, std = _frozen_backbone(
+        backbone.model,
+        backbone.pretrained,
+        tuple(backbone.stages),
+        size or _NATIVE_PROBE_SIZE,
+        params.pooling,
+        params.fc7,
+        precision,
+        channels_first,
     )
+    device = pick_device()
+    to_input = ImageInput(pixels.shape[1], size, params.colours, mean, std).to(device)
+    pixels_per_image = size**2 if size else pixels.shape[2] * pixels.shape[3]
     with repeatable(), torch.inference_mode():
-        batches = pixels.split(max(1, _BATCH_PIXELS // backbone.input_size**2))
-        outputs = [network(prepare(batch.to(pick_device()).float()).to(getattr(torch, precision))) for batch in batches]
+        batches = pixels.split(max(1, _BATCH_PIXELS // pixels_per_image))
+        outputs = [network(to_input(batch.to(device).float()).to(getattr(torch, precision))) for batch in batches]
     features = torch.cat(outputs).float().cpu().numpy()
-    return {"features": features.reshape(len(features), -1, features.shape[-1])}
+    by_lead = features.reshape(n_segments, len(features) // n_segments, -1, features.shape[-1])
+    return {"features": np.concatenate(list(by_lead.swapaxes(0, 1)), axis=-1)}
 
 
-def embed_study(images: Arrays, params: EmbedParams, name: str, resume: Path) -> Iterator[Arrays]:
-    """Batches of features under their backbone's name. The encodings are channels, in the order of their names."""
-    channels = [images[key] for key in sorted(images)]
-    n_rows = len(channels[0])
-    keys, tasks, disk = [], [], 0
-    for key, backbone in sorted(params.backbones.items()):
-        title = f"{name}.backbones.{key}"
-        require_resources(title, memory=device_jobs() * 2000 * max(_BATCH_PIXELS, backbone.input_size**2))
-        try:  # One image here finds a fault, and downloads the weights, before the workers start.
-            disk += 2 * n_rows * embed([c[:1] for c in channels], backbone, params)["features"].nbytes
+class FeatureBlock(NamedTuple):
+    """One array of features: a backbone applied to one view, or to the single image of a study without views."""
+
+    backbone: str
+    images: list[str]  # the names of the image arrays that it reads
+    n_colours: int | None = None
+
+
+def feature_blocks(
+    params: EmbedParams, image_names: list[str], view_colours: Mapping[str, int]
+) -> dict[str, FeatureBlock]:
+    """Return a study's feature arrays by name: `<view>.<backbone>`, or `<backbone>` for a study without views.
+
+    `view_colours` gives the number of colour channels of each view.
+    """
+    if not view_colours:
+        return {name: FeatureBlock(name, sorted(image_names)) for name in sorted(params.backbones)}
+    return {
+        f"{view}.{name}": FeatureBlock(name, [view], n_colours)
+        for name in sorted(params.backbones)
+        for view, n_colours in view_colours.items()
+    }
+
+
+def embed_study(
+    images: Arrays, params: EmbedParams, name: str, resume: Path, view_colours: Mapping[str, int] | None = None
+) -> Iterator[Arrays]:
+    """Yield batches of features, named as `feature_blocks` names them. Finished tasks are kept in `resume`."""
+    n_segments = len(next(iter(images.values())))
+    keys, tasks, disk_bytes = [], [], 0
+    for key, block in feature_blocks(params, list(images), view_colours or {}).items():
+        title, backbone = f"{name}.backbones.{block.backbone}", params.backbones[block.backbone]
+        channels = [images[image] for image in block.images]
+        settings = (backbone, params, False, block.n_colours)
+        side = backbone.input_size if isinstance(backbone.input_size, int) else max(channels[0].shape[2:])
+        require_resources(title, memory=device_jobs() * 2000 * max(_BATCH_PIXELS, side**2))
+        try:  # Embedding one segment here finds a fault, and downloads the weights, before the workers start.
+            first = embed([channel[:1] for channel in channels], *settings)["features"]
         except (EcglensError, ValueError, RuntimeError, AssertionError) as error:
             raise EcglensError(f"{title}: {error}") from None
-        for start in range(0, n_rows, CHUNK):
+        disk_bytes += 2 * n_segments * first.nbytes
+        for start in range(0, n_segments, CHUNK):
             keys.append(key)
-            tasks.append(([channel[start : start + CHUNK] for channel in channels], backbone, params))
-    require_resources(name, disk=disk)
-    _frozen.cache_clear()
+            tasks.append(([channel[start : start + CHUNK] for channel in channels], *settings))
+    require_resources(name, disk=disk_bytes)
+    _frozen_backbone.cache_clear()
     for key, result in zip(keys, run_resumable(embed, tasks, name, resume, device_jobs()), strict=True):
         yield {key: result["features"]}

@@ -9,6 +9,7 @@ from scipy import ndimage
 from ecglens.core.files import Arrays
 from ecglens.segments.descriptors.amplitude import describe_windows
 from ecglens.segments.descriptors.atrial import atrial_features
+from ecglens.segments.descriptors.beat_views import beat_overlay, beat_stack, rhythm_overlay
 from ecglens.segments.descriptors.median_beat import describe_beats
 from ecglens.segments.descriptors.neighbourhood import TINY, as_matrix
 from ecglens.segments.descriptors.rhythm import rhythm_features
@@ -45,6 +46,9 @@ DESCRIPTORS: dict[str, dict[str, Callable[[Places], Arrays]]] = {
         "timing": lambda at: {"timing": as_matrix(timing_features(at.positions, at.rate_hz, at.breaks))},
         "atrial": lambda at: {"atrial": as_matrix(atrial_features(at.signal, at.positions, at.rate_hz))},
         "strip": _strip,
+        "overlay": lambda at: {"overlay": beat_overlay(at.signal, at.positions, at.length, at.n_before, at.rate_hz)},
+        "rhythm_overlay": lambda at: {"rhythm_overlay": rhythm_overlay(at.signal, at.positions, at.rate_hz)},
+        "beat_stack": lambda at: {"beat_stack": beat_stack(at.signal, at.positions, at.rate_hz)},
     },
     "windows": {
         "amplitude": lambda at: describe_windows(at.signal, at.positions, at.length),

@@ -1,0 +1,85 @@
+"""The signals that a view can be drawn from. Each is computed from one segment alone, and never sees a label.
+
+A view can also read an array that `segment.<study>.describe` adds, such as the overlay of a beat and its neighbours.
+"""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from ecglens.signals.denoising import bandpass
+from ecglens.signals.gathering import gather
+
+_MEDIAN_BEAT_S = (-0.3, 0.5)  # around the R peak: from before the P wave to the end of the T wave
+_STACKED_BEAT_S = (-0.5, 1.5)  # long enough to show when the next beat comes
+_STACK_ROWS = 16
+_SHORTEST_FOR_DETECTOR_S = 2  # sleepecg sets its thresholds on the first two seconds
+
+
+def filtered(signals: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Band-pass each lead of N × leads × L segments, which removes baseline wander and mains hum."""
+    leads = [bandpass(lead.astype(np.float64), rate_hz) for lead in signals.reshape(-1, signals.shape[-1])]
+    return np.asarray(leads, np.float32).reshape(signals.shape)
+
+
+def find_r_peaks(leads: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Find the R peaks of one band-passed segment of leads × L samples, with sleepecg's Pan-Tompkins detector.
+
+    Several leads are combined into their vector magnitude, so that one flat or small lead does not hide the beats.
+    If no beat is found, as in asystole, the sample with the largest amplitude stands in for one.
+    """
+    from sleepecg import detect_heartbeats
+
+    magnitude = np.linalg.norm(leads.astype(np.float64), axis=0)
+    signal = leads[0].astype(np.float64) if len(leads) == 1 else magnitude
+    peaks = np.empty(0, int)
+    changes = np.flatnonzero(signal != signal[0])  # sleepecg skips a flat start
+    if len(changes) and len(signal) - changes[0] >= _SHORTEST_FOR_DETECTOR_S * rate_hz:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            peaks = detect_heartbeats(signal, rate_hz)
+    if not len(peaks):
+        return np.array([magnitude.argmax()])
+    # The detector can mark either slope of a QRS complex. Moving to the largest amplitude nearby aligns the beats.
+    reach = round(0.05 * rate_hz)
+    return np.asarray(peaks - reach + gather(magnitude, peaks - reach, 2 * reach + 1).argmax(axis=1))
+
+
+def _cut_beats(leads: np.ndarray, peaks: np.ndarray, span_s: tuple[float, float], rate_hz: float) -> np.ndarray:
+    """Return leads × beats × samples."""
+    first, stop = (round(seconds * rate_hz) for seconds in span_s)
+    return np.stack([gather(lead, peaks + first, stop - first) for lead in leads])
+
+
+def detected_median_beat(signals: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Return the median of the beats that are detected in each segment, as N × leads × samples."""
+    medians = []
+    for leads in filtered(signals, rate_hz):
+        beats = _cut_beats(leads, find_r_peaks(leads, rate_hz), _MEDIAN_BEAT_S, rate_hz)
+        median = np.median(beats, axis=1)
+        medians.append(median - np.median(median, axis=1, keepdims=True))
+    return np.stack(medians)
+
+
+def detected_beat_stack(signals: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Return 16 consecutive detected beats of each segment, aligned on their R peaks, as N × leads × 16 × samples.
+
+    In a segment with fewer beats, each beat fills several rows.
+    """
+    stacks = []
+    for leads in filtered(signals, rate_hz):
+        peaks = find_r_peaks(leads, rate_hz)[:_STACK_ROWS]
+        peak_of_row = peaks[np.arange(_STACK_ROWS) * len(peaks) // _STACK_ROWS]
+        stacks.append(_cut_beats(leads, peak_of_row, _STACKED_BEAT_S, rate_hz))
+    return np.stack(stacks)
+
+
+COMPUTED_SOURCES: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
+    "filtered": filtered,
+    "detected_median_beat": detected_median_beat,
+    "detected_beat_stack": detected_beat_stack,
+}
+DESCRIBED_SOURCES = ("overlay", "rhythm_overlay", "beat_stack")  # Each must be listed in `segment.<study>.describe`.
+SOURCES = ("signals", *COMPUTED_SOURCES, *DESCRIBED_SOURCES)
+STACK_SOURCES = ("detected_beat_stack", *DESCRIBED_SOURCES)  # These have several rows per lead.
