@@ -6,18 +6,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ecglens.core.errors import EcglensError
+    from ecglens.evaluation.study_data import load_study
     from ecglens.holter.analysis.api import analyze
+    from ecglens.models.inference.api import load_model
 
-__all__ = ["EcglensError", "analyze", "images"]
+__all__ = ["EcglensError", "analyze", "images", "load_model", "load_study"]
+
+_MODULE_OF = {
+    "EcglensError": "ecglens.core.errors",
+    "analyze": "ecglens.holter.analysis.api",
+    "load_model": "ecglens.models.inference.api",
+    "load_study": "ecglens.evaluation.study_data",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use: `analyze` needs torch, which takes seconds to load."""
+    """Import each public name on first use, because the models need torch, which takes seconds to load."""
     from importlib import import_module
 
     if name == "images":
         return import_module("ecglens.images")
-    if name in __all__:
-        home = {"analyze": "ecglens.holter.analysis.api", "EcglensError": "ecglens.core.errors"}[name]
-        return getattr(import_module(home), name)
+    if name in _MODULE_OF:
+        return getattr(import_module(_MODULE_OF[name]), name)
     raise AttributeError(f"module 'ecglens' has no attribute {name!r}")

@@ -12,11 +12,11 @@ SHRINKAGE = 0.1  # towards the mean variance: with about as many features as row
 
 def _fit_on(training: Training, learners: np.ndarray) -> Arrays:
     weights = np.zeros((len(learners), training.x.shape[1], training.n_classes), np.float32)
-    for own, columns in zip(weights, learners, strict=True):
+    for learner_weights, columns in zip(weights, learners, strict=True):
         covariance = training.pooled_covariance.take(columns, 0).take(columns, 1) * np.float32(1 - SHRINKAGE)
         covariance.flat[:: len(columns) + 1] += SHRINKAGE * training.pooled_covariance.diagonal()[columns].mean() + 1e-9
         factor = linalg.cho_factor(covariance.T, overwrite_a=True, check_finite=False)
-        own[columns] = linalg.cho_solve(factor, training.class_means[:, columns].T, check_finite=False)
+        learner_weights[columns] = linalg.cho_solve(factor, training.class_means[:, columns].T, check_finite=False)
     priors = np.bincount(training.y) / len(training.y)
     return {
         "weights": weights,
@@ -25,13 +25,15 @@ def _fit_on(training: Training, learners: np.ndarray) -> Arrays:
 
 
 def fit_discriminant(training: Training) -> Arrays:
+    """Fit a linear discriminant on all columns."""
     return _fit_on(training, np.arange(training.x.shape[1])[None])
 
 
 def fit_subspace_discriminant(training: Training) -> Arrays:
+    """Fit an ensemble of linear discriminants, each on a random half of the columns."""
     return _fit_on(training, subspaces(training))
 
 
 def score_linear(fitted: Arrays, query: Query) -> np.ndarray:
-    """The mean softmax of linear learners: `weights` is learners × features × classes."""
+    """Return the mean softmax of linear learners, whose `weights` are learners × features × classes."""
     return np.asarray(softmax(query.x @ fitted["weights"] + fitted["intercepts"][:, None], axis=2).mean(axis=0))

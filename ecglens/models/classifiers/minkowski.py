@@ -1,4 +1,4 @@
-"""The Minkowski distance with p = 3, which no matrix product gives. It is apart because numba is slow to import."""
+"""The Minkowski distance with p = 3, which no matrix product gives. It has its own file, as numba imports slowly."""
 
 import numba
 import numpy as np
@@ -24,7 +24,7 @@ def _fill(rows: np.ndarray, others: np.ndarray, out: np.ndarray) -> None:
 
 
 def cubic_distances(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """rows × others: the sum of the cubed absolute differences."""
+    """Return the sum of the cubed absolute differences between each of `rows` and each of `others`."""
     padded = np.ascontiguousarray(np.pad(rows, [(0, -len(rows) % _TILE), (0, 0)]), np.float32)
     out = np.empty((len(padded), len(others)), np.float32)
     _fill(padded, np.array(others, np.float32, order="C"), out)

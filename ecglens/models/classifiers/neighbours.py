@@ -1,4 +1,4 @@
-"""Nearest neighbours. Their model is the training rows."""
+"""Nearest-neighbour classifiers, whose model is the training rows themselves."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from ecglens.models.classifiers.shared import Query, Training, subspaces
 
 
 def fit_nothing(training: Training) -> Arrays:
+    """Return no arrays, since the training rows are saved anyway."""
     return {}
 
 
@@ -19,24 +20,28 @@ def _vote(distances: np.ndarray, training: Training, k: int, weighted: bool = Fa
 
 
 def score_euclidean(fitted: Arrays, query: Query, k: int, weighted: bool = False) -> np.ndarray:
+    """Let the k nearest training rows vote, equally or by their inverse squared distance."""
     return _vote(query.squared_distances, query.training, k, weighted)
 
 
 def score_cubic(fitted: Arrays, query: Query) -> np.ndarray:
+    """Let the 10 nearest training rows vote, by the Minkowski distance with p = 3."""
     from ecglens.models.classifiers.minkowski import cubic_distances
 
     return _vote(cubic_distances(query.x, query.training.x), query.training, 10)
 
 
 def fit_subspace_knn(training: Training) -> Arrays:
+    """Choose the columns of each learner."""
     return {"subspaces": subspaces(training)}
 
 
 def score_subspace_knn(fitted: Arrays, query: Query) -> np.ndarray:
-    known, asked = np.ascontiguousarray(query.training.x.T), np.ascontiguousarray(query.x.T)
+    """Average the votes of 1-nearest-neighbour learners, each of which sees half of the columns."""
+    training_columns, query_columns = np.ascontiguousarray(query.training.x.T), np.ascontiguousarray(query.x.T)
     votes = []
     for columns in fitted["subspaces"]:
-        part = known[columns]
+        part = training_columns[columns]
         # A row's own norm does not change which neighbour is nearest.
-        votes.append(_vote(np.einsum("ij,ij->j", part, part) / 2 - asked[columns].T @ part, query.training, 1))
+        votes.append(_vote(np.einsum("ij,ij->j", part, part) / 2 - query_columns[columns].T @ part, query.training, 1))
     return np.asarray(np.mean(votes, axis=0))

@@ -10,10 +10,11 @@ from ecglens.models.classifiers.shared import Query, Training
 
 
 def _kernel(products: np.ndarray, n_features: int, degree: int) -> np.ndarray:
-    """x·z/s² for degree 1, or else (1 + x·z/s²)^degree, with s² the number of features."""
+    """Return x·z/n for degree 1, and otherwise (1 + x·z/n)^degree, where n is the number of features."""
     kernel = np.empty(products.shape)
-    for start in range(0, len(products), 16):  # a few rows at a time stay in the cache
-        base = products[start : start + 16].astype(np.float64) / n_features + (degree > 1)
+    offset = 1 if degree > 1 else 0
+    for start in range(0, len(products), 16):  # A few rows at a time stay in the CPU's cache.
+        base = products[start : start + 16].astype(np.float64) / n_features + offset
         kernel[start : start + 16] = base
         for _ in range(degree - 1):
             kernel[start : start + 16] *= base
@@ -21,6 +22,7 @@ def _kernel(products: np.ndarray, n_features: int, degree: int) -> np.ndarray:
 
 
 def fit_svm(training: Training, degree: int) -> Arrays:
+    """Fit a polynomial SVM for each pair of classes, and return the dual weights of the training rows."""
     from sklearn import config_context
     from sklearn.svm import SVC
 
@@ -36,7 +38,7 @@ def fit_svm(training: Training, degree: int) -> Arrays:
 
 
 def score_svm(fitted: Arrays, query: Query) -> np.ndarray:
-    """Votes decide, and the margins break ties. The softmax orders the rows, and is no calibrated probability."""
+    """Score by the votes of the pairwise SVMs, with their margins breaking ties. The scores are not calibrated."""
     kernel = _kernel(query.products, query.x.shape[1], int(fitted["degree"][0]))
     decisions = kernel @ fitted["weights"] + fitted["intercepts"]
     votes, margins = np.zeros((2, len(query.x), query.training.n_classes))

@@ -1,5 +1,6 @@
-"""Apply a saved model to a prepared signal, by the recipe in its `model.json`."""
+"""Apply a saved model to a resampled and denoised signal, by replaying the recipe in its `model.json`."""
 
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -13,7 +14,10 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import validate
 from ecglens.core.saved import SavedModel
-from ecglens.images.encode import EncodeParams, encode
+from ecglens.features.embed import FeatureBlock, embed, feature_blocks
+from ecglens.features.params import EmbedParams
+from ecglens.images.encode import SignalFormat, arrays_to_encode, encode
+from ecglens.images.params import EncodeParams
 from ecglens.models.networks.layers import Ensemble
 from ecglens.models.networks.loop import set_weights
 from ecglens.models.networks.params import NetworkParams
@@ -22,12 +26,14 @@ from ecglens.segments.cutting import cut_segments
 from ecglens.segments.descriptors.neighbourhood import BLOCK, REACH
 from ecglens.segments.params import ARTEFACT, CutParams
 
-# Rows at a time. A window takes far more memory than a beat.
-CONTEXT_ROWS, _PLAIN_ROWS = {"beats": 48 * BLOCK, "windows": 12 * BLOCK}, 256
+# The number of segments that are scored at a time. A window takes far more memory than a beat.
+CONTEXT_ROWS = {"beats": 48 * BLOCK, "windows": 12 * BLOCK}
+_PLAIN_ROWS = 256
 
 
 @contextmanager
 def naming_faults(saved: SavedModel) -> Iterator[None]:
+    """Turn any error that a damaged or unsuitable model causes into one that names the model's folder."""
     try:
         yield
     except (EcglensError, KeyError, TypeError, ValueError, AttributeError, IndexError, RuntimeError) as error:
@@ -36,7 +42,7 @@ def naming_faults(saved: SavedModel) -> Iterator[None]:
 
 
 class Model:
-    """What every kind of saved model has."""
+    """The attributes that every kind of saved model has."""
 
     def __init__(self, saved: SavedModel) -> None:
         self.saved = saved
@@ -45,91 +51,145 @@ class Model:
 
 
 class StudyModel(Model):
-    """A study's model, which labels beats or windows. Of an ensemble, one `member` may be taken alone."""
+    """A study's saved classifier or network, which scores beats or windows.
 
-    def __init__(self, saved: SavedModel, member: int | None = None) -> None:
+    `member` takes one network of an ensemble alone. `allow_code` lets a team's own network be imported.
+    """
+
+    def __init__(self, saved: SavedModel, member: int | None = None, *, allow_code: bool = False) -> None:
         super().__init__(saved)
-        card, self.member = saved.card, member
-        self.classes, self.leads = [str(name) for name in card["classes"]], [str(name) for name in card["leads"]]
+        card = saved.card
+        self.member = member
+        self.classes = [str(name) for name in card["classes"]]
+        self.leads = [str(name) for name in card["leads"]]
+        self.multi_label = bool(card.get("multi_label"))
         self.cut = validate(CutParams, card["segment"], "segment")
         self.encoding = validate(EncodeParams, card["encode"], "encode") if "encode" in card else None
-        self.margin = REACH if self.cut.descriptions else 0
-        self.inputs: list[str] = []
-        self.score = self._classifier() if card["kind"] == "classifier" else self._network()
+        self.embedding = validate(EmbedParams, card["embed"], "embed") if "embed" in card else None
+        self.margin = REACH if self.cut.descriptions else 0  # the neighbours on each side that a score depends on
+        self.inputs: list[str] = []  # the names of the arrays that `score` reads
+        self.score = self._load_classifier() if card["kind"] == "classifier" else self._load_network(allow_code)
 
     @property
     def labels(self) -> list[str]:
-        """The classes that a beat can get."""
+        """The classes that a beat can be given."""
         return [name for name in self.classes if name != ARTEFACT]
 
-    def _classifier(self) -> Callable[[Arrays], np.ndarray]:
-        from ecglens.features.entropy import fuse
+    @property
+    def _feature_blocks(self) -> dict[str, FeatureBlock]:
+        if self.embedding is None or self.encoding is None:
+            return {}
+        return feature_blocks(self.embedding, list(self.encoding.encodings), self.encoding.view_colours)
+
+    @property
+    def _image_inputs(self) -> set[str]:
+        """The inputs that are images, or the features of images."""
+        if self.encoding is None:
+            return set()
+        images = {*self.encoding.encodings, *self.encoding.views} - set(self._descriptors)
+        return set(self.inputs) & {*images, *self._feature_blocks}
+
+    @property
+    def reads_images(self) -> bool:
+        """Whether any input is an image, or the features of one."""
+        return bool(self._image_inputs)
+
+    @property
+    def segment_arrays(self) -> set[str]:
+        """The names of the arrays from `cut_segments` that the model needs, directly or through its images."""
+        if self.encoding is None or not self.reads_images:
+            return set(self.inputs)
+        return (set(self.inputs) - self._image_inputs) | set(arrays_to_encode(self.encoding))
+
+    @property
+    def _descriptors(self) -> list[str]:
+        return list(self.saved.card.get("descriptors", ()))
+
+    def _load_classifier(self) -> Callable[[Arrays], np.ndarray]:
+        from ecglens.models.classifiers.feature_sets import feature_matrix
         from ecglens.models.classifiers.presets import CLASSIFIERS, apply_classifiers
 
         name, fitted = self.saved.card["classifier"], self.saved.weights
         if name not in CLASSIFIERS:
             raise EcglensError(f"this ecglens has no classifier {name!r}")
-        self.inputs = list(self.saved.card["embed"]["backbones"])
-        return lambda arrays: apply_classifiers(fitted, fuse(arrays)[:, fitted["columns"]], [name], len(self.classes))[
-            name
-        ]
-
-    def _network(self) -> Callable[[Arrays], np.ndarray]:
-        params = validate(NetworkParams, self.saved.card["network"], "network")
-        shapes = {kind: tuple(shape) for kind, shape in self.saved.card["shapes"].items()}
-        n_members = self.saved.card.get("members", 0)
-        blanks = [params.build(shapes, len(self.classes), blank=True) for _ in range(n_members or 1)]
-        network = set_weights(Ensemble(blanks) if n_members else blanks[0], self.saved.weights).to(pick_device())
-        network = network if self.member is None else blanks[self.member]
-        self.inputs = params.inputs
-        self.margin += -(-(reach_of(network) or 0) // BLOCK) * BLOCK
+        feature_names = list(self._feature_blocks)
+        self.inputs = [*feature_names, *self._descriptors]
 
         def score(arrays: Arrays) -> np.ndarray:
-            rows = np.arange(len(next(iter(arrays.values()))))
-            return predict(network, arrays, rows, np.zeros_like(rows))
+            features = {key: arrays[key] for key in feature_names}
+            matrix = feature_matrix(features, {key: arrays[key] for key in self._descriptors})
+            return apply_classifiers(fitted, matrix[:, fitted["columns"]], [name], len(self.classes))[name]
 
         return score
 
+    def _load_network(self, allow_code: bool) -> Callable[[Arrays], np.ndarray]:
+        params = validate(NetworkParams, self.saved.card["network"], "network")
+        shapes = {kind: tuple(shape) for kind, shape in self.saved.card["shapes"].items()}
+        n_members = self.saved.card.get("members", 0)
+        members = [
+            params.build(shapes, len(self.classes), blank=True, allow_code=allow_code) for _ in range(n_members or 1)
+        ]
+        network = set_weights(Ensemble(members) if n_members else members[0], self.saved.weights).to(pick_device())
+        if self.member is not None:
+            network = members[self.member]
+        self.inputs = params.inputs
+        self.margin += math.ceil((reach_of(network) or 0) / BLOCK) * BLOCK
+
+        def score(arrays: Arrays) -> np.ndarray:
+            inputs = {key: arrays[key] for key in self.inputs}
+            rows = np.arange(len(inputs[self.inputs[0]]))
+            return predict(network, inputs, rows, np.zeros_like(rows), multi_label=self.multi_label)
+
+        return score
+
+    def images_of(self, arrays: Arrays) -> Arrays:
+        """Draw the study's images from the arrays of some segments."""
+        return encode(arrays, self.encoding, SignalFormat(self.cut.rate, self.cut.channels)) if self.encoding else {}
+
     def features_of(self, images: Arrays) -> Arrays:
-        """Those that the model reads, of a backbone."""
-        if "embed" not in self.saved.card:
+        """Compute those backbone features that the model reads and that can be made from `images`."""
+        if self.embedding is None:
             return {}
-        from ecglens.features.embed import EmbedParams, embed
+        channels_first = "feature_maps" not in self.saved.card
+        features = {}
+        for key, block in self._feature_blocks.items():
+            if key in self.inputs and set(block.images) <= set(images):
+                backbone, channels = self.embedding.backbones[block.backbone], [images[name] for name in block.images]
+                features[key] = embed(channels, backbone, self.embedding, channels_first, block.n_colours)["features"]
+        return features
 
-        params, channels = (
-            validate(EmbedParams, self.saved.card["embed"], "embed"),
-            [images[key] for key in sorted(images)],
-        )
-        as_trained = "feature_maps" not in self.saved.card
-        return {
-            key: embed(channels, backbone, params, as_trained)["features"]
-            for key, backbone in params.backbones.items()
-            if key in self.inputs
-        }
-
-    def _arrays(self, signal: np.ndarray, positions: np.ndarray, breaks: np.ndarray) -> Arrays:
-        arrays = cut_segments(signal, positions, self.cut, breaks)
-        if self.encoding and not set(self.inputs) <= set(arrays):
-            images = encode(arrays["signals"], self.encoding)
-            arrays |= images | self.features_of(images)
-        return {key: arrays[key] for key in self.inputs}
+    def score_segments(self, arrays: Arrays) -> np.ndarray:
+        """Return segments × classes for the arrays that `cut_segments` gives, drawing and embedding images if needed."""
+        if self.reads_images:
+            images = self.images_of(arrays)
+            derived = images | self.features_of(images)
+            arrays = arrays | {key: derived[key] for key in self._image_inputs}
+        return self.score(arrays)
 
     def scores(
         self, signal: np.ndarray, positions: np.ndarray, n_threads: int = 1, breaks: np.ndarray | None = None
     ) -> pd.DataFrame:
-        """A row per position and a column per class. Chunks overlap by all that a row can depend on."""
+        """Return one row per position and one column per class.
+
+        A long signal is scored in chunks, which overlap by every neighbour that a row can depend on.
+        """
         step = CONTEXT_ROWS[self.cut.around] if self.cut.context else _PLAIN_ROWS + 2 * self.margin
-        broken = np.zeros(len(positions), bool) if breaks is None else breaks
+        follows_gap = np.zeros(len(positions), bool) if breaks is None else breaks
 
-        def chunk(start: int) -> np.ndarray:
-            rows = slice(max(0, start - self.margin), start + step + self.margin)
-            return self.score(self._arrays(signal, positions[rows], broken[rows]))[start - rows.start :][:step]
+        def score_chunk(start: int) -> np.ndarray:
+            with_margin = slice(max(0, start - self.margin), start + step + self.margin)
+            own_rows = slice(start - with_margin.start, start - with_margin.start + step)
+            arrays = cut_segments(signal, positions[with_margin], self.cut, follows_gap[with_margin])
+            if self.saved.card["kind"] == "classifier":  # It scores each row alone, so the margin needs no images.
+                return self.score_segments({key: array[own_rows] for key, array in arrays.items()})
+            return self.score_segments(arrays)[own_rows]
 
-        n_threads = 1 if "embed" in self.saved.card else n_threads  # A backbone is prepared once, by one thread.
+        if self.embedding is not None:
+            n_threads = 1  # A cached backbone must be prepared once, by one thread.
         with (
             naming_faults(self.saved),
             repeatable(),
             ThreadPoolExecutor(n_threads, initializer=torch.set_num_threads, initargs=(1,)) as pool,
         ):
-            parts = [np.empty((0, len(self.classes))), *pool.map(chunk, range(0, len(positions), step))]
-        return pd.DataFrame(np.concatenate(parts), columns=self.classes)
+            chunks = list(pool.map(score_chunk, range(0, len(positions), step)))
+        return pd.DataFrame(np.concatenate([np.empty((0, len(self.classes))), *chunks]), columns=self.classes)
