@@ -1,4 +1,4 @@
-"""Draw what lies behind a study's score: its confusions, its patients, its mistakes, and what its model looks at."""
+"""Draw what lies behind a study's score: its confusions, its patients, its errors, and what its model looks at."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,39 +7,44 @@ from ecglens.core.files import read_json, read_table, staged
 from ecglens.core.params import load_params
 from ecglens.core.saved import read_saved_model
 from ecglens.datasets.listing import listed_records
-from ecglens.evaluation.explanation.cases import mistakes, successes, with_rows
-from ecglens.evaluation.plots import evidence
+from ecglens.evaluation.explanation.cases import confident_errors, typical_successes, with_rows
+from ecglens.evaluation.plots.breakdowns import draw_confusions, draw_patients
+from ecglens.evaluation.plots.cases import draw_errors, draw_saliency
 from ecglens.models.inference.study_model import StudyModel
 from ecglens.segments.params import SegmentParams
 from stages import common
 
 
 def main(study: str) -> None:
+    """Write `confusions.png`, `patients.png`, `errors.png` and `saliency.png` in `plots/<study>`."""
     params, about = load_params(f"segment.{study}", SegmentParams), read_json(Path("metrics", study, "study.json"))
     entries = listed_records(common.LISTS / f"segment.{study}.csv", common.RAW, params.records, params.exclude)
-    model, table, arrays = (
-        StudyModel(read_saved_model(Path("models", study))),
-        common.segment_table(study),
-        common.arrays_of("segments", study),
-    )
+    model = StudyModel(read_saved_model(Path("models", study)), allow_code=True)  # The project trained it itself.
+    table, arrays = common.segment_table(study), common.arrays_of("segments", study)
     predictions = read_table(Path("data/predictions", f"{study}.csv"))
     rows = with_rows(predictions[predictions["model"] == about["headline"]], table)
-    unseen = rows[rows["protocol"] != "random"] if set(rows["protocol"]) != {"random"} else rows
-    wrong = mistakes(unseen, model, arrays, {(e.database, e.name): e for e in entries}, params.annotator)
-    name, where = study + " (SIMULATED)" * about["simulated"], "shuffled" if unseen is rows else "on unseen patients"
+
+    error_rows, protocol = rows[rows["protocol"] != "random"], "inter-patient"
+    if error_rows.empty:
+        error_rows, protocol = rows, "intra-patient"
+    entry_by_name = {(entry.database, entry.name): entry for entry in entries}
+    errors = confident_errors(error_rows, model, arrays, entry_by_name, params.annotator)
+    successes = typical_successes(rows, table, model, arrays)
+
+    name = f"{study} (SIMULATED)" if about["simulated"] else study
+    view_colours = model.encoding.view_colours if model.encoding else {}
     with ExitStack() as stack:
-        confusions, patients, errors, saliency = (
-            stack.enter_context(staged(Path("plots", study, f"{key}.png")))
-            for key in ("confusions", "patients", "errors", "saliency")
-        )
-        evidence.draw_confusions(read_table(Path("plots", study, "confusion.csv")), f"{name}: confusions", confusions)
-        evidence.draw_patients(read_table(Path("metrics", study, "patients.csv")), f"{name}: each patient", patients)
-        evidence.draw_mistakes(
-            wrong, f"{name}: the surest mistakes {where}, one a patient. Times are in seconds", errors
-        )
-        evidence.draw_saliency(
-            successes(rows, table, model, arrays), f"{name}: red speaks for the class, and blue against it", saliency
-        )
+        out = {
+            picture: stack.enter_context(staged(Path("plots", study, f"{picture}.png")))
+            for picture in ("confusions", "patients", "errors", "saliency")
+        }
+        cells, patients = read_table(Path("plots", study, "confusion.csv")), read_table(Path("metrics", study, "patients.csv"))
+        draw_confusions(cells, f"{name}: confusion matrix", out["confusions"])
+        draw_patients(patients, f"{name}: accuracy by patient", out["patients"])
+        title = f"{name}: most confident {protocol} errors, one per patient (time in seconds)"
+        draw_errors(errors, view_colours, title, out["errors"])
+        title = f"{name}: red parts support the class, and blue parts count against it"
+        draw_saliency(successes, view_colours, title, out["saliency"])
 
 
 if __name__ == "__main__":

@@ -65,8 +65,8 @@ def load_study(name: str, project: str | PathLike[str] = ".") -> Study:
     available = sorted(path.parent.name for path in data.glob("segments/*/segments.csv"))
     if name not in available:
         raise EcglensError(
-            f"{data / 'segments'} has no study {name!r}. Run `dvc repro` or `dvc pull` in the project first. "
-            f"{did_you_mean(name, available)}".strip()
+            f"{data / 'segments'} has no study {name!r}. Run `dvc repro` or `dvc pull` in the project first."
+            f"{did_you_mean(name, available)}"
         )
     segments = read_table(data / "segments" / name / "segments.csv")
     tables: dict[str, pd.DataFrame | np.ndarray] = {}

@@ -1,4 +1,4 @@
-"""The segments that a study's pictures show: its surest mistakes, and a typical success of each class."""
+"""Choose the segments that a study's pictures show: its most confident errors, and a typical success per class."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,95 +7,117 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.files import Arrays
-from ecglens.datasets.database import read_record
+from ecglens.core.labels import label_matrix
+from ecglens.datasets.database import AnnotatedRecord, read_record
 from ecglens.datasets.listing import RecordEntry
 from ecglens.evaluation.explanation.saliency import Saliency, occlude
-from ecglens.images.encode import encode
 from ecglens.models.inference.study_model import StudyModel
+from ecglens.segments.params import CutParams
 from ecglens.signals.denoising import bandpass
 from ecglens.signals.resampling import fill_gaps
 
-_MISTAKES, _AROUND_S, _NEIGHBOURS, _INTERVALS = 8, 3, 64, 30
+_N_ERRORS = 8
+_CONTEXT_S = 3  # of signal that is shown on each side of an error
+_CONTEXT_INTERVALS = 30  # RR intervals that are shown on each side, for a record without a signal
+_CONTEXT_ROWS = 64  # neighbours on each side that a contextual network is given
+
+
+class Context(NamedTuple):
+    """The recording around a segment, with times in seconds from the segment's position."""
+
+    times_s: np.ndarray
+    values: np.ndarray  # the signal, or the RR intervals of a record that has no signal
+    segment_span_s: tuple[float, float] | None = None  # None where the values are RR intervals
 
 
 class Case(NamedTuple):
-    """`around` has the times from the segment, and the signal at them. A record without one has RR intervals there."""
+    """One segment to show: its first lead, and its images as channels × height × width."""
 
     title: str
     segment: np.ndarray | None
     images: Arrays
-    around: tuple[np.ndarray, np.ndarray] | None = None
-    span_s: tuple[float, float] | None = None  # of the segment within `around`, where that is a signal
+    context: Context | None = None
     saliency: Saliency | None = None
 
 
 def with_rows(predictions: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    """Add each prediction's `row` in the study's arrays, and the `sureness` of its call."""
+    """Add each prediction's `row` in the study's arrays, its `lead`, and its `confidence`, the highest score."""
     keys = ["database", "record", "sample"]
     rows = table[table["view"] == 0].reset_index(names="row").drop_duplicates(keys)
-    sureness = predictions.filter(regex="^score_").max(axis=1)
-    return predictions.assign(sureness=sureness).merge(rows[[*keys, "row", "lead"]], on=keys)
+    confidence = predictions.filter(regex="^score_").max(axis=1)
+    return predictions.assign(confidence=confidence).merge(rows[[*keys, "row", "lead"]], on=keys)
 
 
-def _segment(model: StudyModel, arrays: Arrays, row: int) -> tuple[np.ndarray | None, Arrays]:
+def _signal_and_images(model: StudyModel, arrays: Arrays, row: int) -> tuple[np.ndarray | None, Arrays]:
     if "signals" not in arrays:
         return None, {}
-    signals = np.asarray(arrays["signals"][row : row + 1])
-    images = encode(signals, model.encoding) if model.encoding else {}
-    return signals[0, 0].astype(float), {key: own[0, 0].astype(float) for key, own in images.items()}
+    segment = {name: np.asarray(array[row : row + 1]) for name, array in arrays.items()}
+    images = {name: image[0] for name, image in model.images_of(segment).items()}
+    return segment["signals"][0, 0].astype(float), images
 
 
-def mistakes(
+def _context_of(record: AnnotatedRecord, sample: int, cut: CutParams) -> Context:
+    if sample >= record.signals.shape[1]:
+        peaks = record.annotations.beats()[0]
+        first_beat = max(0, np.searchsorted(peaks, sample) - _CONTEXT_INTERVALS)
+        times_s = (peaks[first_beat : first_beat + 2 * _CONTEXT_INTERVALS] - sample) / record.rate_hz
+        return Context(times_s[1:], np.diff(times_s))
+    start_s, end_s = -cut.n_before / cut.rate, (cut.length - cut.n_before) / cut.rate
+    first = max(0, sample + round((start_s - _CONTEXT_S) * record.rate_hz))
+    stop = sample + round((end_s + _CONTEXT_S) * record.rate_hz)
+    values = bandpass(fill_gaps(record.signals[0, first:stop].astype(float)), record.rate_hz)
+    return Context((first - sample + np.arange(len(values))) / record.rate_hz, values, (start_s, end_s))
+
+
+def _wrong_rows(rows: pd.DataFrame, model: StudyModel) -> pd.DataFrame:
+    wrong = rows[rows["label"] != rows["predicted"]]
+    if not model.multi_label:
+        return wrong[wrong["label"].isin(model.classes)]
+    # The confidence of a multi-label error is that of its worst class: a high false score, or a low true one.
+    scores = wrong[[f"score_{name}" for name in model.classes]].to_numpy()
+    return wrong.assign(confidence=np.abs(label_matrix(wrong["label"], model.classes) - scores).max(axis=1))
+
+
+def confident_errors(
     rows: pd.DataFrame,
     model: StudyModel,
     arrays: Arrays,
     entries: Mapping[tuple[str, str], RecordEntry],
     annotator: str,
 ) -> list[Case]:
-    """The surest mistake of each patient, the surest first."""
-    wrong = rows[(rows["label"] != rows["predicted"]) & rows["label"].isin(model.classes)]
-    chosen = wrong.sort_values("sureness", ascending=False, kind="stable").drop_duplicates("patient").head(_MISTAKES)
+    """Return the most confident errors, at most one per patient, with the most confident first."""
+    by_confidence = _wrong_rows(rows, model).sort_values("confidence", ascending=False, kind="stable")
     cases = []
-    for own in chosen.to_dict("records"):
-        record, sample = read_record(entries[own["database"], own["record"]], [own["lead"]], annotator), own["sample"]
-        span_s: tuple[float, float] | None = None
-        if sample < record.signals.shape[1]:
-            span_s = -model.cut.n_before / model.cut.rate, (model.cut.length - model.cut.n_before) / model.cut.rate
-            first, stop = (
-                max(0, sample + round(s * record.rate_hz)) for s in (span_s[0] - _AROUND_S, span_s[1] + _AROUND_S)
-            )
-            values = bandpass(fill_gaps(record.signals[0, first:stop].astype(float)), record.rate_hz)
-            around = (first - sample + np.arange(len(values))) / record.rate_hz, values
-        else:
-            peaks = record.annotations.beats()[0]
-            near = (
-                peaks[max(0, np.searchsorted(peaks, sample) - _INTERVALS) :][: 2 * _INTERVALS] - sample
-            ) / record.rate_hz
-            around = near[1:], np.diff(near)
-        minutes, seconds = divmod(sample / record.rate_hz, 60)
-        where = f"{own['database']}/{own['record']} at {minutes // 60:.0f}:{minutes % 60:02.0f}:{int(seconds):02}"
-        title = f"{where}: {own['label']}, called {own['predicted']} ({own['sureness']:.2f})"
-        cases.append(Case(title, *_segment(model, arrays, own["row"]), around, span_s))
+    for error in by_confidence.drop_duplicates("patient").head(_N_ERRORS).to_dict("records"):
+        record = read_record(entries[error["database"], error["record"]], [error["lead"]], annotator)
+        minutes, seconds = divmod(int(error["sample"] / record.rate_hz), 60)
+        where = f"{error['database']}/{error['record']} at {minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        title = f"{where}: {error['label']}, predicted {error['predicted']} ({error['confidence']:.2f})"
+        context = _context_of(record, error["sample"], model.cut)
+        cases.append(Case(title, *_signal_and_images(model, arrays, error["row"]), context))
     return cases
 
 
-def successes(rows: pd.DataFrame, table: pd.DataFrame, model: StudyModel, arrays: Arrays) -> list[Case]:
-    """Of each class, the rightly called segment of median sureness, so that nobody picks a flattering one."""
+def _correct_rows(rows: pd.DataFrame, model: StudyModel, name: str) -> pd.DataFrame:
+    if not model.multi_label:
+        return rows[(rows["label"] == name) & (rows["predicted"] == name)]
+    correct = rows[label_matrix(rows["label"], [name])[:, 0] & label_matrix(rows["predicted"], [name])[:, 0]]
+    return correct.assign(confidence=correct[f"score_{name}"])
+
+
+def typical_successes(rows: pd.DataFrame, table: pd.DataFrame, model: StudyModel, arrays: Arrays) -> list[Case]:
+    """Return, for each class, the correct prediction of median confidence, so that no flattering one is picked."""
     cases = []
-    for called, label in enumerate(model.classes):
-        right = rows[(rows["label"] == label) & (rows["predicted"] == label)].sort_values("sureness", kind="stable")
-        if right.empty:
+    for target, name in enumerate(model.classes):
+        correct = _correct_rows(rows, model, name).sort_values("confidence", kind="stable")
+        if correct.empty:
             continue
-        own = right.iloc[len(right) // 2]
-        near = (
-            table.iloc[max(0, own["row"] - _NEIGHBOURS) : own["row"] + _NEIGHBOURS]
-            if model.cut.context
-            else table.iloc[[own["row"]]]
-        )
-        kept = near.index[(near["record"] == own["record"]) & (near["view"] == 0)].to_numpy()
-        saliency = occlude(
-            model, {key: array[kept] for key, array in arrays.items()}, int(own["row"] - kept[0]), called
-        )
-        title = f"{label}: {own['database']}/{own['record']}"
-        cases.append(Case(title, *_segment(model, arrays, own["row"]), saliency=saliency))
+        chosen = correct.iloc[len(correct) // 2]
+        reach = _CONTEXT_ROWS if model.cut.context else 0
+        nearby = table.iloc[max(0, chosen["row"] - reach) : chosen["row"] + max(reach, 1)]
+        kept = nearby.index[(nearby["record"] == chosen["record"]) & (nearby["view"] == 0)].to_numpy()
+        nearby_arrays = {key: array[kept] for key, array in arrays.items()}
+        saliency = occlude(model, nearby_arrays, int(chosen["row"] - kept[0]), target)
+        title = f"{name}: {chosen['database']}/{chosen['record']}"
+        cases.append(Case(title, *_signal_and_images(model, arrays, chosen["row"]), saliency=saliency))
     return cases

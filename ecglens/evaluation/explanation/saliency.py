@@ -1,4 +1,4 @@
-"""Which parts of its input moved a model's decision: each is hidden in turn (Zeiler and Fergus 2014)."""
+"""Find the parts of its input that moved a model's decision, by hiding each in turn (Zeiler and Fergus 2014)."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,93 +6,131 @@ from typing import NamedTuple
 import numpy as np
 
 from ecglens.core.files import Arrays
-from ecglens.images.encode import encode
 from ecglens.models.inference.study_model import StudyModel
 from ecglens.segments.descriptors.atrial import atrial_features
 from ecglens.segments.descriptors.timing import timing_features
 
-_GRID, _PIECES, _PROBES = 8, 16, 128
-_NO_PEAKS = np.array([0, 1])
-_COLUMNS: dict[str, Callable[[], Arrays]] = {
-    "timing": lambda: timing_features(_NO_PEAKS, 128, np.zeros(2, bool)),
-    "atrial": lambda: atrial_features(np.zeros(2), _NO_PEAKS, 128),
+_IMAGE_GRID = 8  # patches along each side of a study's single image
+_PATCHES_PER_VIEW = 36  # fewer, because every view is hidden in turn
+_SIGNAL_PIECES = 16
+_TRACE_PROBES = 128
+_TWO_PEAKS = np.array([0, 1])  # enough to make a descriptor list the names of its columns
+_NAMED_COLUMNS: dict[str, Callable[[], Arrays]] = {
+    "timing": lambda: timing_features(_TWO_PEAKS, 128, np.zeros(2, bool)),
+    "atrial": lambda: atrial_features(np.zeros(2), _TWO_PEAKS, 128),
 }
 
 
 class Saliency(NamedTuple):
-    """By how much the log-odds of the call fall when a pixel, a sample or a named column is hidden."""
+    """How far the log-odds of a class fall when a pixel, a sample or a named column is hidden."""
 
-    pixels: np.ndarray | None = None
+    pixels: Arrays | None = None  # by the name of the image
     samples: np.ndarray | None = None
     columns: dict[str, float] | None = None
 
 
-def _falls(scores: np.ndarray, called: int) -> np.ndarray:
-    """From the first row, in which nothing is hidden, to each of the others."""
-    odds = np.log(scores[:, called] + 1e-12) - np.log(np.delete(scores, called, axis=1).sum(axis=1) + 1e-12)
-    return np.asarray(odds[0] - odds[1:])
+def _fall_in_log_odds(model: StudyModel, scores: np.ndarray, target: int) -> np.ndarray:
+    """Return the fall from the first row of `scores`, in which nothing is hidden, to each of the other rows."""
+    against = 1 - scores[:, target] if model.multi_label else np.delete(scores, target, axis=1).sum(axis=1)
+    log_odds = np.log(scores[:, target] + 1e-12) - np.log(against + 1e-12)
+    return np.asarray(log_odds[0] - log_odds[1:])
 
 
-def _pieces(length: int, n: int) -> np.ndarray:
-    return np.arange(length) * min(n, length) // length
+def _piece_numbers(length: int, n_pieces: int) -> np.ndarray:
+    return np.arange(length) * min(n_pieces, length) // length
 
 
-def _hidden(values: np.ndarray, parts: np.ndarray, blank: float) -> np.ndarray:
-    """One row as it is, and then with each part hidden."""
-    masks = parts == np.arange(-1, parts.max() + 1).reshape(-1, *[1] * values.ndim)
-    return np.where(masks, blank, values).astype(values.dtype)
+def _patch_numbers(shape: tuple[int, ...], n_down: int, n_across: int) -> np.ndarray:
+    down, across = _piece_numbers(shape[0], n_down), _piece_numbers(shape[1], n_across)
+    return np.asarray(down[:, None] * (across.max() + 1) + across)
 
 
-def onto_trace(pixels: np.ndarray, signal: np.ndarray, encoded: Callable[[np.ndarray], Arrays]) -> np.ndarray:
-    """Give each sample the saliency of the pixels that it moves. So this needs to know nothing of the encoding."""
-    parts, low, high = _pieces(signal.shape[-1], _PROBES), signal.min(), signal.max()
+def _with_each_patch_hidden(image: np.ndarray, patches: np.ndarray) -> np.ndarray:
+    """Return the channels × height × width image as it is, followed by one copy per patch with that patch blanked."""
+    is_hidden = patches == np.arange(-1, patches.max() + 1)[:, None, None, None]
+    return np.where(is_hidden, image.mean(axis=(1, 2), keepdims=True, dtype=float), image).astype(image.dtype)
+
+
+def onto_trace(pixels: np.ndarray, signal: np.ndarray, draw: Callable[[np.ndarray], Arrays]) -> np.ndarray:
+    """Give each sample the saliency of the pixels that change when it is nudged. This works for any encoding."""
+    pieces, low, high = _piece_numbers(signal.shape[-1], _TRACE_PROBES), signal.min(), signal.max()
     nudged = signal + np.where(signal > (low + high) / 2, -0.1, 0.1) * (high - low)
-    images = encoded(np.where(parts == np.arange(-1, parts.max() + 1)[:, None, None], nudged, signal))
-    moves = sum(np.abs(own[1:].astype(np.float32) - own[0]).reshape(len(own) - 1, -1) for own in images.values())
-    moves = np.maximum(moves - 2 * np.median(moves, axis=1, keepdims=True), 0) ** 2  # A new scale moves every pixel.
-    return np.asarray((moves @ pixels.ravel() / (moves.sum(axis=1) + 1e-12))[parts])
+    images = draw(np.where(pieces == np.arange(-1, pieces.max() + 1)[:, None, None], nudged, signal))
+    changes = sum(np.abs(image[1:].astype(np.float32) - image[0]).sum(axis=1) for image in images.values())
+    changes = np.reshape(changes, (pieces.max() + 1, -1))
+    # A nudge that rescales the image changes every pixel a little, so only the unusually large changes count.
+    changes = np.maximum(changes - 2 * np.median(changes, axis=1, keepdims=True), 0) ** 2
+    return np.asarray((changes @ pixels.ravel() / (changes.sum(axis=1) + 1e-12))[pieces])
 
 
-def _of_images(model: StudyModel, row: Arrays, called: int) -> Saliency:
-    encoding = model.encoding
-    assert encoding is not None
-    side = _pieces(encoding.size, _GRID)
-    parts = side[:, None] * (side.max() + 1) + side
-    if "raster" in encoding.encodings:  # A square of it is scattered over the trace, and a column is in one piece.
-        parts = np.tile(_pieces(encoding.size, 4 * _GRID), (encoding.size, 1))
-    images = {
-        key: _hidden(own[0], parts, own.mean(dtype=float))
-        for key, own in encode(row["signals"][None], encoding).items()
-    }
-    arrays = {key: np.repeat(own[None], parts.max() + 2, axis=0) for key, own in row.items()}
-    arrays |= images | model.features_of(images)
-    pixels = _falls(model.score({key: arrays[key] for key in model.inputs}), called)[parts]
-    return Saliency(pixels, onto_trace(pixels, row["signals"], lambda signals: encode(signals, encoding)))
+def _hide_patches(model: StudyModel, inputs: Arrays, images: Arrays, patches: np.ndarray, target: int) -> np.ndarray:
+    """Return the saliency of each pixel, when each patch is hidden in all of `images` at once."""
+    hidden = {name: _with_each_patch_hidden(image[0], patches) for name, image in images.items()}
+    repeated = {name: np.repeat(array, patches.max() + 2, axis=0) for name, array in inputs.items()}
+    changed = hidden | model.features_of(hidden)
+    scores = model.score(repeated | {name: array for name, array in changed.items() if name not in model.segment_arrays})
+    return np.asarray(_fall_in_log_odds(model, scores, target)[patches])
 
 
-def occlude(model: StudyModel, arrays: Arrays, row: int, called: int) -> Saliency:
-    """Of one row of `arrays`, which hold its neighbours too. It hides the image, or else the trace, or else columns."""
-    if not set(model.inputs) <= set(arrays):
-        return _of_images(model, {key: np.asarray(own[row]) for key, own in arrays.items()}, called)
-    arrays = {key: np.array(arrays[key]) for key in model.inputs}
+def _hide_images(model: StudyModel, segment: Arrays, target: int) -> Saliency:
+    assert model.encoding is not None
+    images = model.images_of(segment)
+    inputs = images | model.features_of(images) | {name: segment[name] for name in model.segment_arrays}
+    if model.encoding.views:
+        pixels = {}
+        for name, image in images.items():
+            height, width = image.shape[2:]
+            n_down = max(1, round((_PATCHES_PER_VIEW * height / width) ** 0.5))
+            patches = _patch_numbers((height, width), n_down, max(1, _PATCHES_PER_VIEW // n_down))
+            pixels[name] = _hide_patches(model, inputs, {name: image}, patches, target)
+        return Saliency(pixels)
+    shape = (model.encoding.size, model.encoding.size)
+    if "raster" in images:  # A square patch of a raster is scattered over the signal, but a column is one stretch.
+        patches = _patch_numbers(shape, 1, 4 * _IMAGE_GRID)
+    else:
+        patches = _patch_numbers(shape, _IMAGE_GRID, _IMAGE_GRID)
+    saliency = _hide_patches(model, inputs, images, patches, target)
+    samples = onto_trace(saliency, segment["signals"][0], lambda signals: model.images_of({"signals": signals}))
+    return Saliency({next(iter(images)): saliency}, samples)
 
-    def score(hide: dict[str, tuple[slice, np.ndarray | int]]) -> np.ndarray:
-        changed = {key: arrays[key].copy() for key in hide}
-        for key, (rows, places) in hide.items():
-            changed[key][rows, ..., places] = 0
-        return np.asarray(model.score(arrays | changed)[row])
 
-    if "signals" in arrays:
-        parts = _pieces(arrays["signals"].shape[-1], _PIECES)
-        series = [key for key, own in arrays.items() if own.ndim == 3 and own.shape[-1] == len(parts)]
-        hides = [dict.fromkeys(series, (slice(row, row + 1), parts == part)) for part in range(-1, parts.max() + 1)]
-        return Saliency(samples=_falls(np.array([score(dict(hide)) for hide in hides]), called)[parts])
-    columns = [
-        (key, number, name)
-        for key, own in arrays.items()
-        for number, name in enumerate(
-            _COLUMNS[key]() if key in _COLUMNS else (f"{key} {n + 1}" for n in range(own.shape[-1]))
-        )
+def _score_without(model: StudyModel, arrays: Arrays, row: int, names: list[str], part: tuple[object, ...]) -> np.ndarray:
+    """Return the scores of one row when the index `part` of each named array is set to 0."""
+    changed = {name: arrays[name].copy() for name in names}
+    for array in changed.values():
+        array[part] = 0  # type: ignore[index]
+    return np.asarray(model.score(arrays | changed)[row])
+
+
+def _hide_samples(model: StudyModel, arrays: Arrays, row: int, target: int) -> Saliency:
+    pieces = _piece_numbers(arrays["signals"].shape[-1], _SIGNAL_PIECES)
+    series = [name for name, array in arrays.items() if array.ndim == 3 and array.shape[-1] == len(pieces)]
+    scores = [
+        _score_without(model, arrays, row, series, (row, ..., pieces == piece)) for piece in range(-1, pieces.max() + 1)
     ]
-    scores = np.array([score({}), *(score({key: (slice(None), number)}) for key, number, _ in columns)])
-    return Saliency(columns=dict(zip((name for *_, name in columns), _falls(scores, called).tolist(), strict=True)))
+    return Saliency(samples=_fall_in_log_odds(model, np.array(scores), target)[pieces])
+
+
+def _hide_columns(model: StudyModel, arrays: Arrays, row: int, target: int) -> Saliency:
+    titles, scores = [], [model.score(arrays)[row]]
+    for name, array in arrays.items():
+        if name in _NAMED_COLUMNS:
+            titles += list(_NAMED_COLUMNS[name]())
+        else:
+            titles += [f"{name} {number + 1}" for number in range(array.shape[-1])]
+        scores += [_score_without(model, arrays, row, [name], (..., number)) for number in range(array.shape[-1])]
+    falls = _fall_in_log_odds(model, np.array(scores), target)
+    return Saliency(columns=dict(zip(titles, falls.tolist(), strict=True)))
+
+
+def occlude(model: StudyModel, arrays: Arrays, row: int, target: int) -> Saliency:
+    """Return the saliency for the class `target` of one row of `arrays`, which may also hold the row's neighbours.
+
+    It hides parts of the images if the model reads any, or else of the signal, or else single descriptor columns.
+    """
+    if model.reads_images:
+        return _hide_images(model, {name: np.asarray(array[row : row + 1]) for name, array in arrays.items()}, target)
+    inputs = {name: np.array(arrays[name]) for name in model.inputs}
+    if "signals" in inputs:
+        return _hide_samples(model, inputs, row, target)
+    return _hide_columns(model, inputs, row, target)

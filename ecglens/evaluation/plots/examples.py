@@ -1,40 +1,55 @@
-"""A segment of each class, over its images."""
+"""Draw one segment of each class, above its images."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from PIL import Image
 
 from ecglens.core.files import Arrays
+from ecglens.core.labels import label_matrix
+from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, save_figure, show_image, without_frame
 
 _MOST_COLUMNS = 9
 
 
+def example_rows(table: pd.DataFrame, classes: list[str], multi_label: bool) -> dict[str, int]:
+    """Return the middle row of each class that has any, so that no flattering example is picked."""
+    labels = table.loc[table["view"] == 0, "label"]
+    rows = {}
+    for name in classes:
+        members = labels.index[label_matrix(labels, [name])[:, 0] if multi_label else labels == name]
+        if len(members):
+            rows[name] = int(members[len(members) // 2])
+    return rows
+
+
 def draw_examples(
-    table: pd.DataFrame, signals: np.ndarray, images: Arrays, classes: list[str], title: str, path: Path
+    rows: Mapping[str, int],
+    table: pd.DataFrame,
+    signals: np.ndarray,
+    images: Arrays,
+    view_colours: Mapping[str, int],
+    title: str,
+    path: Path,
 ) -> None:
-    """Each class shows its middle row, so that nobody picks a flattering one."""
-    scored = table[(table["view"] == 0) & table["label"].isin(classes)]
-    rows = {label: group.index[len(group) // 2] for label, group in scored.groupby("label")}
-    shown = [label for label in classes if label in rows]
-    n_bands = math.ceil(len(shown) / _MOST_COLUMNS)
-    n_columns, per_band = math.ceil(len(shown) / n_bands), 1 + len(images)
-    width = min(3.2, 10 / n_columns)
-    figure = Figure((width * n_columns, 0.4 + n_bands * (0.5 + per_band * min(width, 1.5) * 0.9)), layout="constrained")
-    grid = figure.subplots(n_bands * per_band, n_columns, squeeze=False)
+    """Draw a column for each of `rows`, with the segment's first lead on top and each of its images below."""
+    n_bands = math.ceil(len(rows) / _MOST_COLUMNS)
+    n_columns, rows_per_band = math.ceil(len(rows) / n_bands), 1 + len(images)
+    width = min(3.2, WIDTH_INCHES / n_columns)
+    height = 0.4 + n_bands * (0.5 + rows_per_band * min(width, 1.5) * 0.9)
+    figure = Figure((width * n_columns, height), layout="constrained")
+    grid = figure.subplots(n_bands * rows_per_band, n_columns, squeeze=False)
     for axes in grid.flat:
-        axes.set(xticks=[], yticks=[], frame_on=False)
-    for number, label in enumerate(shown):
-        row, (band, column) = rows[label], divmod(number, n_columns)
-        top, *below = grid[band * per_band : (band + 1) * per_band, column]
-        top.plot(signals[row, 0].astype(float), color="#1c2430", linewidth=0.7)
-        top.set_title(f"{label}\n{table['database'][row]}/{table['record'][row]}", fontsize=8, parse_math=False)
-        for axes, (name, pixels) in zip(below, sorted(images.items()), strict=True):
-            axes.imshow(pixels[row, 0].astype(float), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
-            axes.set_ylabel(name if column == 0 else "", fontsize=8)
-    figure.suptitle(title, fontsize=10, parse_math=False)
-    figure.savefig(path, format="png", dpi=100)
-    Image.open(path).convert("L").save(path, format="png", optimize=True)  # a third of the size, and no metadata
+        without_frame(axes)
+    for number, (label, row) in enumerate(rows.items()):
+        band, column = divmod(number, n_columns)
+        top, *below = grid[band * rows_per_band : (band + 1) * rows_per_band, column]
+        top.plot(signals[row, 0].astype(float), color=INK, linewidth=0.7)
+        top.set_title(f"{label}\n{table['database'][row]}/{table['record'][row]}")
+        for axes, name in zip(below, view_colours or images, strict=True):
+            show_image(axes, images[name][row], view_colours.get(name, 1))
+            axes.set_ylabel(name if column == 0 else "")
+    save_figure(figure, title, path)

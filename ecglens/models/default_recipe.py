@@ -1,0 +1,57 @@
+"""The multi-view recipe that a study of imported data starts with."""
+
+from collections.abc import Sequence
+from typing import Any
+
+SHORTEST_STRIP_S = 3  # A shorter segment holds too few beats for a detector, and is treated as a single beat.
+MOST_ROWS_FOR_SVM = 15_000  # The SVM's time and memory grow with the square of the rows.
+MOST_MULTI_LABEL_ROWS_FOR_SVM = 5_000  # Each class has its own SVM, and the thresholds need three more fits of each.
+_RHYTHM_LEADS = ("ii", "mlii", "i")  # in order of preference: lead II shows P waves best
+_MEDIAN_BEAT_LIMIT_MV = 2.0
+
+
+def _beat_views(rhythm_lead: dict[str, Any], n_samples: int) -> dict[str, Any]:
+    side = min(64, n_samples)  # A Gramian field has at most one pixel per sample.
+    return {
+        "trace": {"encodings": {"trace": {}}, "height": 48, "width": 128},
+        "fields": {"encodings": {"gasf": {}, "gadf": {}, "mtf": {}}, "height": side, "width": side, **rhythm_lead},
+        "scalogram": {"encodings": {"scalogram": {}}, **rhythm_lead},
+    }
+
+
+def _strip_views(rhythm_lead: dict[str, Any], in_millivolts: bool) -> dict[str, Any]:
+    scale = {"limit": _MEDIAN_BEAT_LIMIT_MV} if in_millivolts else {}
+    return {
+        "trace": {"encodings": {"trace": {}}, "source": "filtered", "height": 48, "width": 256, **rhythm_lead},
+        "scalogram": {"encodings": {"scalogram": {}}, "source": "filtered", "height": 96, "width": 96, **rhythm_lead},
+        "matrix": {"encodings": {"matrix": {}}, "source": "detected_beat_stack", **rhythm_lead},
+        "median_beat": {"encodings": {"trace": scale}, "source": "detected_median_beat"},
+    }
+
+
+def default_sections(
+    *, n_rows: int, n_samples: int, rate_hz: float, channels: Sequence[str], in_millivolts: bool, multi_label: bool
+) -> tuple[dict[str, dict[str, Any]], str]:
+    """Return a study's `encode`, `embed`, `select` and `classify` entries by section, and its headline model.
+
+    The study has `n_rows` segments of `n_samples` each. `channels` is empty if it has one lead. With several leads,
+    the views of the waveform's shape show every lead, and those of the rhythm show one.
+    """
+    rhythm_lead = {}
+    if len(channels) > 1:
+        by_name = {lead.casefold(): lead for lead in channels}
+        rhythm_lead = {"channels": [next((by_name[name] for name in _RHYTHM_LEADS if name in by_name), channels[0])]}
+    if n_samples / rate_hz < SHORTEST_STRIP_S:
+        views = _beat_views(rhythm_lead, n_samples)
+    else:
+        views = _strip_views(rhythm_lead, in_millivolts)
+    most_rows = MOST_MULTI_LABEL_ROWS_FOR_SVM if multi_label else MOST_ROWS_FOR_SVM
+    classifier = "cubic_svm" if n_rows <= most_rows else "logistic_regression"
+    backbone = {"model": "timm/resnet18.a1_in1k", "input_size": "native", "stages": [2, 3]}
+    sections: dict[str, dict[str, Any]] = {
+        "encode": {"size": 64, "views": views},
+        "embed": {"backbones": {"resnet18": backbone}},
+        "select": {"keep": 0.5},
+        "classify": {"classifiers": [classifier]},
+    }
+    return sections, f"selected/{classifier}"
