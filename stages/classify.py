@@ -22,9 +22,8 @@ def _read_data(study: str, table: pd.DataFrame, recipe: dict[str, Any], params: 
     classes, segment_arrays = recipe["classes"], common.arrays_of("segments", study)
     for name in params.descriptors:
         if name not in segment_arrays:
-            raise EcglensError(
-                f"classify.{study}.descriptors names {name!r}. Add {DESCRIPTOR_ORIGINS[name]!r} to segment.{study}.describe"
-            )
+            advice = f"Add {DESCRIPTOR_ORIGINS[name]!r} to segment.{study}.describe"
+            raise EcglensError(f"classify.{study}.descriptors names {name!r}, which was not computed. {advice}")
     if recipe.get("multi_label"):
         targets = label_matrix(table["label"], classes)
     else:
@@ -59,10 +58,15 @@ def main(study: str) -> None:
         rows = []
         for fold, results in tested:
             for model in sorted(key for key in results if not key.startswith(thresholds_key(""))):
-                scores, thresholds = pd.DataFrame(results[model], columns=recipe["classes"]), results.get(thresholds_key(model))
+                scores, thresholds = (
+                    pd.DataFrame(results[model], columns=recipe["classes"]),
+                    results.get(thresholds_key(model)),
+                )
                 segments = table.iloc[fold.test]
                 rows.append(
-                    prediction_rows(segments, fold.protocol, fold.fold, model, scores, recipe["computed_in"], thresholds)
+                    prediction_rows(
+                        segments, fold.protocol, fold.fold, model, scores, recipe["computed_in"], thresholds
+                    )
                 )
         write_table(predictions, pd.concat(rows))
 

@@ -38,7 +38,10 @@ def main(study: str) -> None:
             picture: stack.enter_context(staged(Path("plots", study, f"{picture}.png")))
             for picture in ("confusions", "patients", "errors", "saliency")
         }
-        cells, patients = read_table(Path("plots", study, "confusion.csv")), read_table(Path("metrics", study, "patients.csv"))
+        cells, patients = (
+            read_table(Path("plots", study, "confusion.csv")),
+            read_table(Path("metrics", study, "patients.csv")),
+        )
         draw_confusions(cells, f"{name}: confusion matrix", out["confusions"])
         draw_patients(patients, f"{name}: accuracy by patient", out["patients"])
         title = f"{name}: most confident {protocol} errors, one per patient (time in seconds)"

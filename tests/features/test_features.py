@@ -3,11 +3,14 @@ import pytest
 import scipy.stats
 import timm
 import torch
+import torchvision
 
+from ecglens.core.device import repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.features import backbones
-from ecglens.features.embed import BackboneParams, EmbedParams, embed, embed_study
+from ecglens.features.embed import embed, embed_study
 from ecglens.features.entropy import column_entropy, count_of, rank_columns
+from ecglens.features.params import BackboneParams, EmbedParams
 
 IMAGES = np.random.default_rng(0).random((5, 1, 64, 64)).astype(np.float16)
 
@@ -71,3 +74,43 @@ def test_the_columns_of_swin_are_its_columns_unless_a_model_was_trained_otherwis
     assert columns.shape == (2, 7, 768)
     np.testing.assert_allclose(columns.mean(axis=1), features(swin, 224)[:, 0], atol=1e-4)
     assert features(swin, 224, True, pooling="columns").shape == (2, 768, 7)
+
+
+def staged_features(model, images, stages, n_colours=None):
+    backbone = BackboneParams(model=model, input_size="native", pretrained=False, stages=stages)
+    params = EmbedParams(backbones={"x": backbone}, precision="float32")
+    return embed([images], backbone, params, n_colours=n_colours)["features"][:, 0]
+
+
+@pytest.mark.parametrize("source", ["timm", "torchvision"])
+def test_stages_two_and_three_are_the_means_of_layer2_and_layer3(source):
+    wide = IMAGES[:, :, :32]
+    with repeatable():
+        network = timm.create_model("resnet18", num_classes=0) if source == "timm" else torchvision.models.resnet18()
+    means = []
+    for layer in (network.layer2, network.layer3):
+        layer.register_forward_hook(lambda _, inputs, output: means.append(output.mean((2, 3))))
+    mean, std = (torch.tensor(values).view(1, 3, 1, 1) for values in backbones.IMAGENET)
+    with torch.no_grad():
+        network.eval()((torch.tensor(wide).float() - mean) / std)
+    found = staged_features(f"{source}/resnet18", wide, [2, 3])
+    np.testing.assert_allclose(found, torch.cat(means, 1).numpy(), rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("source", ["timm", "torchvision"])
+def test_the_layers_after_the_last_stage_are_dropped(source):
+    network = backbones.load_backbone(f"{source}/resnet18", False, [2]).network
+    assert not any("layer3" in name or "layer4" in name for name, _ in network.named_parameters())
+
+
+@pytest.mark.parametrize("source", ["timm", "torchvision"])
+def test_a_stage_that_the_backbone_lacks_is_refused(source):
+    with pytest.raises(EcglensError, match=r"stage.*7"):
+        backbones.load_backbone(f"{source}/resnet18", False, [2, 7])
+
+
+def test_each_lead_is_embedded_by_itself():
+    two_leads = np.concatenate([IMAGES, IMAGES[::-1]], axis=1)
+    alone = staged_features("timm/resnet18", IMAGES, [1])
+    together = staged_features("timm/resnet18", two_leads, [1], n_colours=1)
+    np.testing.assert_allclose(together, np.hstack([alone, alone[::-1]]), atol=1e-5)

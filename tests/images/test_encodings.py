@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from ecglens import images
 from ecglens.core.errors import EcglensError
 from ecglens.images.borrowed import wavelet
-from ecglens.images.encode import EncodeParams, encode, encode_study
+from ecglens.images.encode import SignalFormat, encode, encode_study
+from ecglens.images.params import EncodeParams
 from ecglens.images.scalograms import PEAK, morse_scales
 from tests.support import run
 
@@ -66,13 +67,21 @@ def test_a_pywavelets_scalogram_finds_a_sine():
 
 def test_a_size_that_cannot_work_is_refused_by_name():
     with pytest.raises(EcglensError, match=r"encode\.x\.size is 64.*needs at least 64 samples, but the length is 50"):
-        encode(np.zeros((1, 1, 50)), EncodeParams(size=64, encodings={"gasf": {}}), "encode.x")
+        encode(
+            {"signals": np.zeros((1, 1, 50))},
+            EncodeParams(size=64, encodings={"gasf": {}}),
+            SignalFormat(250),
+            "encode.x",
+        )
 
 
 def test_images_that_cannot_fit_are_refused_with_the_estimate():
     with pytest.raises(EcglensError, match=r"encode\.x would need about 2,000,000\.0 GB of disk"):
         encode_study(
-            np.broadcast_to(0.0, (10**9, 1, 50)), EncodeParams(size=1000, encodings={"raster": {}}), "encode.x"
+            {"signals": np.broadcast_to(0.0, (10**9, 1, 50))},
+            EncodeParams(size=1000, encodings={"raster": {}}),
+            SignalFormat(250),
+            "encode.x",
         )
 
 

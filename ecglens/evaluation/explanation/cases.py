@@ -59,7 +59,7 @@ def _signal_and_images(model: StudyModel, arrays: Arrays, row: int) -> tuple[np.
 def _context_of(record: AnnotatedRecord, sample: int, cut: CutParams) -> Context:
     if sample >= record.signals.shape[1]:
         peaks = record.annotations.beats()[0]
-        first_beat = max(0, np.searchsorted(peaks, sample) - _CONTEXT_INTERVALS)
+        first_beat = max(0, int(np.searchsorted(peaks, sample)) - _CONTEXT_INTERVALS)
         times_s = (peaks[first_beat : first_beat + 2 * _CONTEXT_INTERVALS] - sample) / record.rate_hz
         return Context(times_s[1:], np.diff(times_s))
     start_s, end_s = -cut.n_before / cut.rate, (cut.length - cut.n_before) / cut.rate

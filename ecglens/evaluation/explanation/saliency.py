@@ -68,14 +68,14 @@ def _hide_patches(model: StudyModel, inputs: Arrays, images: Arrays, patches: np
     hidden = {name: _with_each_patch_hidden(image[0], patches) for name, image in images.items()}
     repeated = {name: np.repeat(array, patches.max() + 2, axis=0) for name, array in inputs.items()}
     changed = hidden | model.features_of(hidden)
-    scores = model.score(repeated | {name: array for name, array in changed.items() if name not in model.segment_arrays})
+    scores = model.score(repeated | {name: array for name, array in changed.items() if name in model.image_inputs})
     return np.asarray(_fall_in_log_odds(model, scores, target)[patches])
 
 
 def _hide_images(model: StudyModel, segment: Arrays, target: int) -> Saliency:
     assert model.encoding is not None
     images = model.images_of(segment)
-    inputs = images | model.features_of(images) | {name: segment[name] for name in model.segment_arrays}
+    inputs = model.inputs_of(segment)
     if model.encoding.views:
         pixels = {}
         for name, image in images.items():
@@ -94,7 +94,9 @@ def _hide_images(model: StudyModel, segment: Arrays, target: int) -> Saliency:
     return Saliency({next(iter(images)): saliency}, samples)
 
 
-def _score_without(model: StudyModel, arrays: Arrays, row: int, names: list[str], part: tuple[object, ...]) -> np.ndarray:
+def _score_without(
+    model: StudyModel, arrays: Arrays, row: int, names: list[str], part: tuple[object, ...]
+) -> np.ndarray:
     """Return the scores of one row when the index `part` of each named array is set to 0."""
     changed = {name: arrays[name].copy() for name in names}
     for array in changed.values():
@@ -128,7 +130,7 @@ def occlude(model: StudyModel, arrays: Arrays, row: int, target: int) -> Salienc
 
     It hides parts of the images if the model reads any, or else of the signal, or else single descriptor columns.
     """
-    if model.reads_images:
+    if model.image_inputs:
         return _hide_images(model, {name: np.asarray(array[row : row + 1]) for name, array in arrays.items()}, target)
     inputs = {name: np.array(arrays[name]) for name in model.inputs}
     if "signals" in inputs:

@@ -45,7 +45,7 @@ def columns_by_entropy(ranking: np.ndarray, n_kept: int, n_descriptors: int) -> 
 
 
 def columns_to_compare(ranking: np.ndarray, n_kept: int, sweep: Sequence[int], n_random: int, seed: int) -> Arrays:
-    """Return the sets that test the selection: the lowest-entropy columns, random ones, and other counts of the best."""
+    """Return the sets that test the selection: the lowest-entropy columns, random ones, and the sweep."""
     sets = {}
     if n_random:
         sets["control_lowest"] = np.sort(ranking[-n_kept:])

@@ -90,7 +90,7 @@ def classify_fold(data: StudyData, fold: Fit, sets: Arrays, models: list[str], s
     for set_name, names in classifiers_by_set.items():
         columns = sets[set_name]
         train = matrix[np.ix_(rows, columns)]
-        # Weights only matter between descriptors and image features. In a set of one kind they would rescale the kernel.
+        # In a set with only one kind of column, a weight would merely rescale the kernel.
         weights = data.column_weights()[columns] if set_name == "combined" else np.ones(len(columns))
         fitted = fit_classifiers(train, data.targets[rows], names, seed, weights)
         if data.is_multi_label:
@@ -98,7 +98,9 @@ def classify_fold(data: StudyData, fold: Fit, sets: Arrays, models: list[str], s
                 results[thresholds_key(f"{set_name}/{name}")] = thresholds
         if fold.protocol == FINAL:
             return results | fitted | {"columns": columns}
-        for name, scores in apply_classifiers(fitted, matrix[np.ix_(fold.test, columns)], names, data.n_classes).items():
+        for name, scores in apply_classifiers(
+            fitted, matrix[np.ix_(fold.test, columns)], names, data.n_classes
+        ).items():
             results[f"{set_name}/{name}"] = scores
     return results
 

@@ -82,7 +82,7 @@ class StudyModel(Model):
         return feature_blocks(self.embedding, list(self.encoding.encodings), self.encoding.view_colours)
 
     @property
-    def _image_inputs(self) -> set[str]:
+    def image_inputs(self) -> set[str]:
         """The inputs that are images, or the features of images."""
         if self.encoding is None:
             return set()
@@ -90,16 +90,11 @@ class StudyModel(Model):
         return set(self.inputs) & {*images, *self._feature_blocks}
 
     @property
-    def reads_images(self) -> bool:
-        """Whether any input is an image, or the features of one."""
-        return bool(self._image_inputs)
-
-    @property
     def segment_arrays(self) -> set[str]:
         """The names of the arrays from `cut_segments` that the model needs, directly or through its images."""
-        if self.encoding is None or not self.reads_images:
+        if self.encoding is None or not self.image_inputs:
             return set(self.inputs)
-        return (set(self.inputs) - self._image_inputs) | set(arrays_to_encode(self.encoding))
+        return (set(self.inputs) - self.image_inputs) | set(arrays_to_encode(self.encoding))
 
     @property
     def _descriptors(self) -> list[str]:
@@ -158,13 +153,15 @@ class StudyModel(Model):
                 features[key] = embed(channels, backbone, self.embedding, channels_first, block.n_colours)["features"]
         return features
 
+    def inputs_of(self, arrays: Arrays) -> Arrays:
+        """Return the model's inputs, given the arrays from `cut_segments`. Images are drawn and embedded as needed."""
+        images = self.images_of(arrays) if self.image_inputs else {}
+        derived = images | self.features_of(images)
+        return {key: derived[key] if key in self.image_inputs else arrays[key] for key in self.inputs}
+
     def score_segments(self, arrays: Arrays) -> np.ndarray:
-        """Return segments × classes for the arrays that `cut_segments` gives, drawing and embedding images if needed."""
-        if self.reads_images:
-            images = self.images_of(arrays)
-            derived = images | self.features_of(images)
-            arrays = arrays | {key: derived[key] for key in self._image_inputs}
-        return self.score(arrays)
+        """Return segments × classes, given the arrays from `cut_segments`."""
+        return self.score(self.inputs_of(arrays))
 
     def scores(
         self, signal: np.ndarray, positions: np.ndarray, n_threads: int = 1, breaks: np.ndarray | None = None
