@@ -32,15 +32,14 @@ def noise_ratio(signal: np.ndarray) -> float:
 
 
 def _clean_leads(leads: Sequence[Lead], rules: Rules) -> list[Lead]:
-    """Return the first few leads that are named as an ECG and have little noise."""
-    rule, named = rules.clean_leads, [lead for lead in leads if is_named_ecg(lead.name)]
-    if not rule.enabled or len(named) < 2:
-        return []
-    noise = [noise_ratio(ModelOutputs(_excerpts(lead, rules.lead_choice)).filtered(rules).signal) for lead in named]
+    """Return the first few leads with little noise. If any lead is named as an ECG, only such leads count."""
+    rule = rules.clean_leads
+    leads = [lead for lead in leads if is_named_ecg(lead.name)] or leads
+    noise = [noise_ratio(ModelOutputs(_excerpts(lead, rules.lead_choice)).filtered(rules).signal) for lead in leads]
     limit = rule.max_noise_ratio * min(noise)
-    if len(named) <= rule.n_judged_leads:
+    if len(leads) <= rule.n_judged_leads:
         limit = max(limit, rule.main_lead_noise_ratio)
-    return [lead for lead, ratio in zip(named, noise, strict=True) if ratio <= limit][: rule.n_judged_leads]
+    return [lead for lead, ratio in zip(leads, noise, strict=True) if ratio <= limit][: rule.n_judged_leads]
 
 
 def _quality(lead: Lead, models: Models) -> float:
@@ -52,20 +51,25 @@ def _quality(lead: Lead, models: Models) -> float:
     faulty_share = np.diff(outputs.filtered(rules).faults).sum() / n_samples
     confidence = outputs.peaks(models.detector, rules)[1]
     mean_confidence = confidence.mean() if len(confidence) else rules.lead_choice.no_beats_probability
-    weight = 1 if is_named_ecg(lead.name) else rules.lead_choice.unnamed_weight_ratio
-    return float(weight * (1 - max(noise_share, faulty_share)) * mean_confidence)
+    return float((1 - max(noise_share, faulty_share)) * mean_confidence)
+
+
+def _first_of_the_best(leads: Sequence[Lead], qualities: Sequence[float], rule: LeadChoice) -> Lead:
+    weights = np.array([1 if is_named_ecg(lead.name) else rule.unnamed_weight_ratio for lead in leads])
+    weighted = weights * qualities
+    return leads[int(np.argmax(weighted >= rule.min_quality_ratio * weighted.max()))]
 
 
 def choose_lead(leads: Sequence[Lead], models: Models) -> Lead:
     """Return the lead to analyze. A user's model gets the lead that it was trained on, if one has that name."""
-    rule = models.rules.lead_choice
+    rules = models.rules
     for name in models.leads:
         leads = [lead for lead in leads if lead.name.casefold() == name.casefold()] or leads
-    if len(leads) == 1 or not rule.enabled:
+    if len(leads) == 1 or not rules.lead_choice.enabled:
         return leads[0]
-    judged = _clean_leads(leads, models.rules)
-    qualities = {id(lead): _quality(lead, models) for lead in judged}
-    if not judged or max(qualities.values()) < models.rules.clean_leads.min_quality_share:
-        judged = list(leads)
-        qualities |= {id(lead): _quality(lead, models) for lead in leads if id(lead) not in qualities}
-    return next(lead for lead in judged if qualities[id(lead)] >= rule.min_quality_ratio * max(qualities.values()))
+    if rules.clean_leads.enabled:
+        clean = _clean_leads(leads, rules)
+        qualities = [_quality(lead, models) for lead in clean]
+        if max(qualities) >= rules.clean_leads.min_quality_share:
+            return _first_of_the_best(clean, qualities, rules.lead_choice)
+    return _first_of_the_best(leads, [_quality(lead, models) for lead in leads], rules.lead_choice)

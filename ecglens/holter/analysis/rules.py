@@ -41,7 +41,7 @@ class LeadChoice(Rule):
 
 
 class CleanLeads(Rule):
-    """Among the leads that are named as an ECG, prefer those with the least high-frequency noise.
+    """Prefer the leads with the least high-frequency noise.
 
     The networks find beats with confidence even in noise that hides the P waves, so their quality misses it.
     """
