@@ -8,6 +8,7 @@ from stages import common
 
 
 def main(job: str, name: str) -> None:
+    """Copy `models/<name>` to `data/chain/<job>`."""
     model = read_saved_model(Path("models", name))
     with staged(common.data("chain", job), folder=True) as out:
         save_model(out, model.card, model.weights)

@@ -9,6 +9,7 @@ from stages import common
 
 
 def main(name: str) -> None:
+    """Copy `models/<name>` to `ecglens/weights/<name>`, unless it was trained on simulated data."""
     model = read_saved_model(Path("models", name))
     if model.card["simulated"]:
         raise EcglensError(f"models/{name} was trained on simulated data, and is not for real recordings. Empty `ship`")

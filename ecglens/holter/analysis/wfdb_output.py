@@ -1,6 +1,6 @@
-"""Beats and episodes as a WFDB annotation file, in the MIT format of annot(5).
+"""Encode beats and episodes as a WFDB annotation file, in the MIT format of annot(5).
 
-`wfdb.wrann` refuses most file names and an empty list, and takes minutes for the beats of a fortnight.
+`wfdb.wrann` refuses most file names and an empty list, and takes minutes for two weeks of beats.
 """
 
 import struct
@@ -17,10 +17,12 @@ _NOTES = {VTVF: "(VT", AF: "(AFIB"}
 
 
 def _word(code: int, value: int) -> bytes:
+    """Pack a 6-bit code and a 10-bit value."""
     return struct.pack("<H", code << 10 | value)
 
 
 def _mark(interval: int, symbol: str, note: str) -> bytes:
+    """Encode one annotation that lies `interval` samples after the one before it."""
     data = b""
     while interval > 1023:
         skipped = min(interval, 2**31 - 1)
@@ -35,7 +37,10 @@ def _mark(interval: int, symbol: str, note: str) -> bytes:
 
 
 def _episode_marks(analysis: Analysis, rate_hz: float) -> Iterator[tuple[int, str, str]]:
-    """`bxb` skips what lies between brackets, so only an episode without beats gets them."""
+    """Yield the sample, symbol and note of each episode's start and end.
+
+    `bxb` skips what lies between brackets, so only an episode without beats gets them.
+    """
     times_s, episodes = analysis.beats["time_s"].to_numpy(), analysis.episodes
     starts_s = set(episodes["start_s"][episodes["label"] != UNREADABLE])
     if set(episodes["label"]) <= {VTVF, AF, UNREADABLE} and len(times_s) and 0 not in starts_s:
@@ -53,8 +58,9 @@ def _episode_marks(analysis: Analysis, rate_hz: float) -> Iterator[tuple[int, st
 
 
 def annotation_bytes(analysis: Analysis, rate_hz: float) -> bytes:
-    """A class without a WFDB symbol is a `Q` beat or a `+` rhythm change, with its name as the note.
+    """Return the content of the annotation file.
 
+    A class without a WFDB symbol becomes a `Q` beat or a `+` rhythm change, with its name as the note.
     The format allows no beat within an unreadable stretch, so the `Q` beats there are left out.
     """
     beats = analysis.beats[~spans.inside(spans_of(analysis, UNREADABLE, rate_hz), analysis.beats["sample"].to_numpy())]
@@ -62,8 +68,6 @@ def annotation_bytes(analysis: Analysis, rate_hz: float) -> bytes:
     for sample, label in zip(beats["sample"].tolist(), beats["label"].tolist(), strict=True):
         marks.append((sample, label, "") if label in ("N", "S", "V", "F", "Q") else (sample, "Q", label))
     marks.sort(key=lambda mark: mark[0])
-    before = [0, *(mark[0] for mark in marks)]
-    return (
-        b"".join(_mark(at - last, symbol, note) for (at, symbol, note), last in zip(marks, before, strict=False))
-        + b"\0\0"
-    )
+    intervals = np.diff([sample for sample, _, _ in marks], prepend=0).tolist()
+    encoded = [_mark(interval, symbol, note) for interval, (_, symbol, note) in zip(intervals, marks, strict=True)]
+    return b"".join(encoded) + b"\0\0"

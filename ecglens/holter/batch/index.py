@@ -1,4 +1,4 @@
-"""The table of a batch, with a row per recording, and the page that links their reports."""
+"""Write a batch's table, with one row per recording, and the page that links their reports."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,11 +16,12 @@ from ecglens.holter.analysis.findings import AF, UNREADABLE, VTVF
 from ecglens.holter.batch.runner import Outcome
 from ecglens.holter.report.strips import clock
 
-_HEAD = "source,folder,ecg_found,"
-_MARK = '<meta name="generator" content="ecglens">'
+# Text near the start of each file, which tells an earlier batch's output from a user's file of the same name.
+_TABLE_MARK = "source,folder,ecg_found,"
+_PAGE_MARK = '<meta name="generator" content="ecglens">'
 
 
-def _row(source: str, folder: str, summary: dict[str, Any], fault: str) -> dict[str, Any]:
+def _row(source: str, folder: str, summary: dict[str, Any], error: str) -> dict[str, Any]:
     episodes, rates = summary.get("episodes", {}), summary.get("heart_rate_bpm", {})
     return {
         "source": source,
@@ -36,12 +37,12 @@ def _row(source: str, folder: str, summary: dict[str, Any], fault: str) -> dict[
         "vtvf_episodes": episodes.get(VTVF, {}).get("count"),
         "lead": summary.get("lead"),
         "notes": " ".join(summary.get("notes", ())),
-        "error": fault,
+        "error": error,
     }
 
 
-def _own_file(out: Path, name: str, mark: str) -> Path:
-    """The first of `name`, `name-2` and so on that is not a file of the user's."""
+def _output_path(out: Path, name: str, mark: str) -> Path:
+    """Return the first of `name`, `name-2` and so on that does not exist or that ecglens wrote."""
     for number in count(1):
         path = out / name.replace(".", f"-{number}." if number > 1 else ".")
         with suppress(OSError):
@@ -54,22 +55,24 @@ def _own_file(out: Path, name: str, mark: str) -> Path:
 
 
 def _earlier_rows(table: Path, sources: set[str]) -> list[dict[str, Any]]:
-    """Recordings of earlier batches keep their rows while their analyses are there."""
+    """Return the rows of earlier batches' recordings, as long as their analyses still exist."""
     rows = []
     for folder in sorted(table.parent.glob("*/")) if table.exists() else ():
         with suppress(OSError, EcglensError, KeyError):
             summary = read_json(folder / "summary.json")
-            rows += [] if summary["source"] in sources else [_row(summary["source"], folder.name, summary, "")]
+            if summary["source"] not in sources:
+                rows.append(_row(summary["source"], folder.name, summary, ""))
     return rows
 
 
-def write_batch(outcomes: Sequence[Outcome], out: Path, n_passed: int) -> tuple[Path, Path]:
-    table, index = _own_file(out, "recordings.csv", _HEAD), _own_file(out, "index.html", _MARK)
-    rows = [_row(job.source, job.folder.name, summary, fault) for job, summary, fault in outcomes]
+def write_batch(outcomes: Sequence[Outcome], out: Path, n_skipped: int) -> tuple[Path, Path]:
+    """Write `recordings.csv` and `index.html` into `out`, and return their paths."""
+    table, index = _output_path(out, "recordings.csv", _TABLE_MARK), _output_path(out, "index.html", _PAGE_MARK)
+    rows = [_row(job.source, job.folder.name, summary, error) for job, summary, error in outcomes]
     rows = _earlier_rows(table, {row["source"] for row in rows}) + rows
-    paged = [row["folder"] for row in rows if row["folder"] and (out / row["folder"] / "report.html").is_file()]
-    links = {folder: f"./{quote(folder, safe='')}/report.html" for folder in paged}
-    page = render("holter/report/index.html", rows=rows, links=links, table=table.name, n_passed=n_passed, clock=clock)
+    with_report = [row["folder"] for row in rows if row["folder"] and (out / row["folder"] / "report.html").is_file()]
+    links = {folder: f"./{quote(folder, safe='')}/report.html" for folder in with_report}
+    page = render("holter/report/index.html", rows=rows, links=links, table=table.name, n_skipped=n_skipped, clock=clock)
     with staged(table) as table_draft, staged(index) as page_draft:
         write_table(table_draft, pd.DataFrame(rows).convert_dtypes())
         page_draft.write_bytes(page)

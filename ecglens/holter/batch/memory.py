@@ -5,6 +5,6 @@ from contextlib import suppress
 
 
 def hand_back_memory() -> None:
-    """glibc keeps what one part of the work has freed, and the next part's memory would come on top of it."""
+    """Make glibc release freed memory, which would otherwise add to the peak of the next step."""
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

@@ -1,9 +1,9 @@
-"""Which files `analyze` takes, and the folder that each gets."""
+"""Find the files that `analyze` reads, and choose an output folder for each."""
 
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,14 +14,16 @@ from ecglens.io.formats import is_no_recording
 
 
 class Job(NamedTuple):
+    """One input file, its output folder, and its name in `summary.json`."""
+
     path: Path
     folder: Path
     source: str
-    is_found: bool  # within a folder, so that it may turn out to be no recording
+    is_found: bool  # It was found by searching a folder, so it is not an error if it is not a recording.
 
 
 def source_of(path: Path, out: Path) -> str:
-    """What names an input in `summary.json`: its path from the output folder, and for WFDB that of its header."""
+    """Return an input's name in `summary.json`: its path (for WFDB, its header's) relative to the output folder."""
     with suppress(OSError):
         path = wfdb_header(path) or path
     source = str(path.parent.resolve() / path.name)
@@ -31,12 +33,12 @@ def source_of(path: Path, out: Path) -> str:
 
 
 def _is_free(folder: Path, source: str) -> bool:
-    """Only an earlier analysis of the same input, with nothing added to it, may be replaced."""
+    """Return whether a folder is absent, empty, or an earlier analysis of the same input with nothing added."""
     with suppress(OSError, EcglensError):
         if not os.path.lexists(folder) or not (names := {path.name for path in folder.iterdir()} - {".DS_Store"}):
             return True
-        ours = {"beats.csv", "episodes.csv", "summary.json", "report.html", f"{folder.name}.lens"}
-        return names <= ours and read_json(folder / "summary.json").get("source") == source
+        outputs = {"beats.csv", "episodes.csv", "summary.json", "report.html", f"{folder.name}.lens"}
+        return names <= outputs and read_json(folder / "summary.json").get("source") == source
     return False
 
 
@@ -50,17 +52,17 @@ def _stem(source: str) -> str:
 
 
 def plan_jobs(paths: Sequence[Path], out: Path) -> tuple[list[Job], int]:
-    """Each input once, and the number of files passed over. A name that is taken gets `-2`, `-3` and so on."""
+    """Return one job per input, and the number of files skipped. A name that is taken gets `-2`, `-3` and so on."""
     jobs: dict[str, Job] = {}
-    taken, n_passed = {"index.html", "recordings.csv"}, 0
+    taken, n_skipped = {"index.html", "recordings.csv"}, 0
     for given in paths:
         is_folder = given.is_dir() and not Path(f"{given}.hea").is_file()
         for path in files_in(given, _is_analysis) if is_folder else [given]:
             if is_folder and is_no_recording(path):
-                n_passed += 1
+                n_skipped += 1
             elif (source := source_of(path, out)) not in jobs:
-                names = (_stem(source) + f"-{number}" * (number > 1) for number in count(1))
+                names = chain([_stem(source)], (f"{_stem(source)}-{number}" for number in count(2)))
                 name = next(name for name in names if name.casefold() not in taken and _is_free(out / name, source))
                 taken.add(name.casefold())
                 jobs[source] = Job(path, out / name, source, is_folder)
-    return list(jobs.values()), n_passed
+    return list(jobs.values()), n_skipped

@@ -16,17 +16,20 @@ from ecglens.signals.resampling import rate_ratio
 
 BLOCK = 1536  # samples. 3 divides it, so each block has its own characters of base64
 MOST_BLOCKS = 8100  # 27 hours at the detector's rate, in 17 MB
-_FINE_HZ, _FINE_S = 250, 2 * 3600  # the rate of a recording up to that length
-_MISSING, _AT_ONCE = -128, 64
+_FINE_HZ, _FINE_S = 250, 2 * 3600  # A recording up to this length is stored at this finer rate.
+_MISSING, _CHUNK_BLOCKS = -128, 64
 
 
 def kept_blocks(analysis: Analysis, n_blocks: int, block_s: float) -> np.ndarray:
-    """All, or those round the findings. Kinds take turns, so that a common one cannot crowd out a rare one."""
+    """Return the blocks that the page holds: all of them, or those around the findings if there are too many.
+
+    The kinds of finding take turns, so that a common one cannot crowd out a rare one.
+    """
     if n_blocks <= MOST_BLOCKS:
         return np.arange(n_blocks)
     beats, episodes = analysis
-    kinds = [own[["start_s", "end_s"]].to_numpy().ravel() for _, own in episodes.groupby("label")]
-    kinds += [own["time_s"].to_numpy() for label, own in beats.groupby("label") if label not in ("N", UNKNOWN)]
+    kinds = [rows[["start_s", "end_s"]].to_numpy().ravel() for _, rows in episodes.groupby("label")]
+    kinds += [rows["time_s"].to_numpy() for label, rows in beats.groupby("label") if label not in ("N", UNKNOWN)]
     kinds += [beats["time_s"][intervals_s(analysis) >= PAUSE_S].to_numpy(), np.arange(0, n_blocks * block_s, 1800)]
     turn, rng = np.full(n_blocks, np.inf), np.random.default_rng(0)
     for times_s in kinds:
@@ -38,7 +41,7 @@ def kept_blocks(analysis: Analysis, n_blocks: int, block_s: float) -> np.ndarray
 
 
 def _rows(lead: Lead, base: FilteredLead, rate_hz: int, first: int, stop: int) -> np.ndarray:
-    """Blocks × samples. The prepared signal serves, but for where it hides a fault."""
+    """Return blocks × samples. The filtered lead is reused, unless it has another rate or blanks a fault here."""
     ratio = float(rate_ratio(lead.rate_hz, rate_hz))
     span = np.array([[first, stop]]) * BLOCK / ratio
     if rate_hz == RATE_HZ and not spans.share(spans.merge(base.faults), span)[0]:
@@ -49,7 +52,7 @@ def _rows(lead: Lead, base: FilteredLead, rate_hz: int, first: int, stop: int) -
 
 
 def pack(analysis: Analysis, lead: Lead, base: FilteredLead, groups: np.ndarray) -> tuple[dict[str, Any], list[str]]:
-    """What the page's script reads: the findings as JSON, and the samples as pieces of base64."""
+    """Return what the page's script reads: the findings as JSON, and the samples as pieces of base64."""
     rate_hz = _FINE_HZ if lead.duration_s <= _FINE_S else RATE_HZ
     true_hz = lead.rate_hz * float(rate_ratio(lead.rate_hz, rate_hz))
     n_blocks = int(np.ceil(lead.duration_s * true_hz / BLOCK))
@@ -57,8 +60,8 @@ def pack(analysis: Analysis, lead: Lead, base: FilteredLead, groups: np.ndarray)
     is_kept = np.isin(np.arange(n_blocks + 1), kept)
     scales, packed = [], []
     for first, end in spans.runs_of(is_kept):
-        for start in range(first, end, _AT_ONCE):
-            rows = _rows(lead, base, rate_hz, start, min(end, start + _AT_ONCE))
+        for start in range(first, end, _CHUNK_BLOCKS):
+            rows = _rows(lead, base, rate_hz, start, min(end, start + _CHUNK_BLOCKS))
             scale = np.maximum(np.abs(np.nan_to_num(rows)).max(axis=1), 1e-30) / 127
             steps = np.nan_to_num(np.round(rows / scale[:, None]), nan=_MISSING).astype(np.int8)
             packed.append(base64.b64encode(steps.tobytes()).decode())

@@ -1,4 +1,4 @@
-"""Choose what the report shows."""
+"""Choose the strips that a recording's report shows, and render the page."""
 
 import base64
 import hashlib
@@ -19,33 +19,36 @@ from ecglens.holter.report.packing import pack
 from ecglens.io.leads import Lead
 
 NAMES = {"N": "Normal", "S": "Supraventricular ectopic", "V": "Ventricular ectopic", UNKNOWN: "Unreadable"}
-_MOST_EPISODES, _EPISODE_STRIPS, _REVIEWED = 100, 6, 6
+_MAX_EPISODES, _EPISODE_STRIPS, _REVIEW_STRIPS = 100, 6, 6
+_DOUBTFUL_CONFIDENCE = 0.9
 _SCRIPT = (Path(__file__).parent / "viewer.js").read_text("utf-8")
 
 Moment = tuple[str, float]  # a strip's title, and the time in its middle
 
 
 def _episode_moments(episodes: pd.DataFrame) -> Iterator[Moment]:
-    lasting = episodes.assign(length=episodes["end_s"] - episodes["start_s"]).sort_values(
+    """Yield the onsets of the longest episodes of each label."""
+    longest_first = episodes.assign(length=episodes["end_s"] - episodes["start_s"]).sort_values(
         "length", ascending=False, kind="stable"
     )
-    for label, own in lasting.groupby("label"):
-        for start_s, length_s in own[["start_s", "length"]].to_numpy()[: 1 if label == UNREADABLE else _EPISODE_STRIPS]:
+    for label, rows in longest_first.groupby("label"):
+        for start_s, length_s in rows[["start_s", "length"]].to_numpy()[: 1 if label == UNREADABLE else _EPISODE_STRIPS]:
             yield f"{label} for {length_s:,.0f} s: onset", start_s + min(2, length_s / 2)
 
 
 def _beat_moments(analysis: Analysis) -> Iterator[Moment]:
+    """Yield a typical beat of each label, the longest runs, the longest pause and the extreme heart rates."""
     beats = analysis.beats
     times = beats["time_s"].to_numpy()
-    for label, own in beats[beats["label"] != UNKNOWN].groupby("label"):
+    for label, rows in beats[beats["label"] != UNKNOWN].groupby("label"):
         name = NAMES.get(str(label), str(label))
         if label in ("S", "V"):
             runs = runs_of_label(analysis, str(label))
             first, stop = runs[np.diff(runs).argmax()]
             if stop - first > 1:
                 yield f"{name}: longest run, {stop - first} beats", times[first]
-        sure = own[own["confidence"] >= own["confidence"].median()]
-        yield f"{name}: a typical beat", sure["time_s"].iloc[len(sure) // 2]
+        confident = rows[rows["confidence"] >= rows["confidence"].median()]
+        yield f"{name}: a typical beat", confident["time_s"].iloc[len(confident) // 2]
     intervals, rates = intervals_s(analysis), heart_rates(analysis)
     if intervals.max() >= PAUSE_S:
         yield f"Longest pause, {intervals.max():.2f} s", times[intervals.argmax()] - min(intervals.max() / 2, 4)
@@ -55,21 +58,23 @@ def _beat_moments(analysis: Analysis) -> Iterator[Moment]:
 
 
 def _doubtful_moments(analysis: Analysis) -> Iterator[Moment]:
+    """Yield the least confident episodes and beats, for review."""
     beats, episodes = analysis
     found = episodes[episodes["label"] != UNREADABLE]
     for start_s, label, confidence in (
-        found[found["confidence"] < 0.9].nsmallest(2, "confidence")[["start_s", "label", "confidence"]].to_numpy()
+        found[found["confidence"] < _DOUBTFUL_CONFIDENCE].nsmallest(2, "confidence")[["start_s", "label", "confidence"]].to_numpy()
     ):
         yield f"{label} episode, confidence {confidence:.2f}", start_s + 2
     shown: list[float] = []
     doubtful = beats[(beats["label"] != UNKNOWN) & (beats["confidence"] < 0.9)].nsmallest(200, "confidence")
     for time_s, label, confidence in doubtful[["time_s", "label", "confidence"]].to_numpy():
-        if len(shown) < _REVIEWED and all(abs(time_s - other) > strips.STRIP_S / 2 for other in shown):
+        if len(shown) < _REVIEW_STRIPS and all(abs(time_s - other) > strips.STRIP_S / 2 for other in shown):
             shown.append(time_s)
             yield f"Beat called {label}, confidence {confidence:.2f}", time_s
 
 
 def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Lead, base: FilteredLead) -> bytes:
+    """Return the self-contained `report.html` of one recording. `base` is the lead as the detector read it."""
     episodes = analysis.episodes
     findings = [*_episode_moments(episodes), *_beat_moments(analysis)]
     if lead.duration_s <= 3 * strips.STRIP_S:  # All of it fits, and strips of its findings would repeat each other.
@@ -78,7 +83,7 @@ def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Le
             for at in range(0, int(np.ceil(lead.duration_s)), strips.STRIP_S)
         ]
     labels = [label for label in summary["counts"] if label not in ("N", UNKNOWN)]
-    by_weight = episodes.assign(lost=episodes["label"] == UNREADABLE, shortness=episodes["start_s"] - episodes["end_s"])
+    ranked_episodes = episodes.assign(lost=episodes["label"] == UNREADABLE, shortness=episodes["start_s"] - episodes["end_s"])
     shapes, numbers = groups.shape_groups(analysis.beats, base)
     data, samples = pack(analysis, lead, base, numbers)
     return render(
@@ -90,7 +95,7 @@ def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Le
         labels=labels,
         trends=trends.trends(analysis, lead.duration_s, labels),
         periods=trends.by_period(analysis, lead.duration_s, labels),
-        episodes=by_weight.sort_values(["lost", "shortness"]).head(_MOST_EPISODES).sort_index().to_dict("records"),
+        episodes=ranked_episodes.sort_values(["lost", "shortness"]).head(_MAX_EPISODES).sort_index().to_dict("records"),
         n_episodes=len(episodes),
         findings=[strips.strip(title, at_s, lead, analysis) for title, at_s in findings],
         doubts=[strips.strip(title, at_s, lead, analysis) for title, at_s in _doubtful_moments(analysis)],

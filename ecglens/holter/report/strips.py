@@ -1,10 +1,11 @@
-"""Strips on ECG paper. Coordinates are in millimetres, at 25 mm a second."""
+"""Draw strips on ECG paper. Coordinates are in millimetres, at 25 mm a second."""
 
 from typing import Any
 
 import numpy as np
 
 from ecglens.holter.analysis.findings import Analysis
+from ecglens.holter.analysis.signal_faults import with_nan_for_missing
 from ecglens.io.leads import Lead
 from ecglens.signals.denoising import preprocess
 from ecglens.signals.resampling import rate_ratio
@@ -15,13 +16,13 @@ MILLIVOLTS = {"mv": 1, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "v": 1e3}
 
 
 def clock(seconds: float) -> str:
-    """Time from the start of the recording."""
+    """Format a time from the start of the recording as h:mm:ss."""
     minutes, rest = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
 def _gain(values: np.ndarray, unit: str) -> tuple[float, str]:
-    """Millimetres a unit: the standard 10 mm/mV where that shows the trace, and no calibration without a unit."""
+    """Return the millimetres per unit, and a caption. It is the standard 10 mm/mV if the unit is known and it fits."""
     span = max(float(np.ptp(values)), 1e-30)
     millivolts = MILLIVOLTS.get(unit.casefold(), 0)
     for mm_per_mv in (10, 5, 2.5) if span * millivolts > 0.001 else ():
@@ -31,18 +32,18 @@ def _gain(values: np.ndarray, unit: str) -> tuple[float, str]:
 
 
 def filtered(lead: Lead, rate_hz: int, start: int, stop: int) -> np.ndarray:
-    """Samples `start` to `stop` of the lead at another rate, band-passed, and NaN where they are missing."""
+    """Return samples `start` to `stop` of the lead at another rate, band-passed, with NaN where they are missing."""
     ratio, margin = rate_ratio(lead.rate_hz, rate_hz), _MARGIN_S * rate_hz
     low = max(0, start - margin) // ratio.numerator * ratio.numerator  # where a new sample falls on an old one
     raw = lead.read(min(lead.n_samples - 1, int(low / ratio)), min(lead.n_samples, int((stop + margin) / ratio)))
-    raw[~(np.abs(raw) < 1e15)] = np.nan
+    raw = with_nan_for_missing(raw)
     values = preprocess(raw, ratio, rate_hz, "bandpass")
     values[np.isnan(raw.take((np.arange(len(values)) / float(ratio)).round().astype(int), mode="clip"))] = np.nan
     return values[start - low : stop - low]
 
 
 def strip(title: str, at_s: float, lead: Lead, analysis: Analysis) -> dict[str, Any]:
-    """The `STRIP_S` seconds around a moment."""
+    """Return the trace, beats and episodes of the `STRIP_S` seconds around a moment, for the template."""
     start_s = max(0, min(at_s - STRIP_S / 2, lead.duration_s - STRIP_S))
     drawn_hz = lead.rate_hz * float(rate_ratio(lead.rate_hz, _DRAWN_HZ))
     first = int(np.ceil(start_s * drawn_hz))

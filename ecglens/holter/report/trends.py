@@ -1,4 +1,4 @@
-"""Heart rate, ectopic beats and episodes over time, as coordinates for SVG."""
+"""Convert heart rate, ectopic beats and episodes over time to SVG coordinates."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ def _span_name(seconds: int) -> str:
 
 
 def trends(analysis: Analysis, duration_s: float, labels: list[str]) -> dict[str, Any]:
-    """`labels` are the kinds of beat that get a row of bars."""
+    """Return the shapes of the report's timeline. `labels` are the kinds of beat that get a row of bars."""
     beats, episodes = analysis
     bin_s = next(seconds for seconds in _BINS_S if duration_s / seconds <= 300)
     tick_s = next(seconds for seconds in _TICKS_S if duration_s / seconds <= 10)
@@ -29,6 +29,10 @@ def trends(analysis: Analysis, duration_s: float, labels: list[str]) -> dict[str
 
     def height(rate: float) -> float:
         return round(RATE_HEIGHT * (high - rate) / (high - low), 1)
+
+    def point(move: str, x: float, rate: float) -> str:
+        dot = "h0.1" if move == "M" else ""  # so that a point without neighbours is still drawn
+        return f"{move}{x:.1f},{height(rate)}{dot}"
 
     moves = np.where(np.diff(rates.index, prepend=-2) == 1, "L", "M")
     points = zip(moves, np.minimum((rates.index + 0.5) * bin_s, duration_s) * scale, rates, strict=True)
@@ -49,7 +53,7 @@ def trends(analysis: Analysis, duration_s: float, labels: list[str]) -> dict[str
     return {
         "bin": _span_name(bin_s),
         "bar_width": round(max(1, 0.85 * bin_s * scale), 1),
-        "line": "".join(f"{move}{x:.1f},{height(rate)}{'h0.1' * (move == 'M')}" for move, x, rate in points),
+        "line": "".join(point(move, x, rate) for move, x, rate in points),
         "levels": [(height(rate), rate) for rate in range(low, high + 1, 20 * (1 + (high - low) // 140))],
         "ticks": [(round(at * scale, 1), clock(at)) for at in range(0, int(duration_s) + 1, tick_s)],
         "bars": bars,
@@ -58,7 +62,7 @@ def trends(analysis: Analysis, duration_s: float, labels: list[str]) -> dict[str
 
 
 def by_period(analysis: Analysis, duration_s: float, labels: list[str]) -> list[dict[str, Any]]:
-    """The Holter's table by the hour, or by the day for a recording of more than two."""
+    """Return the rows of the hourly table, or of a daily table if the recording lasts more than two days."""
     period_s = 3600 if duration_s <= 49 * 3600 else 86400
     periods = (analysis.beats["time_s"] // period_s).astype(int)
     rates = 60 / intervals_s(analysis).groupby(periods).mean()
