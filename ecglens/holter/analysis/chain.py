@@ -85,7 +85,7 @@ def open_model(folder: Path, allow_code: bool = False) -> DetectorModel | StudyM
             raise EcglensError(f"it reads the `channels` {', '.join(channels)}, and analyze reads one lead. {way_out}")
         if saved.card.get("multi_label"):
             raise EcglensError(f"it gives several labels at once, and analyze reports only one. {way_out}")
-        return StudyModel(saved)
+        return StudyModel(saved, allow_code=allow_code)
 
 
 _open_shipped = cache(open_model)

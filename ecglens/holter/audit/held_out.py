@@ -22,7 +22,7 @@ def _chain(folders: tuple[Path, ...]) -> Models:
 
 @cache
 def _member(model: StudyModel, number: int) -> StudyModel:
-    return StudyModel(model.saved, number)
+    return StudyModel(model.saved, number, allow_code=True)
 
 
 def _was_trained_on(model: StudyModel, entry: RecordEntry) -> bool:
