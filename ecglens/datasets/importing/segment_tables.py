@@ -1,0 +1,212 @@
+"""Read pre-cut segments from a table with one segment per row."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from ecglens.core.errors import EcglensError
+from ecglens.core.text import DELIMITERS, encoding_of
+from ecglens.datasets.importing import cells
+from ecglens.datasets.importing.dataset import ImportLog
+from ecglens.datasets.importing.label_tables import label_columns
+from ecglens.datasets.importing.spreadsheets import Row, clean_cell, read_binary_sheets, split_rows
+
+MIN_SEGMENT_SAMPLES = 16
+_PREVIEW_ROWS = 200  # from which the layout of the table is worked out
+_MAX_NUMERIC_LABELS = 100
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_INDEX_TITLES = (*cells.RECORD_TITLES, r"|index|unnamed0|row|(segment|beat)(id|no|number)?")
+
+
+@dataclass
+class Segments:
+    """Segments of equal length. Each list has an entry per segment, or is empty if the source does not say."""
+
+    signals: np.ndarray  # segments × leads × samples
+    label_cells: list[str]
+    patients: list[str]
+    folds: list[str]
+    rate_hz: float | None = None
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        cells.parse_number(cell, decimal_comma=False)
+    except ValueError:
+        return False
+    return True
+
+
+def _text_rows(path: Path, stack: ExitStack) -> Iterator[Row]:
+    """Stream the rows of a text file, which may be compressed and far larger than a labels table."""
+    with path.open("rb") as raw:
+        signature = raw.read(6)
+    opener = next((opener for start, opener in _OPENERS.items() if signature.startswith(start)), open)
+    stream = stack.enter_context(opener(path, "rb"))
+    encoding = encoding_of(stream.read(2**20))
+    stream.seek(0)
+    lines = (line.strip("\ufeff\x1a\0") for line in io.TextIOWrapper(stream, encoding, errors="replace"))
+    preview = list(islice(lines, _PREVIEW_ROWS))
+    for delimiter in DELIMITERS:  # The comma comes after the semicolon and the tab, since it may be a decimal mark.
+        if sum(line.count(delimiter) >= MIN_SEGMENT_SAMPLES - 1 for line in preview) >= 2:
+            return split_rows(chain(preview, lines), delimiter)
+    raise EcglensError(f"{path} is not a table with a segment of at least {MIN_SEGMENT_SAMPLES} samples in each row")
+
+
+def _is_header(row: Row, next_row: Row, label_title: str | None) -> bool:
+    titles = [clean_cell(cell) for cell in row.cells]
+    filled = [title for title in titles if title]
+    if sum(map(_is_number, filled)) < len(filled) / 2:
+        return True
+    if any(titles[column] != clean_cell(next_row.cell(column)) for column in label_columns(titles, label_title)):
+        # The samples may be titled with numbers. A label that reads like a title, such as `Y`, is a single letter.
+        return any(len(titles[column]) > 1 for column in label_columns(titles, label_title)) or _counts_up(filled)
+    return _counts_up(filled)
+
+
+def _counts_up(values: list[str]) -> bool:
+    """Return whether the cells number their columns or rows, as pandas does by default."""
+    numbers = [int(value) for value in values if value.isdecimal()]
+    return len(numbers) >= max(3, len(values) - 4) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+
+
+def looks_like_labels(values: np.ndarray) -> bool:
+    """Return whether a numeric column holds a few whole numbers that repeat, as class codes do."""
+    values = values[np.isfinite(values)]
+    n_distinct = len(np.unique(values))
+    return bool((values == np.round(values)).all()) and 2 <= n_distinct <= min(_MAX_NUMERIC_LABELS, len(values) / 2)
+
+
+def split_off_labels(matrix: np.ndarray, path: Path, log: ImportLog) -> tuple[np.ndarray, list[str]]:
+    """Separate a matrix without titles into samples and labels, which are in its last column or else its first."""
+    for column, position in ((-1, "last"), (0, "first")):
+        labels = matrix[:, column]
+        is_one_class = column == -1 and (labels == np.round(labels[0])).all() and not looks_like_labels(matrix[:, 0])
+        if looks_like_labels(labels) or is_one_class:
+            log.notes.append(f"The labels are from the {position} column of {path.name}.")
+            samples = matrix[:, :-1] if column == -1 else matrix[:, 1:]
+            return samples, [str(int(label)) if np.isfinite(label) else "" for label in labels]
+    raise EcglensError(
+        f"neither the last nor the first column of {path} holds labels. Title the label column `label`, or give a "
+        "table with one row per segment with --labels"
+    )
+
+
+def _sample_columns(titles: list[str], preview: list[Row], named_columns: set[int | None]) -> list[int]:
+    """Return the numeric columns that hold samples, and not an index or other facts about the segment."""
+    columns = []
+    for column in range(len(titles)):
+        filled = [cell for row in preview[:50] if not cells.is_missing(cell := clean_cell(row.cell(column)))]
+        if column not in named_columns and sum(map(_is_number, filled)) >= 0.9 * len(filled):
+            columns.append(column)
+    if not any(titles):
+        has_index = columns[:1] == [0] and _counts_up([row.cell(0).strip() for row in preview])
+        return columns[1:] if has_index else columns
+    # Sample columns are titled alike, such as `t0`, `t1`. That sets them apart from `age` or `id`.
+    patterns = {column: re.sub(r"[-+]?\d[\d.,e+-]*", "0", titles[column].casefold()) for column in columns}
+    counts = Counter(patterns.values())
+    alike = [column for column in columns if counts[patterns[column]] >= MIN_SEGMENT_SAMPLES]
+    return alike or [column for column in columns if column not in cells.find_columns(titles, _INDEX_TITLES)]
+
+
+def _parse_samples(values: list[str], decimal_comma: bool) -> np.ndarray:
+    if not decimal_comma:
+        try:
+            return np.array(values, np.float32)
+        except ValueError:
+            pass  # Some cell is empty or unusually written, so the cells are converted one by one.
+    cleaned = [clean_cell(value) for value in values]
+    numbers = [np.nan if cells.is_missing(cell) else cells.parse_number(cell, decimal_comma) for cell in cleaned]
+    return np.array(numbers, np.float32)
+
+
+def _used_width(row: Row) -> int:
+    width = len(row.cells)
+    while width and not row.cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+def _read_rows(rows: Iterator[Row], path: Path, label_title: str | None, has_labels: bool, log: ImportLog) -> Segments:
+    rows = (row for row in rows if _used_width(row))
+    preview = list(islice(rows, _PREVIEW_ROWS))
+    while preview and sum(bool(cell.strip()) for cell in preview[0].cells) < MIN_SEGMENT_SAMPLES:  # a title
+        preview.pop(0)
+    if len(preview) < 2:
+        raise EcglensError(f"{path} is not a table with a segment of at least {MIN_SEGMENT_SAMPLES} samples in each row")
+    header = preview.pop(0) if _is_header(preview[0], preview[1], label_title) else None
+    if header is None:
+        titles = [""] * Counter(map(_used_width, preview)).most_common(1)[0][0]
+    else:
+        titles = [clean_cell(cell) for cell in header.cells[: _used_width(header)]]
+
+    label_column = next(iter(label_columns(titles, label_title)), None)
+    if label_title is not None and label_column is None and has_labels:
+        raise EcglensError(f"{path} has no column {label_title!r}")
+    patient_column = cells.find_column(titles, cells.PATIENT_TITLES)
+    if patient_column is None:
+        patient_column = cells.find_column(titles, [r"(record|recording)(name|id)?"])
+        if patient_column is not None:
+            log.warnings.append("There is no patient column, so each value of the record column counts as a patient.")
+    fold_column = cells.find_column(titles, cells.FOLD_TITLES)
+    columns = _sample_columns(titles, preview, {label_column, patient_column, fold_column})
+    if label_column is None and has_labels:
+        others = [column for column in range(len(titles)) if column not in {*columns, patient_column, fold_column}]
+        if len(titles) - 1 in others:
+            label_column = len(titles) - 1
+        elif 0 in others and not titles[0] and not _is_number(preview[0].cell(0)):
+            label_column = 0
+    unused = set(range(len(titles))) - {*columns, label_column, patient_column, fold_column}
+    for column in sorted(unused):
+        log.remark(titles[column] or f"column {column + 1}", "a column that holds no samples, and was not used")
+
+    decimal_comma = any("," in row.cell(column) for row in preview for column in columns) and cells.uses_decimal_comma(
+        clean_cell(row.cell(column)) for row in preview for column in columns
+    )
+    signals, facts = [], []
+    for row in tqdm(chain(preview, rows), desc=f"Reading {path.name}", unit="row", mininterval=1):
+        if header is not None and row.cells == header.cells:
+            continue
+        if len(row.cells) < len(titles) or _used_width(row) > len(titles):
+            log.leave_out(f"line {row.line}", f"a row of {path.name} that does not have {len(titles)} cells")
+            continue
+        try:
+            signals.append(_parse_samples([row.cells[column] for column in columns], decimal_comma))
+        except ValueError:
+            log.leave_out(f"line {row.line}", f"a row of {path.name} with a sample that is not a number")
+            continue
+        facts.append([clean_cell(row.cell(column)) for column in (label_column, patient_column, fold_column)])
+    if not signals:
+        raise EcglensError(f"no row of {path} could be read:{log.describe_left_out()}")
+    matrix = np.stack(signals)
+    label_cells, patients, folds = (list(values) for values in zip(*facts, strict=True))
+    if label_column is None and has_labels:
+        matrix, label_cells = split_off_labels(matrix, path, log)
+    return Segments(matrix[:, None], label_cells, patients, folds)
+
+
+def read_segment_table(path: Path, label_title: str | None, log: ImportLog, *, has_labels: bool) -> Segments:
+    """Read a CSV, Excel or Parquet table of segments. Without `has_labels`, no column is taken for the labels."""
+    sheets = read_binary_sheets(path)
+    try:
+        with ExitStack() as stack:
+            if sheets is None:
+                rows = _text_rows(path, stack)
+            else:
+                rows = iter(max(sheets, key=lambda sheet: sum(len(row.cells) for row in sheet)))
+            return _read_rows(rows, path, label_title, has_labels, log)
+    except (csv.Error, EOFError, lzma.LZMAError) as error:
+        raise EcglensError(f"{path} is damaged: {error}") from None
