@@ -81,7 +81,7 @@ class ImportedDataset:
     has_patients: bool = False
     has_folds: bool = False
     test_fold: int | None = None  # the fold that the table calls "test"
-    window_s: float = 0  # the length of a window, where the labels belong to records or segments
+    segment_length: int = 0  # the samples in each pre-cut segment
     rhythm_of_label: dict[str, str] = field(default_factory=dict)  # as the annotation files name it
 
 

@@ -47,7 +47,8 @@ def _spelling_key(label: str) -> str:
     return label if len(label) == 1 else label.casefold()
 
 
-def _class_name(label: str) -> str:
+def class_name(label: str) -> str:
+    """Return a name for a label that is safe in tables, plots and `params.yaml`, changing it only if needed."""
     name = re.sub(r'[$\\"`{}]', "_", unicodedata.normalize("NFC", label)).lstrip("' ")
     name = "".join(letter if letter.isprintable() else "_" for letter in name)
     if name[:1] in _LEADING_SIGNS:
@@ -73,7 +74,7 @@ def parse_label_cells(cells: Iterable[str], log: ImportLog) -> dict[str, tuple[s
     for label, _ in label_counts.most_common():
         key = _spelling_key(label)
         if key not in name_of_key:
-            name = _class_name(label)
+            name = class_name(label)
             while name in name_of_key.values():
                 name += "_"
             name_of_key[key] = name

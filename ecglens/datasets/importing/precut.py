@@ -143,4 +143,4 @@ def import_segments(
         records.append(ImportedRecord(name, write_record(folder / name, leads, lead_names), patient, fold, names))
         places += [(row + 1, name, position * length) for position, row in enumerate(rows)]
     write_table(folder / "segments.csv", pd.DataFrame(sorted(places), columns=["segment", "record", "sample"]))
-    return write_record_tables(ImportedDataset("segments", records, log, window_s=length / study_rate_hz), folder)
+    return write_record_tables(ImportedDataset("segments", records, log, segment_length=length), folder)

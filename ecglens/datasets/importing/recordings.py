@@ -1,6 +1,5 @@
 """Import a folder of recordings, with labels from a table, from events, or from the WFDB records themselves."""
 
-import math
 import re
 import unicodedata
 from collections import Counter
@@ -21,15 +20,13 @@ from ecglens.datasets.importing.label_names import parse_label_cells
 from ecglens.datasets.importing.label_tables import FileLabels, read_events_table, read_labels_table
 from ecglens.datasets.importing.lead_selection import select_leads, standard_names
 from ecglens.datasets.importing.record_tables import write_record_tables
-from ecglens.datasets.importing.wfdb_writer import pad_record, write_record
+from ecglens.datasets.importing.wfdb_writer import write_record
 from ecglens.io.formats import is_no_recording, open_recording
 from ecglens.io.leads import RawRecording
 from ecglens.io.wfdb.annotations import read_annotations
 
 LabelSource = Literal["table", "events", "comments", "annotations"]
 
-_MAX_WINDOW_S = 10
-_MAX_PADDED_PERCENT = 5  # The window is shortened if more of the records than this would not fill it.
 _SHORT_EVENT_S = 2  # Events that are typically shorter cannot fill a window, so segments are centred on them.
 _TABLE_SUFFIX = r"\.(csv|tsv|xlsx?)"
 
@@ -171,22 +168,6 @@ def _convert_file(
     return record, [*recording.notes, *remarks]
 
 
-def _pad_short_records(records: list[ImportedRecord], folder: Path, log: ImportLog) -> int:
-    """Choose the window length in seconds, and extend the few records that are shorter, so that all are scored."""
-    durations_s = [record.signal.duration_s for record in records]
-    short_duration_s = np.percentile(durations_s, _MAX_PADDED_PERCENT, method="higher")
-    window_s = min(_MAX_WINDOW_S, math.floor(short_duration_s + 0.05))
-    for record in records:
-        n_samples = math.ceil(window_s * record.signal.rate_hz)
-        if not record.signal.rate_hz.is_integer():
-            n_samples += 2  # Resampling by an approximate ratio must still give a whole window.
-        if record.signal.n_samples < n_samples:
-            if record.signal.duration_s < window_s - 0.05:
-                log.remark(record.name, f"shorter than the window of {window_s} s, and padded with its last value")
-            record.signal = pad_record(folder / record.name, record.signal, n_samples)
-    return window_s
-
-
 def _annotation_kind(records: list[ImportedRecord], options: RecordingOptions) -> LabelKind:
     """Classify beats where at least two beat classes occur in several records, and otherwise rhythms."""
     records_per_class = Counter(
@@ -252,5 +233,5 @@ def import_recordings(
         rhythms = {episode.label: episode.label for record in records for episode in record.episodes if episode.label}
         dataset = ImportedDataset(_annotation_kind(records, options), records, log, rhythm_of_label=rhythms)
     else:
-        dataset = ImportedDataset("records", records, log, window_s=_pad_short_records(records, folder, log))
+        dataset = ImportedDataset("records", records, log)
     return write_record_tables(dataset, folder)

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.datasets.importing.dataset import StoredSignal
 from ecglens.datasets.importing.lead_selection import millivolts_per_unit
 from ecglens.io.leads import Lead
-from ecglens.io.wfdb.header import header_fields, write_header
+from ecglens.io.wfdb.header import write_header
 from ecglens.signals.resampling import fill_gaps
 from ecglens.signals.spans import runs_of
 
@@ -90,20 +89,6 @@ def write_record(path: Path, leads: Sequence[Lead], names: Sequence[str]) -> Sto
         lines.append(f"{path.name}.dat {bits} {scale} {bits} 0 {first_value} {checksum % 2**16} 0 {name}")
     write_header(path.with_suffix(".hea"), [line.split() for line in lines])
     return signal
-
-
-def pad_record(path: Path, signal: StoredSignal, n_samples: int) -> StoredSignal:
-    """Extend a record that `write_record` wrote to `n_samples`, by repeating its last sample."""
-    record_line, *lead_lines = header_fields(path.with_suffix(".hea"))
-    dtype = f"<i{int(lead_lines[0][1]) // 8}"
-    digital = np.fromfile(path.with_suffix(".dat"), dtype).reshape(-1, len(lead_lines))
-    padded = np.pad(digital, ((0, n_samples - len(digital)), (0, 0)), mode="edge")
-    padded.tofile(path.with_suffix(".dat"))
-    record_line[3] = str(n_samples)
-    for line, checksum in zip(lead_lines, padded.sum(axis=0, dtype=np.int64), strict=True):
-        line[6] = str(checksum % 2**16)
-    write_header(path.with_suffix(".hea"), [record_line, *lead_lines])
-    return replace(signal, n_samples=n_samples)
 
 
 def write_annotations(path: Path, rhythm_changes: Sequence[tuple[int, str]], beats: Sequence[tuple[int, str]]) -> None:

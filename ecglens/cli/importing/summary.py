@@ -1,0 +1,85 @@
+"""Write the summary that `ecglens import` ends with."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from ecglens.cli.importing.classes import ClassChoice
+from ecglens.datasets.importing.dataset import ImportedDataset, list_some
+
+_MAX_ITEMS = 20  # names for one reason, on the terminal
+_MAX_RARE_LABELS = 10
+
+
+def _with_counts(values: Iterable[str]) -> str:
+    """List the distinct values, with the number of records of each if they are mixed."""
+    counts = Counter(values)
+    if len(counts) == 1:
+        return next(iter(counts))
+    return "mixed: " + "; ".join(f"{value} in {count:,}" for value, count in counts.most_common())
+
+
+def _overview(dataset: ImportedDataset) -> list[str]:
+    signals = [record.signal for record in dataset.records]
+    n_patients = f"{len({record.patient for record in dataset.records}):,}"
+    if dataset.kind == "segments":
+        n_segments = sum(signal.n_samples for signal in signals) // dataset.segment_length
+        facts = {
+            "Segments": f"{n_segments:,} of {dataset.segment_length} samples, stored in {len(signals):,} records",
+            "Patients": n_patients if dataset.has_patients else "not given",
+        }
+    else:
+        shortest, longest = (f"{pick(signal.duration_s for signal in signals):,.0f}" for pick in (min, max))
+        facts = {
+            "Records": f"{len(signals):,}",
+            "Patients": n_patients,
+            "Lengths": f"{shortest} s" if shortest == longest else f"{shortest} to {longest} s",
+        }
+    facts["Leads"] = _with_counts(", ".join(signal.leads) for signal in signals)
+    facts["Rates"] = _with_counts(f"{signal.rate_hz:.4g} Hz" if signal.rate_hz < 1000 else f"{signal.rate_hz:.0f} Hz" for signal in signals)
+    facts["Units"] = _with_counts("mV" if signal.has_known_unit else "not stated" for signal in signals)
+    return [f"  {title:<9} {value}" for title, value in facts.items()]
+
+
+def _label_table(dataset: ImportedDataset, choice: ClassChoice, *, in_full: bool) -> list[str]:
+    rare = [label for label in choice.counts if label not in choice.names]
+    shown = choice.names + (rare if in_full else rare[:_MAX_RARE_LABELS])
+    width = max(len(label) for label in ["Label", *shown])
+    columns = {
+        "Records": [choice.counts[label].n_records for label in shown],
+        "Patients": [len(choice.counts[label].patients) for label in shown],
+        "Segments": [choice.counts[label].n_segments for label in shown],
+    }
+    if dataset.kind == "segments":
+        del columns["Records"]
+        if not dataset.has_patients:
+            del columns["Patients"]
+    lines = [f"  {'Label':<{width}}" + "".join(f"{title:>10}" for title in columns)]
+    for row, label in enumerate(shown):
+        numbers = "".join(f"{values[row]:>10,}" for values in columns.values())
+        lines.append(f"  {label:<{width}}{numbers}" + ("  too rare to score" if label in rare else ""))
+    if len(shown) < len(choice.counts):
+        lines.append(f"  and {len(choice.counts) - len(shown):,} more rare labels")
+    return lines
+
+
+def _grouped(items_by_reason: dict[str, list[str]], limit: int | None) -> list[str]:
+    return [
+        f"  {reason.rstrip('.')} ({len(items):,}): {list_some(items, limit)}"
+        for reason, items in items_by_reason.items()
+    ]
+
+
+def format_summary(name: str, dataset: ImportedDataset, choice: ClassChoice, *, in_full: bool) -> str:
+    """Describe the import. Unless `in_full` is set, long lists are cut short."""
+    log, limit = dataset.log, None if in_full else _MAX_ITEMS
+    remarks = _grouped(log.remarks, limit)
+    if limit is not None and len(remarks) > limit:
+        remarks[limit:] = [f"  and {len(remarks) - limit:,} more"]
+    sections = [
+        [f"Imported into data/raw/{name}:", *_overview(dataset)],
+        _label_table(dataset, choice, in_full=in_full),
+        ["Left out:", *_grouped(log.left_out, limit)] if log.left_out else ["Nothing was left out."],
+        ["Notes:", *(f"  {note}" for note in log.notes), *remarks],
+        [f"Warning: {warning}" for warning in log.warnings],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
