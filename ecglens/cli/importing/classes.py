@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _BEAT_WINDOW_S = 2
 _DEFAULT_BACKGROUND = "other"
 _MIN_PATIENTS = 2  # one to train on and one to test
 _MIN_SEGMENTS = 5  # one for each fold
+_ENOUGH_SEGMENTS = 10  # asked of a class of beats or episodes, as long as two classes have as many
 # With several labels, a rare one costs no records, and its score would be mostly noise in the macro average. It needs
 # this share of the patients, but never fewer or more than these bounds.
 _MULTI_LABEL_SHARE, _MULTI_LABEL_BOUNDS = 0.05, (3, 10)
@@ -123,20 +125,23 @@ def _scorable_labels(
     dataset: ImportedDataset, counts: dict[str, LabelCount], is_multi_label: bool
 ) -> tuple[list[str], bool, str]:
     """Return the labels with enough data, whether they allow a patient-wise split, and what a label needs."""
-    min_segments = 1 if dataset.kind == "records" else _MIN_SEGMENTS
-    labels = [label for label, count in counts.items() if count.n_segments >= min_segments]
-    if dataset.kind == "segments" and not dataset.has_patients:
-        return labels, False, f"{min_segments} segments"
-    thresholds = [_MIN_PATIENTS]
+    n_patients = len({record.patient for record in dataset.records})
+    patient_minimums = [_MIN_PATIENTS]
     if is_multi_label:
-        n_patients = len({record.patient for record in dataset.records})
-        thresholds.insert(0, int(np.clip(math.ceil(_MULTI_LABEL_SHARE * n_patients), *_MULTI_LABEL_BOUNDS)))
-    for min_patients in thresholds:
-        common = [label for label in labels if len(counts[label].patients) >= min_patients]
-        if len(common) >= 2:
-            needs = f"{min_patients} patients" + (f" and {min_segments} segments" if min_segments > 1 else "")
-            return common, True, needs
-    return [label for label in labels if counts[label].n_segments >= _MIN_SEGMENTS], False, f"{_MIN_SEGMENTS} segments"
+        patient_minimums.insert(0, int(np.clip(math.ceil(_MULTI_LABEL_SHARE * n_patients), *_MULTI_LABEL_BOUNDS)))
+    segment_minimums = {"records": [1], "segments": [_MIN_SEGMENTS]}.get(dataset.kind, [_ENOUGH_SEGMENTS, _MIN_SEGMENTS])
+    if dataset.kind != "segments" or dataset.has_patients:
+        for min_patients, min_segments in product(patient_minimums, segment_minimums):  # the strictest first
+            labels = [
+                label
+                for label, count in counts.items()
+                if len(count.patients) >= min_patients and count.n_segments >= min_segments
+            ]
+            if len(labels) >= 2:
+                and_segments = f" and {min_segments} segments" if min_segments > 1 else ""
+                return labels, True, f"{min_patients} patients{and_segments}"
+    labels = [label for label, count in counts.items() if count.n_segments >= _MIN_SEGMENTS]
+    return labels, False, f"{_MIN_SEGMENTS} segments"
 
 
 def _settle_background(

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from ecglens.cli.importing.classes import ClassChoice
 from ecglens.datasets.importing.dataset import ImportedDataset, list_some
 
-_MAX_ITEMS = 20  # names for one reason, on the terminal
+# Beyond these numbers, the terminal shows a count and the log file has the rest.
+_MAX_LEFT_OUT, _MAX_REMARKS, _MAX_NAMES_PER_REMARK = 50, 20, 10
 _MAX_RARE_LABELS = 10
 
 
@@ -35,7 +36,7 @@ def _overview(dataset: ImportedDataset) -> list[str]:
             "Lengths": f"{shortest} s" if shortest == longest else f"{shortest} to {longest} s",
         }
     facts["Leads"] = _with_counts(", ".join(signal.leads) for signal in signals)
-    facts["Rates"] = _with_counts(f"{signal.rate_hz:.4g} Hz" if signal.rate_hz < 1000 else f"{signal.rate_hz:.0f} Hz" for signal in signals)
+    facts["Rates"] = _with_counts(f"{round(signal.rate_hz, 1):g} Hz" for signal in signals)
     facts["Units"] = _with_counts("mV" if signal.has_known_unit else "not stated" for signal in signals)
     return [f"  {title:<9} {value}" for title, value in facts.items()]
 
@@ -62,7 +63,7 @@ def _label_table(dataset: ImportedDataset, choice: ClassChoice, *, in_full: bool
     return lines
 
 
-def _grouped(items_by_reason: dict[str, list[str]], limit: int | None) -> list[str]:
+def _grouped(items_by_reason: dict[str, dict[str, None]], limit: int | None) -> list[str]:
     return [
         f"  {reason.rstrip('.')} ({len(items):,}): {list_some(items, limit)}"
         for reason, items in items_by_reason.items()
@@ -71,15 +72,16 @@ def _grouped(items_by_reason: dict[str, list[str]], limit: int | None) -> list[s
 
 def format_summary(name: str, dataset: ImportedDataset, choice: ClassChoice, *, in_full: bool) -> str:
     """Describe the import. Unless `in_full` is set, long lists are cut short."""
-    log, limit = dataset.log, None if in_full else _MAX_ITEMS
-    remarks = _grouped(log.remarks, limit)
-    if limit is not None and len(remarks) > limit:
-        remarks[limit:] = [f"  and {len(remarks) - limit:,} more"]
+    log, limit = dataset.log, None if in_full else _MAX_LEFT_OUT
+    remarks = _grouped(log.remarks, None if in_full else _MAX_NAMES_PER_REMARK)
+    if not in_full and len(remarks) > _MAX_REMARKS:
+        remarks[_MAX_REMARKS:] = [f"  and {len(remarks) - _MAX_REMARKS:,} more"]
+    notes = [*(f"  {note}" for note in log.notes), *remarks]
     sections = [
         [f"Imported into data/raw/{name}:", *_overview(dataset)],
         _label_table(dataset, choice, in_full=in_full),
         ["Left out:", *_grouped(log.left_out, limit)] if log.left_out else ["Nothing was left out."],
-        ["Notes:", *(f"  {note}" for note in log.notes), *remarks],
+        ["Notes:", *notes] if notes else [],
         [f"Warning: {warning}" for warning in log.warnings],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)

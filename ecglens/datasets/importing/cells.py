@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "-", "--", "\u2013", "\u2014"}
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _COMMA_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 # The accepted titles of each column, best first. They are matched against `title_key`.
@@ -45,7 +46,7 @@ def find_column(titles: list[str], patterns: Iterable[str]) -> int | None:
 
 def is_missing(cell: str) -> bool:
     """Return whether a cell is empty, or holds one of the usual placeholders for a missing value."""
-    return cell.casefold() in _MISSING
+    return cell.casefold() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def identifier_key(text: str) -> str:
@@ -54,6 +55,8 @@ def identifier_key(text: str) -> str:
     People vary letter case and spacing, and a spreadsheet turns 007 into 7 or 7.0.
     """
     text = unicodedata.normalize("NFKC", " ".join(text.split())).casefold()
+    if re.fullmatch(r"\d(\.\d+)?e\+[01]\d", text) and float(text).is_integer():  # as `numpy.savetxt` writes it
+        return str(int(float(text)))
     whole_number = re.fullmatch(r"0*(\d+)(?:[.,]0{1,2})?", text)
     return whole_number[1] if whole_number else text
 
@@ -73,6 +76,8 @@ def uses_decimal_comma(cells: Iterable[str]) -> bool:
 def parse_number(cell: str, decimal_comma: bool) -> float:
     """Convert a cell to a number, ignoring thousands separators. Raise ValueError if it is not a number."""
     text = re.sub(r"[\s'\u2019]", "", unicodedata.normalize("NFKC", cell)).replace("\u2212", "-")
+    if negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", text):  # the accounting formats (1.5) and 1.5-
+        text = f"-{negative[1] or negative[2]}"
     if not decimal_comma:
         return float(text.replace(",", ""))
     if "," in text or re.fullmatch(r"[+-]?[1-9]\d{0,2}(\.\d{3})+", text):

@@ -1,6 +1,7 @@
 """What an import produces: its records, and a log of all that was assumed or left out."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -50,20 +51,23 @@ class ImportedRecord:
 
 @dataclass
 class ImportLog:
-    """All that the summary has to report. Both mappings lead from a reason to the files or rows that it applies to."""
+    """All that the summary has to report.
+
+    `left_out` and `remarks` map a reason to the files or rows that it applies to. The inner dictionary is an ordered set.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    left_out: dict[str, list[str]] = field(default_factory=dict)
-    remarks: dict[str, list[str]] = field(default_factory=dict)
+    left_out: dict[str, dict[str, None]] = field(default_factory=dict)
+    remarks: dict[str, dict[str, None]] = field(default_factory=dict)
 
     def leave_out(self, item: str, reason: str) -> None:
         """Record that a file or a row was not imported."""
-        self.left_out.setdefault(reason, []).append(item)
+        self.left_out.setdefault(reason, {})[item] = None
 
     def remark(self, item: str, text: str) -> None:
         """Record something that was assumed about, or changed in, a file or a row that was imported."""
-        self.remarks.setdefault(text, []).append(item)
+        self.remarks.setdefault(text, {})[item] = None
 
     def describe_left_out(self, max_reasons: int = 5) -> str:
         """Return the most common reasons for leaving something out, a line each, to append to an error message."""
@@ -85,8 +89,9 @@ class ImportedDataset:
     rhythm_of_label: dict[str, str] = field(default_factory=dict)  # as the annotation files name it
 
 
-def list_some(items: list[str], limit: int | None) -> str:
+def list_some(names: Iterable[str], limit: int | None) -> str:
     """Join the first `limit` items with commas, and say how many more there are."""
+    items = list(names)
     if limit is None or len(items) <= limit:
         return ", ".join(items)
     return f"{', '.join(items[:limit])} and {len(items) - limit:,} more"

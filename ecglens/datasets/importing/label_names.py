@@ -42,8 +42,8 @@ def _split_commas(label: str, known_keys: set[str]) -> list[str]:
 
 
 def _spelling_key(label: str) -> str:
-    """Ignore letter case, except in single letters: the beat symbols `A` and `a` are different classes."""
-    label = unicodedata.normalize("NFKC", label)
+    """Ignore a final period, and letter case. Single letters keep theirs: the beat symbols `A` and `a` differ."""
+    label = unicodedata.normalize("NFKC", label).removesuffix(".")
     return label if len(label) == 1 else label.casefold()
 
 

@@ -42,6 +42,19 @@ def _record_columns(titles: list[str]) -> list[int]:
     return cells.find_columns(titles, (*cells.RECORD_TITLES, *cells.PATIENT_TITLES))
 
 
+def _best_record_column(table: Table, index: FileIndex) -> int:
+    """Return the column that names the most files. One with an unknown title is tried only if no other names any."""
+
+    def n_files_named(column: int) -> int:
+        return len({path for name in {row.cell(column) for row in table.rows} for path in index.find(name)})
+
+    counts = {column: n_files_named(column) for column in _record_columns(table.titles)}
+    if not any(counts.values()):
+        taken = cells.find_columns(table.titles, cells.LABEL_TITLES + cells.FOLD_TITLES)
+        counts |= {column: n_files_named(column) for column in range(len(table.titles)) if column not in taken}
+    return max(counts, key=lambda column: counts[column], default=0)
+
+
 def _label_cell(row: Row, table: Table, columns: list[int]) -> str:
     """Join a row's label cells. Unquoted labels such as `AF;PVC` in the last column spill into further cells."""
     spilled = row.cells[len(table.titles) :] if columns[-1:] == [len(table.titles) - 1] else []
@@ -52,10 +65,7 @@ def _assign_rows(
     path: Path, table: Table, index: FileIndex, found: dict[Path, FileLabels], log: ImportLog
 ) -> list[tuple[Row, FileLabels]]:
     """Pair each row with the entry of its file in `found`, and fill in the entry's patient and fold."""
-    record_column = max(
-        _record_columns(table.titles),
-        key=lambda column: sum(bool(index.find(row.cell(column))) for row in table.rows),
-    )
+    record_column = _best_record_column(table, index)
     patient_column = cells.find_column(table.titles, cells.PATIENT_TITLES)
     fold_column = cells.find_column(table.titles, cells.FOLD_TITLES)
     assigned = []
@@ -86,14 +96,16 @@ def _assign_rows(
     return assigned
 
 
-def _find_labels_table(path: Path, label_title: str | None, log: ImportLog) -> Table:
+def _find_labels_table(path: Path, index: FileIndex, label_title: str | None, log: ImportLog) -> Table:
     def header_score(titles: list[str]) -> int:
         has_label = bool(label_columns(titles, label_title))
         has_patient = cells.find_column(titles, cells.PATIENT_TITLES) is not None
         has_fold = cells.find_column(titles, cells.FOLD_TITLES) is not None
         has_record = cells.find_column(titles, cells.RECORD_TITLES) is not None
         score = has_record + has_label + has_patient + has_fold
-        return score if _record_columns(titles) and score >= 2 else 0
+        if score == 1 and has_label:  # The files' column has an unknown title, or this is a row of data.
+            return int(sum(map(bool, titles)) > 1 and not any(index.find(title) for title in titles))
+        return score if score >= 2 else 0
 
     table = find_table(path, header_score)
     if table is not None:
@@ -115,7 +127,7 @@ def read_labels_table(
     path: Path, index: FileIndex, found: dict[Path, FileLabels], log: ImportLog, label_title: str | None = None
 ) -> bool:
     """Add a table's labels, patients and folds to `found`, and return whether it has a label column."""
-    table = _find_labels_table(path, label_title, log)
+    table = _find_labels_table(path, index, label_title, log)
     columns = label_columns(table.titles, label_title)
     if columns and cells.title_key(table.titles[columns[0]]) not in ("label", "labels"):
         log.notes.append(f"The labels are from the column {', '.join(table.titles[column] for column in columns)}.")
@@ -145,7 +157,7 @@ def read_events_table(
     def header_score(titles: list[str]) -> int:
         starts = cells.find_columns(titles, _START_TITLES)
         ends = cells.find_columns(titles, _END_TITLES + _DURATION_TITLES)
-        return int(all([_record_columns(titles), starts, ends, label_columns(titles, label_title)]))
+        return int(all([len(titles) >= 4, starts, ends, label_columns(titles, label_title)]))
 
     table = find_table(path, header_score)
     if table is None:

@@ -207,7 +207,7 @@ def import_recordings(
             continue
         if without_extension(path) in imported_stems:
             remarks.append("another file differs from it only in its extension, and both were imported")
-        elif name != without_extension(Path(shown)).as_posix():
+        elif Path(name).name != without_extension(path).name:
             log.remark(f"{shown} is {name}", "renamed, since WFDB allows only letters, digits, - and _")
         for remark in remarks:
             log.remark(shown, remark)

@@ -42,6 +42,10 @@ class Segments:
     rate_hz: float | None = None
 
 
+def _not_segments(path: Path) -> EcglensError:
+    return EcglensError(f"{path} is not a table with a segment of at least {MIN_SEGMENT_SAMPLES} numbers in each row")
+
+
 def _is_number(cell: str) -> bool:
     try:
         cells.parse_number(cell, decimal_comma=False)
@@ -63,24 +67,26 @@ def _text_rows(path: Path, stack: ExitStack) -> Iterator[Row]:
     for delimiter in DELIMITERS:  # The comma comes after the semicolon and the tab, since it may be a decimal mark.
         if sum(line.count(delimiter) >= MIN_SEGMENT_SAMPLES - 1 for line in preview) >= 2:
             return split_rows(chain(preview, lines), delimiter)
-    raise EcglensError(f"{path} is not a table with a segment of at least {MIN_SEGMENT_SAMPLES} samples in each row")
+    raise _not_segments(path)
 
 
-def _is_header(row: Row, next_row: Row, label_title: str | None) -> bool:
-    titles = [clean_cell(cell) for cell in row.cells]
-    filled = [title for title in titles if title]
-    if sum(map(_is_number, filled)) < len(filled) / 2:
+def _is_header(row: Row) -> bool:
+    """Return whether a row holds titles: mostly text, or the evenly rising numbers or times of the samples."""
+    filled = [title for cell in row.cells if not cells.is_missing(title := clean_cell(cell))]
+    decimal_comma = cells.uses_decimal_comma(filled)
+    numbers = [cells.parse_number(title, decimal_comma) for title in filled if _is_number(title)]
+    if len(numbers) <= max(2, len(filled) / 2):
         return True
-    if any(titles[column] != clean_cell(next_row.cell(column)) for column in label_columns(titles, label_title)):
-        # The samples may be titled with numbers. A label that reads like a title, such as `Y`, is a single letter.
-        return any(len(titles[column]) > 1 for column in label_columns(titles, label_title)) or _counts_up(filled)
-    return _counts_up(filled)
+    with np.errstate(invalid="ignore"):  # A sample may be infinite.
+        steps = np.diff(numbers)
+        usual_step = np.median(steps)
+        return bool(usual_step > 0 and np.mean(np.abs(steps / usual_step - 1) < 0.4) > 0.9)
 
 
 def _counts_up(values: list[str]) -> bool:
-    """Return whether the cells number their columns or rows, as pandas does by default."""
+    """Return whether the cells number their rows, as pandas does by default."""
     numbers = [int(value) for value in values if value.isdecimal()]
-    return len(numbers) >= max(3, len(values) - 4) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return len(numbers) == len(values) > 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
 def looks_like_labels(values: np.ndarray) -> bool:
@@ -105,21 +111,28 @@ def split_off_labels(matrix: np.ndarray, path: Path, log: ImportLog) -> tuple[np
     )
 
 
-def _sample_columns(titles: list[str], preview: list[Row], named_columns: set[int | None]) -> list[int]:
-    """Return the numeric columns that hold samples, and not an index or other facts about the segment."""
+def _sample_columns(titles: list[str], preview: list[Row], named_columns: set[int | None]) -> list[list[int]]:
+    """Return each lead's columns of samples in the order of time, without an index or other facts about a segment."""
     columns = []
     for column in range(len(titles)):
         filled = [cell for row in preview[:50] if not cells.is_missing(cell := clean_cell(row.cell(column)))]
-        if column not in named_columns and sum(map(_is_number, filled)) >= 0.9 * len(filled):
+        if column not in named_columns and sum(map(_is_number, filled)) >= 0.75 * len(filled):
             columns.append(column)
     if not any(titles):
         has_index = columns[:1] == [0] and _counts_up([row.cell(0).strip() for row in preview])
-        return columns[1:] if has_index else columns
-    # Sample columns are titled alike, such as `t0`, `t1`. That sets them apart from `age` or `id`.
-    patterns = {column: re.sub(r"[-+]?\d[\d.,e+-]*", "0", titles[column].casefold()) for column in columns}
-    counts = Counter(patterns.values())
-    alike = [column for column in columns if counts[patterns[column]] >= MIN_SEGMENT_SAMPLES]
-    return alike or [column for column in columns if column not in cells.find_columns(titles, _INDEX_TITLES)]
+        return [columns[1:] if has_index else columns]
+
+    # The columns of a lead are titled alike, such as `t0`, `t1`. That sets them apart from `age` or `id`.
+    series: dict[tuple[str, str], list[tuple[float, int]]] = {}
+    for column in columns:
+        if title := re.fullmatch(r"(-?\d+(?:[.,]\d+)?)(\D*)|(.*?)(\d+(?:\.\d+)?)(\D*)", titles[column].casefold()):
+            key, number = (title[3] or "", title[2] or title[5] or ""), title[1] or title[4]
+            series.setdefault(key, []).append((float(number.replace(",", ".")), column))
+    n_samples = max(map(len, series.values()), default=0)
+    if n_samples >= MIN_SEGMENT_SAMPLES:
+        return [[column for _, column in sorted(lead)] for lead in series.values() if len(lead) == n_samples]
+    index_columns = cells.find_columns(titles, _INDEX_TITLES)
+    return [[column for column in columns if column not in index_columns]]
 
 
 def _parse_samples(values: list[str], decimal_comma: bool) -> np.ndarray:
@@ -146,8 +159,8 @@ def _read_rows(rows: Iterator[Row], path: Path, label_title: str | None, has_lab
     while preview and sum(bool(cell.strip()) for cell in preview[0].cells) < MIN_SEGMENT_SAMPLES:  # a title
         preview.pop(0)
     if len(preview) < 2:
-        raise EcglensError(f"{path} is not a table with a segment of at least {MIN_SEGMENT_SAMPLES} samples in each row")
-    header = preview.pop(0) if _is_header(preview[0], preview[1], label_title) else None
+        raise _not_segments(path)
+    header = preview.pop(0) if _is_header(preview[0]) else None
     if header is None:
         titles = [""] * Counter(map(_used_width, preview)).most_common(1)[0][0]
     else:
@@ -162,13 +175,18 @@ def _read_rows(rows: Iterator[Row], path: Path, label_title: str | None, has_lab
         if patient_column is not None:
             log.warnings.append("There is no patient column, so each value of the record column counts as a patient.")
     fold_column = cells.find_column(titles, cells.FOLD_TITLES)
-    columns = _sample_columns(titles, preview, {label_column, patient_column, fold_column})
+    leads = _sample_columns(titles, preview, {label_column, patient_column, fold_column})
+    columns = [column for lead in leads for column in lead]
+    if len(leads[0]) < MIN_SEGMENT_SAMPLES:
+        raise _not_segments(path)
     if label_column is None and has_labels:
         others = [column for column in range(len(titles)) if column not in {*columns, patient_column, fold_column}]
         if len(titles) - 1 in others:
             label_column = len(titles) - 1
         elif 0 in others and not titles[0] and not _is_number(preview[0].cell(0)):
             label_column = 0
+        if label_column is not None:
+            log.notes.append(f"The labels are from column {label_column + 1} of {path.name}.")
     unused = set(range(len(titles))) - {*columns, label_column, patient_column, fold_column}
     for column in sorted(unused):
         log.remark(titles[column] or f"column {column + 1}", "a column that holds no samples, and was not used")
@@ -194,8 +212,10 @@ def _read_rows(rows: Iterator[Row], path: Path, label_title: str | None, has_lab
     matrix = np.stack(signals)
     label_cells, patients, folds = (list(values) for values in zip(*facts, strict=True))
     if label_column is None and has_labels:
+        if len(leads) > 1:
+            raise EcglensError(f"{path} has no column `label`. Name the label column with --label-column")
         matrix, label_cells = split_off_labels(matrix, path, log)
-    return Segments(matrix[:, None], label_cells, patients, folds)
+    return Segments(matrix.reshape(len(matrix), len(leads), -1), label_cells, patients, folds)
 
 
 def read_segment_table(path: Path, label_title: str | None, log: ImportLog, *, has_labels: bool) -> Segments:

@@ -1,0 +1,163 @@
+"""Design the study for an imported data set, as entries for the sections of `params.yaml`."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ecglens.cli.importing.classes import ClassChoice
+from ecglens.datasets.importing.dataset import ImportedDataset
+from ecglens.datasets.importing.lead_selection import STANDARD_LEADS
+
+_N_FOLDS = 5
+_WINDOW_RATE_HZ, _BEAT_RATE_HZ = 100, 125
+_MAX_CHANNELS = 12
+_PREFERRED_LEADS = ("II", "MLII", *STANDARD_LEADS)  # Lead II shows the P wave and the QRS complex best.
+_ECG_AMPLITUDE_MV = (0.02, 50)  # A signal of unknown unit whose amplitude is outside this range is not in mV.
+_MAX_SEGMENTS = 15_000  # of recordings, beyond which more segments of the same patients cost time and add little
+_MIN_SEGMENTS_PER_RECORD = 3  # that sampling leaves room for, where the labels belong to records
+# Labels that usually mean "nothing found". Of two classes, the other one is the positive class.
+_NEGATIVE_LABELS = {"n", "0", "no", "false", "negative", "normal", "norm", "sinus", "nsr", "sr", "healthy", "control"}
+
+
+def _position(lead: str, order: tuple[str, ...]) -> int:
+    return order.index(lead) if lead in order else len(order)
+
+
+def _lead_parameters(dataset: ImportedDataset) -> dict[str, list[str]]:
+    """Return `channels` with the leads that all records share, or else `leads` with one lead for each record."""
+    lead_sets = [set(record.signal.leads) for record in dataset.records]
+    shared = [lead for lead in dataset.records[0].signal.leads if all(lead in leads for leads in lead_sets)]
+    is_mixed = any(leads != lead_sets[0] for leads in lead_sets)
+    if dataset.kind == "segments" and len(shared) > 1:
+        return {"channels": shared}  # all of them, in the order in which `predict_proba` will get them
+    if len(shared) > 1:
+        shared.sort(key=lambda lead: _position(lead.removeprefix("ML"), STANDARD_LEADS))
+        channels = shared[:_MAX_CHANNELS]
+        if is_mixed or len(channels) < len(shared):
+            dataset.log.notes.append(f"The study reads these leads, which every record has: {', '.join(channels)}.")
+        return {"channels": channels}
+
+    chosen: list[str] = []
+    while lead_sets:
+        n_records = Counter(lead for leads in lead_sets for lead in leads)
+        chosen.append(min(n_records, key=lambda lead: (-n_records[lead], _position(lead, _PREFERRED_LEADS), lead)))
+        lead_sets = [leads for leads in lead_sets if chosen[-1] not in leads]
+    if len(chosen) > 1:
+        dataset.log.warnings.append(
+            f"No lead is in every record, so the study reads the first of {', '.join(chosen)} that a record has. If "
+            "the leads differ between the labels, a model can learn the lead in place of the label."
+        )
+    elif is_mixed:
+        dataset.log.notes.append(f"The study reads lead {chosen[0]}, the only one that every record has.")
+    return {"leads": chosen}
+
+
+def _is_in_millivolts(dataset: ImportedDataset) -> bool:
+    """Return whether amplitudes can be compared between records, and read on a fixed scale in mV."""
+    low_mv, high_mv = _ECG_AMPLITUDE_MV
+    signals = [record.signal for record in dataset.records if record.signal.amplitude > 0]
+    if not signals or not low_mv <= np.median([signal.amplitude for signal in signals]) <= high_mv:
+        return False
+    return all(signal.has_known_unit or low_mv <= signal.amplitude <= high_mv for signal in signals)
+
+
+def _per_class(dataset: ImportedDataset, choice: ClassChoice) -> int | None:
+    """Return the most segments to take of each class, or None for all. Pre-cut segments are always all used."""
+    counts = [choice.counts[name] for name in choice.names]
+    limit = _MAX_SEGMENTS // max(len(counts), _N_FOLDS)
+    if dataset.kind == "records":
+        limit = max(limit, _MIN_SEGMENTS_PER_RECORD * max(count.n_records for count in counts))
+        n_windows = sum(max(1, record.signal.duration_s // choice.window_s) for record in dataset.records)
+        if n_windows <= _MAX_SEGMENTS:
+            return None
+    if dataset.kind == "segments" or all(count.n_segments <= limit for count in counts):
+        return None
+    dataset.log.notes.append(f"The study samples up to {limit:,} segments of each class, spread over the patients.")
+    return limit
+
+
+def _segment_section(name: str, dataset: ImportedDataset, choice: ClassChoice) -> dict[str, Any]:
+    section: dict[str, Any] = {"records": [name], **_lead_parameters(dataset)}
+    if dataset.kind == "segments":
+        # Resampling or filtering the records would mix neighbouring segments.
+        section |= {"rate": round(dataset.records[0].signal.rate_hz), "length": dataset.segment_length}
+    else:
+        is_centred = dataset.kind in ("beats", "short_events")
+        rate_hz = _BEAT_RATE_HZ if is_centred else _WINDOW_RATE_HZ
+        if is_centred:
+            section["around"] = "beats"
+        section |= {"rate": rate_hz, "length": round(choice.window_s * rate_hz), "denoise": "bandpass"}
+        if len({round(record.signal.rate_hz) for record in dataset.records}) > 1:
+            dataset.log.notes.append(f"The records keep their rates, and the study resamples them to {rate_hz} Hz.")
+    if dataset.kind == "records":
+        section["pad_short"] = True
+    if not _is_in_millivolts(dataset):
+        section["scale"] = "zscore"
+        dataset.log.notes.append("The amplitudes are not all in mV, so the study standardises each segment.")
+    if choice.is_multi_label:
+        section |= {"multi_label": True, "keep_unlabelled": True}
+    section["classes"] = choice.rules
+    if per_class := _per_class(dataset, choice):
+        section["per_class"] = per_class
+    return section
+
+
+def _split_section(dataset: ImportedDataset, choice: ClassChoice) -> dict[str, Any]:
+    log = dataset.log
+    if not choice.is_patient_wise:
+        return {"protocols": ["random"], "folds": _N_FOLDS}
+    if not dataset.has_patients:
+        log.warnings.append(
+            "There is no `patient` column, so each record counts as a patient. If someone has several records, the "
+            "scores are too optimistic."
+        )
+    # Where the label belongs to the record, shuffling its windows would only test whether a model knows the record.
+    protocols = ["patient"] if dataset.kind == "records" else ["random", "patient"]
+    patients = set().union(*(choice.counts[name].patients for name in choice.names))
+    if dataset.has_folds:
+        folds = {int(record.fold) for record in dataset.records if record.patient in patients}
+        folds_of_class = [
+            {record.fold for record in dataset.records if record.patient in choice.counts[name].patients}
+            for name in choice.names
+        ]
+        if sum(len(own) > 1 for own in folds_of_class) >= 2:
+            if dataset.test_fold in folds:
+                log.notes.append("The study uses the table's folds, and tests only the fold `test`.")
+                return {"protocols": ["patient"], "given_folds": True, "test_folds": [dataset.test_fold]}
+            log.notes.append(f"The study uses the table's {len(folds)} folds.")
+            return {"protocols": ["patient"], "given_folds": True}
+        log.warnings.append("Fewer than two classes occur in several of the table's folds, so the study makes its own.")
+    if len(patients) < _N_FOLDS:
+        log.warnings.append(f"With only {len(patients)} patients, the study has {len(patients)} folds, not {_N_FOLDS}.")
+    return {"protocols": protocols, "folds": min(_N_FOLDS, len(patients))}
+
+
+def _evaluate_section(dataset: ImportedDataset, choice: ClassChoice, headline: str) -> dict[str, Any]:
+    section = {"headline": headline}
+    if len(choice.names) == 2 and not choice.is_multi_label:
+        common, rare = choice.names
+        negative_labels = _NEGATIVE_LABELS | {"other", "unlabelled"}
+        is_rare_negative = rare.casefold() in negative_labels and common.casefold() not in _NEGATIVE_LABELS
+        section["positive"] = common if is_rare_negative else rare
+        dataset.log.notes.append(f"Sensitivity is reported for the class {section['positive']!r}.")
+    if dataset.kind == "records":
+        section["unit"] = "record"
+    return section
+
+
+def _n_rows(dataset: ImportedDataset, choice: ClassChoice, per_class: int | None) -> int:
+    """Estimate the number of segments in the study."""
+    n_segments = [choice.counts[name].n_segments for name in choice.names]
+    n_rows = sum(min(n, per_class or n) for n in n_segments)
+    if choice.is_multi_label:  # A segment counts under each of its labels.
+        return min(n_rows, sum(max(1, int(record.signal.duration_s / choice.window_s)) for record in dataset.records))
+    return n_rows
+
+
+def design_study(name: str, dataset: ImportedDataset, choice: ClassChoice) -> dict[str, dict[str, Any]]:
+    """Return the study's entry for each section of `params.yaml`, and log the decisions that a user should know."""
+    segment = _segment_section(name, dataset, choice)
+    split = _split_section(dataset, choice)
+    n_rows = _n_rows(dataset, choice, segment.get("per_class"))
+    return {"segment": segment, "split": split, "evaluate": _evaluate_section(dataset, choice, "x")}
