@@ -28,7 +28,9 @@ _NOT_WITH_SEGMENTS = {
     metavar="HZ",
     help="The sampling rate of files that do not state theirs.",
 )
-@click.option("--label-column", "label_title", metavar="TITLE", help="The column with the labels, if it is not `label`.")
+@click.option(
+    "--label-column", "label_title", metavar="TITLE", help="The column with the labels, if it is not `label`."
+)
 @click.option("--lead", "leads", multiple=True, help="Import only this lead, by name or number. May be repeated.")
 @click.option("--background", metavar="LABEL", help="The class of the time that no event or rhythm annotation covers.")
 @click.option("--annotator", default="atr", show_default=True, help="The extension of WFDB annotation files.")

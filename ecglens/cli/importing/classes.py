@@ -67,7 +67,9 @@ def _episode_window_s(dataset: ImportedDataset) -> float:
     labels = [label for label in episodes if label and total_s[label] >= _MIN_SEGMENTS * _EPISODE_WINDOWS_S[-1]]
     for window_s in _EPISODE_WINDOWS_S:
         n_windows = {label: sum(_n_whole_windows(episode, window_s) for episode in episodes[label]) for label in labels}
-        if all(n >= max(_MIN_SEGMENTS, _MIN_SHARE_IN_WINDOWS * total_s[label] / window_s) for label, n in n_windows.items()):
+        if all(
+            n >= max(_MIN_SEGMENTS, _MIN_SHARE_IN_WINDOWS * total_s[label] / window_s) for label, n in n_windows.items()
+        ):
             return window_s
     return _EPISODE_WINDOWS_S[-1]
 
@@ -129,7 +131,9 @@ def _scorable_labels(
     patient_minimums = [_MIN_PATIENTS]
     if is_multi_label:
         patient_minimums.insert(0, int(np.clip(math.ceil(_MULTI_LABEL_SHARE * n_patients), *_MULTI_LABEL_BOUNDS)))
-    segment_minimums = {"records": [1], "segments": [_MIN_SEGMENTS]}.get(dataset.kind, [_ENOUGH_SEGMENTS, _MIN_SEGMENTS])
+    segment_minimums = {"records": [1], "segments": [_MIN_SEGMENTS]}.get(
+        dataset.kind, [_ENOUGH_SEGMENTS, _MIN_SEGMENTS]
+    )
     if dataset.kind != "segments" or dataset.has_patients:
         for min_patients, min_segments in product(patient_minimums, segment_minimums):  # the strictest first
             labels = [
@@ -169,7 +173,9 @@ def _settle_background(
     log.notes.append(f"Unlabelled time ({share:.0%} of all) belongs to the class {background!r}.")
     own = counts.get(background, LabelCount())
     n_records = sum(any(e.label in ("", background) for e in record.episodes) for record in dataset.records)
-    counts[background] = LabelCount(n_records, own.n_segments + unlabelled.n_segments, own.patients | unlabelled.patients)
+    counts[background] = LabelCount(
+        n_records, own.n_segments + unlabelled.n_segments, own.patients | unlabelled.patients
+    )
     return dict(sorted(counts.items(), key=lambda item: -item[1].n_segments)), background
 
 

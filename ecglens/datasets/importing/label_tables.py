@@ -92,7 +92,9 @@ def _assign_rows(
                 assigned.append((row, entry))
     if not assigned:
         examples = ", ".join(index.relative_name(file) for file in index.files[:3]) or "no files"
-        raise EcglensError(f"no row of {path} names a file in {index.folder}, which has {examples}{log.describe_left_out()}")
+        raise EcglensError(
+            f"no row of {path} names a file in {index.folder}, which has {examples}{log.describe_left_out()}"
+        )
     return assigned
 
 

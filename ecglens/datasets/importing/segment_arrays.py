@@ -75,7 +75,9 @@ def read_segment_arrays(path: Path, label_name: str | None, log: ImportLog, *, h
     others = [index for index in per_segment if index not in (patients_at, folds_at, rate_at)]
     named = label_columns([name if index in others else "" for index, name in enumerate(names)], label_name)
     if has_labels and not named and (len(others) > 1 or label_name is not None):
-        raise EcglensError(f"{path} has the arrays {', '.join(names)}. Name the one with the labels with --label-column")
+        raise EcglensError(
+            f"{path} has the arrays {', '.join(names)}. Name the one with the labels with --label-column"
+        )
     labels_at = next(iter(named or others), None)
 
     if labels_at is None or not has_labels:

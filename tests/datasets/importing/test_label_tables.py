@@ -1,0 +1,131 @@
+"""Tables of labels and events, saved in the ways that people save them."""
+
+import pandas as pd
+import pytest
+
+from ecglens.core.errors import EcglensError
+from ecglens.datasets.importing.dataset import ImportLog
+from ecglens.datasets.importing.file_index import FileIndex
+from ecglens.datasets.importing.label_names import parse_label_cells
+from ecglens.datasets.importing.label_tables import read_events_table, read_labels_table
+
+LABELS = {"a01.edf": ("AF", "PVC"), "site 2/007.csv.gz": ("Normal",), "müller.hea": ("AF",)}
+
+
+@pytest.fixture
+def index(tmp_path):
+    for name in [*LABELS, "müller.atr", "p1/ecg.csv", "p2/ecg.csv", "../outside.edf"]:
+        (tmp_path / "ecgs" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "ecgs" / name).touch()
+    return FileIndex(tmp_path / "ecgs")
+
+
+def read(index, content, reader=read_labels_table, **options):
+    path, found, log = index.folder.parent / "table", {}, ImportLog()
+    if content is not None:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    reader(path, index, found, log, **options)
+    return {index.relative_name(file): entry for file, entry in found.items()}, log
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "record,label\na01,AF;PVC\n007,Normal\nmüller,AF\n",
+        "record;label\na01;AF;PVC\n7;Normal\nmüller;AF\n".encode("cp1252"),
+        "Study 2024\n\nFile Name\tLABEL\nA01.EDF\tPVC|AF\nsite 2\\007.csv\tNormal\nmüller.dat\taf\n".encode("utf-16"),
+        "label,file\nAF,a01\nPVC,a01\nNormal,7.0\n,\nlabel,file\nAF,C:\\data\\ecgs\\müller\n",
+        'ecg_id,filename_lr,diagnosis\n1,a01,"AF, PVC"\n2,007,Normal\n3,müller,AF\n4,a01,PVC\n',
+        "Recording,First_label,Second_label\na01,AF,PVC\n007,Normal,\nmüller,AF,\n",
+        "Datei,Label\na01,\"['AF', 'PVC']\"\n007,['Normal']\nmüller,['AF']\n",
+        "a01,AF;PVC\n007,Normal\nmüller,AF\n",
+    ],
+)
+def test_every_layout_gives_the_same_labels(index, content):
+    found, log = read(index, content)
+    assert {name: entry.labels for name, entry in found.items()} == LABELS
+    assert not log.left_out
+
+
+def test_a_workbook_may_have_a_cover_sheet_and_a_title(index):
+    table = pd.DataFrame({"File": ["a01", 7], "Patient ID": [12.0, "012"], "Label": [1.0, "NA"], "Fold": [1, 2]})
+    with (index.folder.parent / "table").open("wb") as stream, pd.ExcelWriter(stream, engine="openpyxl") as book:
+        pd.DataFrame({"About": ["labels"]}).to_excel(book, sheet_name="cover")
+        table.to_excel(book, sheet_name="labels", startrow=3, startcol=1, index=False)
+    found, _ = read(index, None)
+    assert [(entry.patient, entry.fold, entry.labels) for entry in found.values()] == [
+        ("12", "1", ("1",)),
+        ("12", "2", ()),
+    ]
+
+
+def test_a_name_cannot_leave_the_folder(index):
+    outside = index.folder.parent / "outside.edf"
+    found, log = read(index, f"record,label\na01,AF\n../outside,AF\n{outside},AF\n../ecgs/../a01,X\nother/a01,X\n")
+    assert {name: entry.labels for name, entry in found.items()} == {"a01.edf": ("AF",)}
+    assert sum(map(len, log.left_out.values())) == 4
+
+
+def test_a_name_in_two_folders_needs_its_folder_or_its_patient(index):
+    found, log = read(index, "record,patient,label\necg,P2,AF\necg,P9,VT\n")
+    assert {name: entry.labels for name, entry in found.items()} == {"p2/ecg.csv": ("AF",)}
+    assert "several files have this name" in log.describe_left_out()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("record,patient,label\na01,P1,AF\na01,P2,AF\n", "line 3: a01 is given two patients"),
+        ("record,label\nb,AF\n", "no row of .* names a file"),
+        ("a,b,c\n1,2,3\n", "needs a header"),
+        ("", "needs a header"),
+        (b"PK\x03\x04broken", "cannot be read as a table"),
+    ],
+)
+def test_an_unusable_table_is_refused_with_its_cause(index, content, message):
+    with pytest.raises(EcglensError, match=message):
+        read(index, content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "record,start_s,end_s,label\na01,1.5,1290,AF\n",
+        "Events\nRecord;Start (s);End (s);Label\na01;1,5;1.290;AF\n",
+        'record,start_s,end_s,label\na01,1.5,"1,290",AF\n',
+        "file,onset,duration,rhythm\na01,1.5,1288.5,AF\n",
+        "record,start_ms,end_ms,label\na01,1500,1290000,AF\n",
+        "record,start,end,label\na01,0:01.5,00:21:30,AF\n",
+    ],
+)
+def test_event_times_are_read_in_seconds(index, content):
+    found, _ = read(index, content, read_events_table)
+    assert found["a01.edf"].events == [(1.5, 1290, "AF")]
+
+
+def test_faulty_events_are_reported_by_line(index):
+    found, log = read(
+        index, "record,start_s,end_s,label\na01,1,2,AF\na01,x,2,AF\na01,5,2,AF\na01,1,2,\n", read_events_table
+    )
+    assert len(found["a01.edf"].events) == 1
+    assert [list(lines) for lines in log.left_out.values()] == [["line 3"], ["line 4"], ["line 5"]]
+
+
+def test_labels_become_safe_and_distinct_class_names():
+    expected = {
+        "0.0": ("0",),
+        "1.000000000000000000e+00": ("1",),
+        "-1": ("minus 1",),
+        "=SUM(A1)": ("equals SUM(A1)",),
+        "${x}": ("__x_",),
+        "noise": ("Noise",),
+        "~": ("~",),
+        "A": ("A",),
+        "a": ("a",),
+        "VT/VF": ("VT/VF",),
+        "vt/vf": ("VT/VF",),
+        "AF, rapid": ("AF, rapid",),
+        "59118001,164889003": ("164889003", "59118001"),
+        "n/a": (),
+    }
+    assert parse_label_cells(expected, ImportLog()) == expected
