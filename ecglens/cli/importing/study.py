@@ -8,12 +8,14 @@ import numpy as np
 from ecglens.cli.importing.classes import ClassChoice
 from ecglens.datasets.importing.dataset import ImportedDataset
 from ecglens.datasets.importing.lead_selection import STANDARD_LEADS
+from ecglens.models.default_recipe import default_sections
 
 _N_FOLDS = 5
 _WINDOW_RATE_HZ, _BEAT_RATE_HZ = 100, 125
 _MAX_CHANNELS = 12
 _PREFERRED_LEADS = ("II", "MLII", *STANDARD_LEADS)  # Lead II shows the P wave and the QRS complex best.
 _ECG_AMPLITUDE_MV = (0.02, 50)  # A signal of unknown unit whose amplitude is outside this range is not in mV.
+_MEDIAN_AMPLITUDE_MV = (0.1, 4)  # The median record of a data set in mV. A standardised ECG spans more.
 _MAX_SEGMENTS = 15_000  # of recordings, beyond which more segments of the same patients cost time and add little
 _MIN_SEGMENTS_PER_RECORD = 3  # that sampling leaves room for, where the labels belong to records
 # Labels that usually mean "nothing found". Of two classes, the other one is the positive class.
@@ -57,7 +59,8 @@ def _is_in_millivolts(dataset: ImportedDataset) -> bool:
     """Return whether amplitudes can be compared between records, and read on a fixed scale in mV."""
     low_mv, high_mv = _ECG_AMPLITUDE_MV
     signals = [record.signal for record in dataset.records if record.signal.amplitude > 0]
-    if not signals or not low_mv <= np.median([signal.amplitude for signal in signals]) <= high_mv:
+    median = np.median([signal.amplitude for signal in signals]) if signals else 0
+    if not _MEDIAN_AMPLITUDE_MV[0] <= median <= _MEDIAN_AMPLITUDE_MV[1]:
         return False
     return all(signal.has_known_unit or low_mv <= signal.amplitude <= high_mv for signal in signals)
 
@@ -92,9 +95,6 @@ def _segment_section(name: str, dataset: ImportedDataset, choice: ClassChoice) -
             dataset.log.notes.append(f"The records keep their rates, and the study resamples them to {rate_hz} Hz.")
     if dataset.kind == "records":
         section["pad_short"] = True
-    if not _is_in_millivolts(dataset):
-        section["scale"] = "zscore"
-        dataset.log.notes.append("The amplitudes are not all in mV, so the study standardises each segment.")
     if choice.is_multi_label:
         section |= {"multi_label": True, "keep_unlabelled": True}
     section["classes"] = choice.rules
@@ -159,5 +159,18 @@ def design_study(name: str, dataset: ImportedDataset, choice: ClassChoice) -> di
     """Return the study's entry for each section of `params.yaml`, and log the decisions that a user should know."""
     segment = _segment_section(name, dataset, choice)
     split = _split_section(dataset, choice)
-    n_rows = _n_rows(dataset, choice, segment.get("per_class"))
-    return {"segment": segment, "split": split, "evaluate": _evaluate_section(dataset, choice, "x")}
+    in_millivolts = _is_in_millivolts(dataset)
+    if dataset.kind != "segments" and not all(record.signal.has_known_unit for record in dataset.records):
+        outcome = "fit mV, and are read as mV" if in_millivolts else "are not mV, so each image is scaled on its own"
+        dataset.log.notes.append(f"Where no unit is stated, the amplitudes {outcome}.")
+    model_sections, headline = default_sections(
+        n_rows=_n_rows(dataset, choice, segment.get("per_class")),
+        n_samples=segment["length"],
+        rate_hz=segment["rate"],
+        channels=segment.get("channels", []),
+        in_millivolts=in_millivolts,
+        multi_label=choice.is_multi_label,
+    )
+    dataset.log.notes.append(f"The study classifies segments of {choice.window_s:.3g} s with the model {headline}.")
+    evaluate = _evaluate_section(dataset, choice, headline)
+    return {"segment": segment, "split": split, **model_sections, "evaluate": evaluate}

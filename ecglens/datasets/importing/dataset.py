@@ -53,7 +53,7 @@ class ImportedRecord:
 class ImportLog:
     """All that the summary has to report.
 
-    `left_out` and `remarks` map a reason to the files or rows that it applies to. The inner dictionary is an ordered set.
+    `left_out` and `remarks` map a reason to the files or rows that it applies to. The inner keys keep their order.
     """
 
     notes: list[str] = field(default_factory=list)

@@ -4,7 +4,6 @@ A name is only ever looked up among the files that were found. It is never opene
 the folder.
 """
 
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -39,7 +38,7 @@ class FileIndex:
     """The files under a folder, or a single file. A WFDB record is represented by its header."""
 
     def __init__(self, source: Path, skip_folder: Callable[[Path], bool] = lambda folder: False) -> None:
-        source = Path(os.path.abspath(source))
+        source = source.resolve() if source.is_dir() else source.parent.resolve() / source.name
         if source.is_dir():
             self.folder, files = source, files_in(source, skip_folder)
         elif source.is_file() or wfdb_header(source):

@@ -42,7 +42,7 @@ def _standard_name(name: str) -> str | None:
 
 
 def standard_names(names: list[str]) -> list[str]:
-    """Return a distinct name for each lead. Free text could name the patient, so it becomes `ECG1`, `ECG2` and so on."""
+    """Return a distinct name for each lead. Free text could name the patient, so it becomes `ECG1`, `ECG2` etc."""
     known = [_standard_name(name) for name in names]
     if known == [None]:
         return ["ECG"]

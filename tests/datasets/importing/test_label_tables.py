@@ -128,4 +128,4 @@ def test_labels_become_safe_and_distinct_class_names():
         "59118001,164889003": ("164889003", "59118001"),
         "n/a": (),
     }
-    assert parse_label_cells(expected, ImportLog()) == expected
+    assert parse_label_cells(list(expected), ImportLog()) == expected
