@@ -12,7 +12,7 @@ from ecglens.checks.sections import model_of
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import validate
 from ecglens.segments.cutting import cut_segments
-from ecglens.segments.params import NOISE, CutParams
+from ecglens.segments.params import ARTEFACT, NOISE, CutParams
 
 _PROBE_RATE_HZ = 128
 _PROBE_SEGMENTS = 8
@@ -40,16 +40,14 @@ def class_names(params: Parameters, study: str) -> list[str] | None:
     if segment.get("around") != "beats" and (is_mixed or has_copies):
         names.append(NOISE)
     if is_mixed and params.get("mix", study, "artefacts"):
-        from ecglens.holter.training.copies import ARTEFACT
-
         names.append(ARTEFACT)
     return list(dict.fromkeys(names))
 
 
-def segment_arrays(params: Parameters, study: str) -> dict[str, np.ndarray] | None:
-    """Return a few rows of each array that `segment` writes, cut from a second or so of noise per segment.
+def segment_array_names(params: Parameters, study: str) -> list[str] | None:
+    """Return the names of the arrays that `segment` writes.
 
-    Only the names and the numbers of axes are the study's, so that a huge `length` costs nothing here.
+    A descriptor names its own arrays, so the names are found by cutting a few short segments from random noise.
     """
     if study not in params.mapping("segment"):
         return None
@@ -61,26 +59,29 @@ def segment_arrays(params: Parameters, study: str) -> dict[str, np.ndarray] | No
         return None
     positions = np.arange(1, _PROBE_SEGMENTS + 1) * _PROBE_RATE_HZ
     shape = (len(cut.channels) or 1, (_PROBE_SEGMENTS + 2) * _PROBE_RATE_HZ)
-    return cut_segments(np.random.default_rng(0).standard_normal(shape, np.float32), positions, cut)
+    return list(cut_segments(np.random.default_rng(0).standard_normal(shape, np.float32), positions, cut))
 
 
 def image_names(params: Parameters, study: str) -> list[str] | None:
     """Return the names of the arrays that `encode` writes."""
-    return list(params.mapping("encode", study, "encodings")) or None
+    return list(params.mapping("encode", study, "views") or params.mapping("encode", study, "encodings")) or None
 
 
 def feature_names(params: Parameters, study: str) -> list[str] | None:
     """Return the names of the arrays that `embed` writes."""
-    return list(params.mapping("embed", study, "backbones")) or None
+    backbones, views = params.mapping("embed", study, "backbones"), params.mapping("encode", study, "views")
+    if not backbones or image_names(params, study) is None:
+        return None
+    return [f"{view}.{backbone}" for view in views for backbone in backbones] or list(backbones)
 
 
 def array_names(params: Parameters, study: str, reads: str) -> list[str] | None:
     """Return the names that a network's `inputs` can use, given the study's value of `reads`."""
-    from_segments = segment_arrays(params, study)
+    from_segments = segment_array_names(params, study)
     if from_segments is None:
         return None
     if reads in ("segments", "mixtures"):
-        return list(from_segments)
+        return from_segments
     if reads == "images" and (images := image_names(params, study)):
         return [*from_segments, *images]
     if reads == "features" and (features := feature_names(params, study)):
@@ -90,7 +91,17 @@ def array_names(params: Parameters, study: str, reads: str) -> list[str] | None:
 
 def classifier_models(params: Parameters, study: str) -> list[str] | None:
     """Return the names of the models of `classify` that can be the headline."""
-    features, classify = feature_names(params, study), validated(params, "classify", study)
-    if features is None or classify is None:
+    if study not in params.mapping("classify") or feature_names(params, study) is None:
         return None
-    return [f"{name}/{classifier}" for name in (*features, "fused", "selected") for classifier in classify.classifiers]
+    from ecglens.models.classifiers.params import ClassifyParams
+    from ecglens.models.classifiers.presets import CLASSIFIERS
+
+    classifiers = params.strings("classify", study, "classifiers")
+    if not set(classifiers) <= set(CLASSIFIERS):
+        return None
+    # Only these keys matter here, so a fault in another one does not hide a wrong headline.
+    classify = ClassifyParams.model_construct(
+        classifiers=classifiers, descriptors=params.strings("classify", study, "descriptors")
+    )
+    backbones, views = params.mapping("embed", study, "backbones"), params.mapping("encode", study, "views")
+    return classify.model_names(list(backbones), list(views))

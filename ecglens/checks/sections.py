@@ -45,11 +45,11 @@ def model_of(section: str, entry: str = "") -> type[BaseModel]:
 
             return SplitParams
         case "encode":
-            from ecglens.images.encode import EncodeParams
+            from ecglens.images.params import EncodeParams
 
             return EncodeParams
         case "embed":
-            from ecglens.features.embed import EmbedParams
+            from ecglens.features.params import EmbedParams
 
             return EmbedParams
         case "select":
@@ -57,7 +57,7 @@ def model_of(section: str, entry: str = "") -> type[BaseModel]:
 
             return SelectParams
         case "classify":
-            from ecglens.models.classifiers.grid import ClassifyParams
+            from ecglens.models.classifiers.params import ClassifyParams
 
             return ClassifyParams
         case "mix":
@@ -73,7 +73,7 @@ def model_of(section: str, entry: str = "") -> type[BaseModel]:
 
             return EvaluateParams
         case "audit":
-            from ecglens.holter.audit.runner import AuditParams
+            from ecglens.holter.audit.params import AuditParams
 
             return AuditParams
         case "detect":
@@ -81,7 +81,7 @@ def model_of(section: str, entry: str = "") -> type[BaseModel]:
 
             return DetectParams
         case "ec57":
-            from ecglens.holter.audit.reference import Ec57Params
+            from ecglens.holter.audit.params import Ec57Params
 
             return Ec57Params
         case "report":

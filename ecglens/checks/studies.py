@@ -5,11 +5,12 @@ Where a name cannot be judged because the section that defines it is faulty, not
 
 from collections.abc import Iterator
 
-from ecglens.checks.outputs import array_names, class_names, classifier_models, validated
+from ecglens.checks.outputs import array_names, class_names, classifier_models, segment_array_names, validated
 from ecglens.checks.parameters import CheckResult, Parameters, as_mapping, as_strings
 from ecglens.core.errors import EcglensError
-from ecglens.core.params import Fault, not_one_of
+from ecglens.core.params import Fault, did_you_mean, not_one_of
 from ecglens.datasets.listing import databases_of
+from ecglens.images.sources import DESCRIBED_SOURCES
 
 _DEFAULT_PROTOCOLS = ["random", "patient"]
 
@@ -105,6 +106,33 @@ def _check_training(params: Parameters, study: str) -> Iterator[Fault]:
     yield from _not_among(f"{section}.shares", list(as_mapping(train.get("shares"))), databases_of(selectors))
 
 
+def _check_views(params: Parameters, study: str) -> Iterator[Fault]:
+    arrays = segment_array_names(params, study)
+    if arrays is None:
+        return
+    leads = params.strings("segment", study, "channels")
+    for name in params.mapping("encode", study, "views"):
+        key, view = f"encode.{study}.views.{name}", params.mapping("encode", study, "views", name)
+        source = view.get("source")
+        if source in DESCRIBED_SOURCES and source not in arrays:
+            needs = "" if params.get("segment", study, "around") == "beats" else ", which needs `around: beats`"
+            yield Fault(f"{key}.source", f"{source!r} is not computed. Add it to segment.{study}.describe{needs}")
+        for lead in as_strings(view.get("channels")):
+            if lead.casefold() not in map(str.casefold, leads):
+                cause = f"{lead!r} is not in segment.{study}.channels, which has {', '.join(leads) or 'no leads'}."
+                yield Fault(f"{key}.channels", cause + did_you_mean(lead, leads))
+
+
+def _check_descriptors(params: Parameters, study: str) -> Iterator[Fault]:
+    from ecglens.models.classifiers.params import DESCRIPTOR_ORIGINS
+
+    arrays = segment_array_names(params, study)
+    for name in params.strings("classify", study, "descriptors"):
+        if arrays is not None and name in DESCRIPTOR_ORIGINS and name not in arrays:
+            advice = f"Add {DESCRIPTOR_ORIGINS[name]!r} to segment.{study}.describe"
+            yield Fault(f"classify.{study}.descriptors", f"{name!r} is not computed. {advice}")
+
+
 def _check_mixing(params: Parameters, study: str) -> Iterator[Fault]:
     from ecglens.holter.training.mix_study import check_study
 
@@ -120,6 +148,10 @@ def _check_mixing(params: Parameters, study: str) -> Iterator[Fault]:
 def check_studies(params: Parameters) -> CheckResult:
     """Return the faults that show only when the sections of a study are compared."""
     result = CheckResult()
+    for study in params.mapping("encode"):
+        result.errors += _check_views(params, study)
+    for study in params.mapping("classify"):
+        result.errors += _check_descriptors(params, study)
     for study in params.mapping("mix"):
         result.errors += _check_mixing(params, study)
     for study in params.mapping("train"):

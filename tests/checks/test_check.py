@@ -120,11 +120,40 @@ def test_a_mistake_gives_one_error_under_its_key(tmp_path, changes, key, cause):
         ({"mix.holter_beats.impostors": 2}, "mix.holter_beats", "windows"),
         ({"train.holter_af.report_as": {"S": "others"}}, "train.holter_af.report_as", "Did you mean 'other'?"),
         ({"train.holter_af.shares": {"mitbd": 0.1}}, "train.holter_af.shares", "is not one of"),
-        ({"audit.ours": {"records": ["nowhere"], "count": ["af"]}}, "audit.ours.records", "neither in `fetch` nor in data/raw"),
+        (
+            {"audit.ours": {"records": ["nowhere"], "count": ["af"]}},
+            "audit.ours.records",
+            "neither in `fetch` nor in data/raw",
+        ),
     ],
 )
 def test_a_mistake_in_the_full_pipeline_gives_one_error(tmp_path, changes, key, cause):
     (error,) = check_before_fetch(write_params(tmp_path, changes, RELEASED)).errors
+    assert error.key.startswith(key) and cause in error.cause
+
+
+MULTI_VIEW = SMALL | {
+    "encode": {"vt": {"size": 32, "views": {"trace": {"encodings": {"trace": {}}}}}},
+    "embed": {"vt": {"backbones": {"small": {"model": "timm/resnet18.a1_in1k"}}}},
+    "select": {"vt": {}},
+    "classify": {"vt": {"classifiers": ["cubic_svm"], "descriptors": ["spectrum"]}},
+    "train": {},
+    "evaluate": {"vt": {"headline": "combined/cubic_svm", "positive": "VT/VF"}},
+}
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("evaluate.vt.headline", "view_traces/cubic_svm", "Did you mean 'view_trace/cubic_svm'?"),
+        ("classify.vt.descriptors", ["amplitude"], "Add 'amplitude' to segment.vt.describe"),
+        ("classify.vt.classifiers", ["cubic_smv"], "Did you mean 'cubic_svm'?"),
+        ("encode.vt.views.trace.channels", ["V1"], "is not in segment.vt.channels"),
+        ("encode.vt.views.trace", {"source": "overlay", "encodings": {"overlay": {}}}, "needs `around: beats`"),
+    ],
+)
+def test_a_mistake_in_a_multi_view_study_gives_one_error(tmp_path, key, value, cause):
+    (error,) = check_before_fetch(write_params(tmp_path, {key: value}, MULTI_VIEW)).errors
     assert error.key.startswith(key) and cause in error.cause
 
 
@@ -152,7 +181,11 @@ def _key_paths(tree, prefix=""):
 
 @pytest.mark.parametrize("value", [None, 7, [{"a": []}], {"a": ["b"], 1: None}])
 def test_no_value_of_the_wrong_type_crashes_the_check(tmp_path, value):
-    results = [check_project(write_params(tmp_path, {key: value})) for key in _key_paths(SMALL)]
+    results = [
+        check_project(write_params(tmp_path, {key: value}, base))
+        for base in (SMALL, MULTI_VIEW)
+        for key in _key_paths(base)
+    ]
     assert sum(bool(result.errors) for result in results) > 0.8 * len(results)
 
 
