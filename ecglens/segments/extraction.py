@@ -10,7 +10,7 @@ from ecglens.core.files import Arrays
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.database import AnnotatedRecord
 from ecglens.datasets.listing import RecordEntry
-from ecglens.segments.augment.noise import mistake_beats
+from ecglens.segments.augment.noise import simulate_detections
 from ecglens.segments.augment.retime import retime
 from ecglens.segments.augment.variants import LeadVariant, clean_variants, noisy_variant, record_rng
 from ecglens.segments.cutting import cut_segments, describe_segments, plain_segments
@@ -46,7 +46,7 @@ def _label_noisy_copy(variant: LeadVariant, params: SegmentParams, rng: np.rando
     if params.around == "windows":
         return label_noisy_windows(variant, params)
     reference = label_beats(variant.record, params)
-    peaks, origin = mistake_beats(reference["sample"].to_numpy() * variant.ratio, params.rate, rng)
+    peaks, origin = simulate_detections(reference["sample"].to_numpy() * variant.ratio, params.rate, rng)
     table = reference.iloc[origin].assign(position=peaks)
     table["label"] = np.where(origin < 0, NO_CLASS, table["label"])
     return table[~variant.unreadable.take(peaks, mode="clip")]  # As in `analyze`, unreadable signal leaves a gap.

@@ -1,62 +1,55 @@
-"""The training copies of one record, and the `mix` section."""
+"""Make the training copies of a record, and cut them into rows.
+
+An annotated record is copied with added noise. A labelled record, which has a diagnosis but no annotations, is
+noisy enough already, so its leads are used as they are.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 from scipy import ndimage
 
-from ecglens.core.files import Arrays
-from ecglens.core.params import Natural, ParamsSection
 from ecglens.core.saved import SavedModel
 from ecglens.datasets.database import AnnotatedRecord, read_record
 from ecglens.datasets.listing import RecordEntry
-from ecglens.holter.detector.ec57 import MATCH_S, match_beats
 from ecglens.holter.detector.peaks import DENOISE, RATE_HZ, detect_beats, load_detector
+from ecglens.holter.training.copy_labels import (
+    label_annotated_peaks,
+    label_copy_windows,
+    label_unannotated_peaks,
+    mark_false_detections,
+)
+from ecglens.holter.training.excerpts import paced_excerpt, unplugged_excerpt
 from ecglens.holter.training.mixtures import mixture
-from ecglens.holter.training.non_ecg import non_ecg_signal
+from ecglens.holter.training.non_ecg import BEAT_LIKE_SIGNALS, COMMON_SIGNALS, non_ecg_signal
+from ecglens.holter.training.params import MixParams
 from ecglens.holter.training.real_noise import NoiseBank
-from ecglens.holter.training.weak_labels import EXTRA, UNSURE, guess_symbols
-from ecglens.io.wfdb.annotations import FIBRILLATION
 from ecglens.models.networks.contextual import Detector
-from ecglens.segments.augment.noise import Rng, log_uniform, mistake_beats
+from ecglens.segments.augment.noise import Rng, log_uniform, simulate_detections
 from ecglens.segments.augment.retime import retime
 from ecglens.segments.augment.variants import LeadVariant, clean_variants, record_rng
 from ecglens.segments.cutting import cut_segments
-from ecglens.segments.extraction import COLUMNS, label_noisy_windows
-from ecglens.segments.labels import NO_CLASS, label_beats
-from ecglens.segments.params import ARTEFACT, NOISE, SegmentParams
-from ecglens.segments.planning import window_rows
+from ecglens.segments.extraction import COLUMNS, Batch
+from ecglens.segments.labels import label_beats
+from ecglens.segments.params import NOISE, SegmentParams
 from ecglens.segments.sampling import in_excerpts
 from ecglens.signals.denoising import bandpass
-from ecglens.signals.gathering import gather
 
-_SWAMPED_SHARE = {"windows": 0.16, "beats": 0.02}
-_SPEEDS = 0.85, 1.4  # few training patients have a fast rhythm
-_IMPOSTOR_WINDOWS = 16
-_LONGEST_ANNOTATED_S = 4
-_FIRST_VIEW = 100  # after any of the study's own
+_UNREADABLE_SHARE = {"windows": 0.16, "beats": 0.02}  # of a noisy copy, which is buried in noise or replaced
+_SPEED_RANGE = 0.85, 1.4  # It leans to the fast side, because few training patients have a fast rhythm.
+_TIMING_SPEED_RANGE = 0.87, 1.2
+_GAP_PROBABILITY = 0.004  # per beat of a timing copy
+_WINDOWS_PER_NON_ECG_SIGNAL = 16
+_FIRST_VIEW = 100  # the `view` of a record's first copy, which is above any that the `segment` stage gives
 
-Piece = tuple[pd.DataFrame, Arrays]
-
-
-class MixParams(ParamsSection):
-    noise: Annotated[list[str], Field(min_length=1)]
-    copies: Natural = 1
-    retimed_copies: Natural = 0
-    timing_copies: Natural = 0
-    impostors: Natural = 0
-    artefacts: bool = False
-    records: list[str] = []
-    labels: dict[str, Natural] = {}
+Copy = tuple[LeadVariant, pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """All that a worker needs to copy a record."""
+class MixContext:
+    """Everything that a worker needs to copy a record."""
 
     segment: SegmentParams
     mix: MixParams
@@ -65,131 +58,112 @@ class Recipe:
     seed: int
 
 
-def _with_extras(rows: pd.DataFrame, extra: np.ndarray, recipe: Recipe, rng: Rng) -> pd.DataFrame:
-    """A study that learns no artefacts meets them as `analyze` leaves them: most are gone, and a break is left."""
-    if recipe.mix.artefacts:
-        return rows.assign(label=np.where(extra, ARTEFACT, rows["label"]), gone=False)
-    return rows.assign(label=np.where(extra, NO_CLASS, rows["label"]), gone=extra & (rng.random(len(rows)) < 0.8))
+def _at_speed(record: AnnotatedRecord, speed: float) -> AnnotatedRecord:
+    return replace(record, rate_hz=record.rate_hz * speed)
 
 
-def _matched_beats(view: LeadVariant, peaks: np.ndarray, recipe: Recipe, rng: Rng) -> pd.DataFrame:
-    """Each detected peak with the label of its annotated beat."""
-    reference = label_beats(view.record, recipe.segment)
-    matches = match_beats(peaks, reference["sample"].to_numpy() * view.ratio, MATCH_S * RATE_HZ)
-    rhythms = view.record.annotations.rhythm_at(peaks / view.ratio)
-    labels = np.append(reference["label"].to_numpy(str), NO_CLASS)[matches]
-    rows = pd.DataFrame({"position": peaks, "label": labels, "rhythm": rhythms})
-    # Annotators leave out stretches that they cannot read, and a peak there may well be a beat.
-    marked = np.concatenate([[-np.inf], reference["sample"].to_numpy() * view.ratio, [np.inf]])
-    is_annotated = np.diff(marked)[np.searchsorted(marked, peaks) - 1] < _LONGEST_ANNOTATED_S * RATE_HZ
-    rows = _with_extras(rows, (matches < 0) & is_annotated & ~np.isin(rhythms, FIBRILLATION), recipe, rng)
-    assert view.unreadable is not None
-    unreadable = ndimage.maximum_filter1d(ndimage.minimum_filter1d(view.unreadable, 5 * RATE_HZ), 5 * RATE_HZ)
-    return rows.assign(gone=rows["gone"] | unreadable.take(peaks, mode="clip"))
+def _labelled_record_variants(record: AnnotatedRecord, mix: MixParams, rng: Rng) -> Iterator[LeadVariant]:
+    """Yield the leads of each copy. Copies after the first play at 85% to 115% of the speed.
 
-
-def _guessed_beats(view: LeadVariant, peaks: np.ndarray, recipe: Recipe, rng: Rng) -> pd.DataFrame:
-    rhythm = view.record.annotations.rhythms[0]
-    symbols = guess_symbols(view.signal, peaks, rhythm)
-    marks = replace(
-        view.record.annotations,
-        samples=np.zeros_like(peaks),
-        symbols=np.where(np.isin(symbols, [EXTRA, UNSURE]), "Q", symbols),
-    )
-    labels = label_beats(replace(view.record, annotations=marks), recipe.segment)["label"].to_numpy(str)
-    rows = pd.DataFrame({"position": peaks, "label": np.where(symbols == UNSURE, NO_CLASS, labels), "rhythm": rhythm})
-    return _with_extras(rows, symbols == EXTRA, recipe, rng)
-
-
-def _passes_for_vtvf(view: LeadVariant, starts: np.ndarray, length: int) -> np.ndarray:
-    """The windows where another signal stands in for the ECG, and swings as VT/VF does. They are never learned.
-
-    A lead does not turn into a pulse wave between two beats, but it does turn into VT. A pure tone is still noise.
+    With `leads_per_copy`, the copies work through the leads in a random order, so that all are used equally often.
     """
-    assert view.ecg_absent is not None
-    windows = gather(view.signal, starts, length)
-    power, hertz = np.abs(np.fft.rfft(windows * np.hanning(length))) ** 2, np.fft.rfftfreq(length, 1 / RATE_HZ)
-    shares = power / (power.sum(axis=1, keepdims=True) + 1e-30)
-    swings = shares[:, (hertz > 1.2) & (hertz < 10)].sum(axis=1) > 0.6
-    is_tone = ndimage.uniform_filter1d(shares, 5, axis=1).max(axis=1) * 5 > 0.97
-    is_loud = np.ptp(windows, axis=1) > 0.2  # of a QRS complex
-    return np.asarray(gather(view.ecg_absent, starts, length).any(axis=1) & swings & is_loud & ~is_tone)
+    n_leads = len(record.leads)
+    n_per_copy = min(n_leads, mix.leads_per_copy or n_leads)
+    order = rng.permutation(n_leads) if n_per_copy < n_leads else np.arange(n_leads)
+    for number in range(mix.n_copies_of(record.entry)):
+        speed = rng.integers(17, 24) / 20 if number else 1
+        chosen = order.take(number * n_per_copy + np.arange(n_per_copy), mode="wrap")
+        copy = replace(record, leads=[record.leads[index] for index in chosen], signals=record.signals[chosen])
+        yield from clean_variants(_at_speed(copy, speed), RATE_HZ, DENOISE)
 
 
-def _rows_of(view: LeadVariant, network: Detector, recipe: Recipe, rng: Rng) -> pd.DataFrame:
-    if recipe.segment.around == "windows":
-        if view.unreadable is not None:
-            rows = label_noisy_windows(view, recipe.segment)
-            doubtful = _passes_for_vtvf(view, rows["position"].to_numpy(), recipe.segment.length)
-            return rows.assign(label=np.where(doubtful, NO_CLASS, rows["label"]))
-        rows = window_rows(view.record, view.ratio, recipe.segment)
-        return rows.assign(label=np.where(rows["rhythm"] == "UNREADABLE", NOISE, rows["label"]))
-    peaks = detect_beats(network, view.signal, recipe.detector.card["threshold"])[0].round().astype(np.int64)
-    return (_guessed_beats if view.record.entry.label else _matched_beats)(view, peaks, recipe, rng)
-
-
-def _timing_copy(record: AnnotatedRecord, recipe: Recipe, rng: Rng) -> tuple[LeadVariant, pd.DataFrame]:
-    """The annotated beats without their signal, at another speed, with a detector's mistakes and with gaps."""
-    reference = label_beats(record, recipe.segment)
-    reference = reference[in_excerpts(len(reference), recipe.segment.per_record, rng.random())]
-    ratio = RATE_HZ / record.rate_hz / log_uniform(rng, 0.87, 1.2)
-    peaks, origin = mistake_beats(reference["sample"].to_numpy() * ratio, RATE_HZ, rng, jitter=0.4)
-    rows = reference.iloc[origin].assign(position=peaks)
-    rows = _with_extras(rows, origin < 0, recipe, rng)
-    gaps = ndimage.maximum_filter1d(rng.random(len(rows)) < 0.004, rng.integers(1, 20))
-    return LeadVariant(record, "no signal", np.empty(0, np.float32), ratio), rows.assign(gone=rows["gone"] | gaps)
-
-
-def _views(record: AnnotatedRecord, recipe: Recipe, rng: Rng) -> Iterator[LeadVariant]:
-    if record.entry.label:  # Its noise is real already. Further copies only run at another speed.
-        for number in range(recipe.mix.labels[record.entry.label]):
-            speed = rng.integers(17, 24) / 20 if number else 1
-            yield from clean_variants(replace(record, rate_hz=record.rate_hz * speed), RATE_HZ, DENOISE)
+def _annotated_record_variants(record: AnnotatedRecord, context: MixContext, rng: Rng) -> Iterator[LeadVariant]:
+    """Yield the noisy copies of a record: in its own rhythm, in synthetic rhythms, and as short excerpts."""
+    mix, annotations, n_samples = context.mix, record.annotations, record.signals.shape[1]
+    inside = annotations.samples < n_samples  # Of some long records, only the start of the signal is fetched.
+    annotations = replace(annotations, samples=annotations.samples[inside], symbols=annotations.symbols[inside])
+    record = replace(record, annotations=annotations)
+    if not n_samples or (context.segment.around == "beats" and not len(annotations.beats()[0])):
         return
-    marks, n_samples = record.annotations, record.signals.shape[1]
-    inside = marks.samples < n_samples
-    record = replace(record, annotations=replace(marks, samples=marks.samples[inside], symbols=marks.symbols[inside]))
-    if not n_samples or (recipe.segment.around == "beats" and not len(record.annotations.beats()[0])):
-        return
-    # A rhythm that is sped up can become another, so only the copies after the first are.
-    speeds = [log_uniform(rng, *_SPEEDS) if number else 1 for number in range(recipe.mix.copies)]
-    sources = [replace(record, rate_hz=record.rate_hz * speed) for speed in speeds]
-    retimed = (retime(record, rng) for _ in range(recipe.mix.retimed_copies))
-    for source in [*sources, *retimed]:
-        yield mixture(source, recipe.bank, _SWAMPED_SHARE[recipe.segment.around], rng)
+    # A change of speed can turn one rhythm into another, so the first copy keeps the true speed.
+    sources = [_at_speed(record, log_uniform(rng, *_SPEED_RANGE) if number else 1) for number in range(mix.copies)]
+    sources += [retime(record, rng) for _ in range(mix.retimed_copies)]
+    for source in sources:
+        yield mixture(source, context.bank, _UNREADABLE_SHARE[context.segment.around], rng)
+    for _ in range(mix.paced_excerpts):
+        yield paced_excerpt(record, context.bank, rng)
+    for _ in range(mix.unplugged_excerpts):
+        yield unplugged_excerpt(record, context.bank, rng)
 
 
-def _copies(
-    record: AnnotatedRecord, network: Detector, recipe: Recipe, rng: Rng
-) -> Iterator[tuple[LeadVariant, pd.DataFrame]]:
-    for view in _views(record, recipe, rng):
-        yield view, _rows_of(view, network, recipe, rng)
+def _label_variant(variant: LeadVariant, detector: Detector, context: MixContext, rng: Rng) -> pd.DataFrame:
+    if context.segment.around == "windows":
+        return label_copy_windows(variant, context.segment, context.mix)
+    positions, _ = detect_beats(detector, variant.signal, context.detector.card["threshold"])
+    peaks = positions.round().astype(np.int64)
+    if variant.record.entry.label:
+        return label_unannotated_peaks(variant, peaks, context.segment, context.mix, rng)
+    return label_annotated_peaks(variant, peaks, context.segment, context.mix, rng)
+
+
+def _timing_copy(record: AnnotatedRecord, context: MixContext, rng: Rng) -> Copy:
+    """Copy the annotated beats without their signal, at another speed, with simulated detection errors and gaps."""
+    reference = label_beats(record, context.segment)
+    reference = reference[in_excerpts(len(reference), context.segment.per_record, shift=rng.random())]
+    ratio = RATE_HZ / record.rate_hz / log_uniform(rng, *_TIMING_SPEED_RANGE)
+    peaks, origin = simulate_detections(reference["sample"].to_numpy() * ratio, RATE_HZ, rng, jitter=0.4)
+    rows = mark_false_detections(reference.iloc[origin].assign(position=peaks), origin < 0, context.mix, rng)
+    in_gap = ndimage.maximum_filter1d(rng.random(len(rows)) < _GAP_PROBABILITY, rng.integers(1, 20))
+    variant = LeadVariant(record, "no signal", np.empty(0, np.float32), ratio)
+    return variant, rows.assign(removed=rows["removed"] | in_gap)
+
+
+def _non_ecg_copies(record: AnnotatedRecord, context: MixContext, rng: Rng) -> Iterator[Copy]:
+    """Yield simulated signals whose windows are all noise. They take nothing from the record but its fold."""
+    length = context.segment.length
+    positions = np.arange(_WINDOWS_PER_NON_ECG_SIGNAL) * length
+    rows = pd.DataFrame({"position": positions, "label": NOISE, "rhythm": "no ECG"})
+    for kinds, count in ((COMMON_SIGNALS, context.mix.impostors), (BEAT_LIKE_SIGNALS, context.mix.beat_like_signals)):
+        for _ in range(count):
+            signal = non_ecg_signal(_WINDOWS_PER_NON_ECG_SIGNAL * length, RATE_HZ, rng, kinds)
+            yield LeadVariant(record, "impostor", bandpass(signal, RATE_HZ).astype(np.float32), 1), rows
+
+
+def _copies(record: AnnotatedRecord, detector: Detector, context: MixContext, rng: Rng) -> Iterator[Copy]:
     if record.entry.label:
+        for variant in _labelled_record_variants(record, context.mix, rng):
+            yield variant, _label_variant(variant, detector, context, rng)
         return
-    for _ in range(recipe.mix.timing_copies * bool(len(record.annotations.beats()[0]))):
-        yield _timing_copy(record, recipe, rng)
-    length = recipe.segment.length
-    for _ in range(recipe.mix.impostors):
-        signal = bandpass(non_ecg_signal(_IMPOSTOR_WINDOWS * length, RATE_HZ, rng), RATE_HZ).astype(np.float32)
-        rows = pd.DataFrame({"position": np.arange(_IMPOSTOR_WINDOWS) * length, "label": NOISE, "rhythm": "no ECG"})
-        yield LeadVariant(record, "impostor", signal, 1), rows
+    for variant in _annotated_record_variants(record, context, rng):
+        yield variant, _label_variant(variant, detector, context, rng)
+    if len(record.annotations.beats()[0]):
+        for _ in range(context.mix.timing_copies):
+            yield _timing_copy(record, context, rng)
+    yield from _non_ecg_copies(record, context, rng)
 
 
-def copy_records(entries: Sequence[RecordEntry], recipe: Recipe) -> list[Piece]:
-    """The rows and arrays of every copy of some records."""
-    network, pieces = load_detector(recipe.detector), []
+def copy_records(entries: Sequence[RecordEntry], context: MixContext) -> list[Batch]:
+    """Return the table and the arrays of every copy of some records."""
+    detector = load_detector(context.detector)
+    batches = []
     for entry in entries:
-        record = read_record(
-            entry, [] if entry.label else recipe.segment.leads, recipe.segment.annotator, other_leads=True
-        )
-        for number, (view, rows) in enumerate(_copies(record, network, recipe, record_rng(record, recipe.seed))):
-            gone = rows["gone"].to_numpy() if "gone" in rows else np.zeros(len(rows), bool)
-            rows, breaks = rows[~gone], np.append(False, gone)[:-1][~gone]
-            if len(rows):
-                positions = rows["position"].to_numpy()
-                head = {"database": entry.database, "record": entry.name, "patient": entry.patient, "lead": view.lead}
-                rows = rows.assign(
-                    **head, view=_FIRST_VIEW + number, sample=(positions / view.ratio).astype(np.int64), noisy=False
-                )
-                pieces.append((rows[COLUMNS], cut_segments(view.signal, positions, recipe.segment, breaks)))
-    return pieces
+        first_leads = [] if entry.label else context.segment.leads
+        record = read_record(entry, first_leads, context.segment.annotator, other_leads=True)
+        rng = record_rng(record, context.seed)
+        for number, (variant, rows) in enumerate(_copies(record, detector, context, rng)):
+            removed = rows["removed"].to_numpy() if "removed" in rows else np.zeros(len(rows), bool)
+            if removed.all():
+                continue
+            follows_gap = np.append(False, removed[:-1])[~removed]
+            positions = rows["position"].to_numpy()[~removed]
+            table = rows[~removed].assign(
+                database=entry.database,
+                record=entry.name,
+                patient=entry.patient,
+                lead=variant.lead,
+                view=_FIRST_VIEW + number,
+                sample=(positions / variant.ratio).astype(np.int64),
+                noisy=False,
+            )
+            batches.append((table[COLUMNS], cut_segments(variant.signal, positions, context.segment, follows_gap)))
+    return batches

@@ -1,60 +1,64 @@
-"""Add the copies of a study's records to its rows, each in the folds of its patient."""
+"""Add training copies of a study's records to its rows, and put each copy into its patient's fold."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ecglens.core.errors import EcglensError
+from ecglens.core.device import device_jobs
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.listing import RecordEntry
-from ecglens.holter.detector.peaks import DENOISE, RATE_HZ
-from ecglens.holter.training.copies import MixParams, Piece, Recipe, copy_records
+from ecglens.holter.training.copies import MixContext, copy_records
+from ecglens.holter.training.params import MixParams
+from ecglens.segments.extraction import Batch
 from ecglens.segments.params import ARTEFACT, NOISE, SegmentParams
-from ecglens.segments.splits.fits import ALWAYS_TRAIN, FINAL
+from ecglens.segments.splits.fits import ALWAYS_TRAIN, FINAL, TRAINABLE
 from ecglens.segments.splits.fold_assignment import folds_by_name
 from ecglens.segments.splits.protocols import SplitParams
 
-_LABELLED_AT_ONCE = 60  # They are short.
-
-
-def check_study(segment: SegmentParams, split: SplitParams, mix: MixParams, name: str) -> None:
-    faults = {
-        f"its study must have `context: true`, `rate: {RATE_HZ}` and `denoise: {DENOISE}`": not (
-            segment.context and (segment.rate, segment.denoise) == (RATE_HZ, DENOISE)
-        ),
-        "its study's split must have `by_name: true`, and no protocol `random`": not split.by_name
-        or "random" in split.protocols,
-        "`impostors` are for a study of windows": mix.impostors and segment.around == "beats",
-        "`artefacts` are for a study of beats": mix.artefacts and segment.around == "windows",
-        "`timing_copies` are for a study that needs no signal": mix.timing_copies and segment.needs_signal,
-        "`records` needs `labels`, which says how often to copy a record with each label": mix.records
-        and not mix.labels,
-    }
-    if fault := next((text for text, found in faults.items() if found), None):
-        raise EcglensError(f"{name}: {fault}")
+_LABELLED_RECORDS_PER_TASK = 60  # These recordings last only seconds.
+_MIN_RECORDS_FOR_WORKERS = 50  # With fewer records, starting worker processes costs more than it saves.
 
 
 def classes_of(segment: SegmentParams, mix: MixParams) -> list[str]:
-    added = [NOISE] * (segment.around == "windows") + [ARTEFACT] * mix.artefacts
-    return list(dict.fromkeys([*segment.learned_classes, *added]))
+    """Return the study's own classes, followed by those that only its copies have."""
+    classes = list(segment.learned_classes)
+    if segment.around == "windows" and NOISE not in classes:
+        classes.append(NOISE)
+    if mix.artefacts and ARTEFACT not in classes:
+        classes.append(ARTEFACT)
+    return classes
 
 
-def mix_study(entries: Sequence[RecordEntry], recipe: Recipe) -> Iterator[Piece]:
-    labelled = [entry for entry in entries if recipe.mix.labels.get(entry.label)]
+def mix_study(entries: Sequence[RecordEntry], context: MixContext) -> Iterator[Batch]:
+    """Yield the table and the arrays of every copy: first those of annotated records, then those of labelled ones."""
     groups = [[entry] for entry in entries if not entry.label]
-    groups += [labelled[start : start + _LABELLED_AT_ONCE] for start in range(0, len(labelled), _LABELLED_AT_ONCE)]
-    for pieces in run_tasks(copy_records, [(group, recipe) for group in groups], "mixing", here=len(entries) < 50):
-        yield from pieces
+    labelled = [entry for entry in entries if context.mix.n_copies_of(entry)]
+    for start in range(0, len(labelled), _LABELLED_RECORDS_PER_TASK):
+        groups.append(labelled[start : start + _LABELLED_RECORDS_PER_TASK])
+    tasks = [(group, context) for group in groups]
+    in_this_process = len(entries) < _MIN_RECORDS_FOR_WORKERS
+    # Every worker runs the detector, so on a GPU there must be no more workers than devices.
+    for batches in run_tasks(copy_records, tasks, "mixing", here=in_this_process, n_jobs=device_jobs()):
+        yield from batches
 
 
-def folds_of_copies(patients: pd.Series, split: SplitParams, columns: pd.Index) -> pd.DataFrame:
-    """No copy is of a test patient, and none is ever scored."""
-    by_name = folds_by_name(patients, split.folds)
-    folds = {
-        "validation": by_name,
-        "patient": ALWAYS_TRAIN if split.test else by_name,
+def folds_with_copies(table: pd.DataFrame, own_folds: pd.DataFrame, split: SplitParams, mix: MixParams) -> pd.DataFrame:
+    """Extend a study's table of folds to the copies, which follow the study's own rows in `table`.
+
+    A copy is never scored, and is held out together with its patient. The patients of `split.test` and
+    `split.unseen` have no copies.
+    """
+    patients = table["patient"].iloc[len(own_folds) :]
+    patient_folds = folds_by_name(patients, split.folds)
+    columns = {
+        "validation": patient_folds,
+        "patient": ALWAYS_TRAIN if split.test else patient_folds,
         FINAL: ALWAYS_TRAIN,
         "scored": 0,
     }
-    return pd.DataFrame({column: folds[column] for column in columns}, np.arange(len(patients)))
+    copy_folds = pd.DataFrame({name: columns[name] for name in own_folds.columns}, np.arange(len(patients)))
+    folds = pd.concat([own_folds, copy_folds], ignore_index=True)
+    if not mix.learn_noise_marked:
+        folds[TRAINABLE] = np.where(table["noisy"], 0, 1)
+    return folds

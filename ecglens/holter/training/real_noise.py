@@ -1,4 +1,4 @@
-"""Real noise: recordings of noise alone, and what is left of a normal recording without its beats."""
+"""Collect real noise from two sources: records of pure noise, and normal recordings with their beats subtracted."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,98 +12,125 @@ from ecglens.datasets.catalogue import describe_database
 from ecglens.datasets.database import read_record
 from ecglens.datasets.listing import RecordEntry
 from ecglens.segments.augment.noise import Rng
+from ecglens.segments.augment.variants import clean_variants
 from ecglens.segments.descriptors.neighbourhood import correlation
-from ecglens.signals.denoising import bandpass, preprocess
+from ecglens.signals.denoising import bandpass
 from ecglens.signals.gathering import gather
 from ecglens.signals.resampling import rate_ratio, resample
 
 RATE_HZ = 128
-LEARNED_SHARE = 2 / 3  # of a noise record, from its start. The rest is kept for scoring
-_FINE = 4  # times the rate at which beats are taken out, so that no edge of one is left
-_AT_ONCE = 100
+_TRAINING_SHARE = 2 / 3  # of a noise record, from its start. The rest is kept for scoring.
+_OVERSAMPLING = 4  # Beats are subtracted at this multiple of the rate, so that no edge of one is left behind.
+_RECORDS_PER_TASK = 100
+
+# A residual is used only if nearly all beats can be subtracted. Any that are left would be learned as noise.
+_MIN_DURATION_S = 8
+_MIN_BEATS = 8
+_MIN_TEMPLATE_CORRELATION = 0.7
+_MIN_SHARE_OF_MATCHING_BEATS = 0.75
+_MIN_SHARE_OF_TIME_COVERED = 0.6
 
 
 class NoiseBank(NamedTuple):
-    """At `RATE_HZ` and band-passed. `tapes` have unit variance, and `residues` count in heights of a QRS complex."""
+    """Band-passed real noise at `RATE_HZ`."""
 
-    tapes: list[np.ndarray]
-    residues: np.ndarray
-    loudness: np.ndarray  # the running sum of the residues' size in each second, by which loud ones are drawn more
+    noise_records: list[np.ndarray]  # the leads of records of pure noise, each with unit variance
+    residuals: np.ndarray  # all residuals end to end, in units of their recording's QRS height
+    cumulative_level: np.ndarray  # the running sum of the residuals' level per second, for sampling loud ones more
 
 
-def residue_of(signal: np.ndarray) -> np.ndarray:
-    """A band-passed signal at `RATE_HZ` less its median beat, or nothing where its beats are not clear.
+def _align_to_median_qrs(signal: np.ndarray, peaks: np.ndarray, half_width: int) -> np.ndarray:
+    """Move each peak by up to `half_width` samples, to where it best matches the median QRS complex."""
+    median_qrs = np.median(gather(signal, peaks - half_width, 2 * half_width), axis=0)
+    surroundings = gather(signal, peaks - 2 * half_width, 4 * half_width)
+    shifted = np.lib.stride_tricks.sliding_window_view(surroundings, 2 * half_width, axis=1)
+    return np.asarray(peaks + (shifted @ median_qrs).argmax(axis=1) - half_width)
 
-    sleepecg finds the beats, because our own detector learns from the result.
+
+def residual_of(signal: np.ndarray) -> np.ndarray:
+    """Subtract the median beat from a band-passed signal at `RATE_HZ`. The result is empty if the beats are unclear.
+
+    sleepecg finds the beats here, because our own detector is trained on the result.
     """
     import sleepecg
 
-    rate = _FINE * RATE_HZ
-    fine = resample(signal.astype(np.float64), rate_ratio(RATE_HZ, rate))
-    peaks = sleepecg.detect_heartbeats(fine, rate) if len(signal) > 8 * RATE_HZ and np.ptp(signal) else np.empty(0)
-    if len(peaks) < 8:
-        return np.empty(0, np.float32)
-    usual, half = np.median(np.diff(peaks)), rate // 12
-    qrs = np.median(gather(fine, peaks - half, 2 * half), axis=0)
-    slides = np.lib.stride_tricks.sliding_window_view(gather(fine, peaks - 2 * half, 4 * half), 2 * half, axis=1)
-    peaks = peaks + (slides @ qrs).argmax(axis=1) - half
-    before, length = int(min(0.35 * usual, 0.3 * rate)), int(min(usual, 0.85 * rate))
-    beats = gather(fine, peaks - before, length)
-    template, zone = np.median(beats, axis=0), slice(max(0, before - half), before + half)
-    matching = correlation(beats[:, zone], template[zone]) > 0.7
-    gaps = np.diff(peaks[matching])
-    if matching.mean() < 0.75 or gaps[gaps < 1.5 * usual].sum() < 0.6 * len(fine):
-        return np.empty(0, np.float32)  # Too many beats would be left in, and taught as noise.
+    nothing = np.empty(0, np.float32)
+    if len(signal) <= _MIN_DURATION_S * RATE_HZ or not np.ptp(signal):
+        return nothing
+    rate_hz = _OVERSAMPLING * RATE_HZ
+    fine = resample(signal.astype(np.float64), rate_ratio(RATE_HZ, rate_hz))
+    peaks = sleepecg.detect_heartbeats(fine, rate_hz)
+    if len(peaks) < _MIN_BEATS:
+        return nothing
+
+    median_rr, half_qrs = np.median(np.diff(peaks)), rate_hz // 12
+    peaks = _align_to_median_qrs(fine, peaks, half_qrs)
+    n_before, length = int(min(0.35 * median_rr, 0.3 * rate_hz)), int(min(median_rr, 0.85 * rate_hz))
+    beats = gather(fine, peaks - n_before, length)
+    template = np.median(beats, axis=0)
+    qrs = slice(max(0, n_before - half_qrs), n_before + half_qrs)
+    is_matching = correlation(beats[:, qrs], template[qrs]) > _MIN_TEMPLATE_CORRELATION
+    intervals = np.diff(peaks[is_matching])
+    n_covered = intervals[intervals < 1.5 * median_rr].sum()
+    if is_matching.mean() < _MIN_SHARE_OF_MATCHING_BEATS or n_covered < _MIN_SHARE_OF_TIME_COVERED * len(fine):
+        return nothing
+
     template -= np.linspace(template[0], template[-1], length)
-    shape = template[zone] - template[zone].mean()
+    qrs_shape = template[qrs] - template[qrs].mean()
     padded = np.pad(fine, length)
-    for peak, beat in zip(peaks[matching], beats[matching], strict=True):
-        gain = np.clip(beat[zone] @ shape / (shape @ shape), 0.5, 1.5)
-        padded[peak - before + length :][:length] -= gain * template * tukey(length, 0.1)
-    residue = bandpass(padded[length:-length:_FINE], RATE_HZ) / np.ptp(template[zone])  # The beats had a mean.
-    return np.asarray(np.clip(residue, -4, 4) * tukey(len(residue), 0.01), np.float32)
+    for peak, beat in zip(peaks[is_matching], beats[is_matching], strict=True):
+        gain = np.clip(beat[qrs] @ qrs_shape / (qrs_shape @ qrs_shape), 0.5, 1.5)
+        start = length + peak - n_before
+        padded[start : start + length] -= gain * template * tukey(length, 0.1)
+    # The subtracted beats had a mean, which the second band-pass removes.
+    residual = bandpass(padded[length:-length:_OVERSAMPLING], RATE_HZ) / np.ptp(template[qrs])
+    return np.asarray(np.clip(residual, -4, 4) * tukey(len(residual), 0.01), np.float32)
 
 
 def tapes_of(entry: RecordEntry, *, scoring: bool = False) -> list[np.ndarray]:
-    """Each lead of a noise record: the part to learn from, or the part that is kept for `scoring`."""
+    """Return the training part of each lead of a noise record, or with `scoring` the part that training never sees."""
     record = read_record(entry, [], other_leads=True)
     if len(record.annotations.samples):
-        raise EcglensError(f"{entry.database}/{entry.name} has annotations, so it is no record of noise alone")
-    leads = [preprocess(lead, rate_ratio(record.rate_hz, RATE_HZ), RATE_HZ, "bandpass") for lead in record.signals]
-    parts = [np.split(lead, [int(LEARNED_SHARE * len(lead))])[scoring] for lead in leads]
+        raise EcglensError(f"{entry.database}/{entry.name} has annotations, so it is not a record of pure noise")
+    parts = []
+    for lead in clean_variants(record, RATE_HZ, "bandpass"):
+        boundary = int(_TRAINING_SHARE * len(lead.signal))
+        parts.append(lead.signal[boundary:] if scoring else lead.signal[:boundary])
     return [part / part.std() for part in parts if part.any()]
 
 
-def _residues(entries: Sequence[RecordEntry]) -> np.ndarray:
-    records = (read_record(entry, []) for entry in entries)
-    signals = (preprocess(r.signals[0], rate_ratio(r.rate_hz, RATE_HZ), RATE_HZ, "bandpass") for r in records)
-    return np.concatenate([residue_of(signal) for signal in signals])
+def _residuals_of(entries: Sequence[RecordEntry]) -> np.ndarray:
+    first_leads = (next(clean_variants(read_record(entry, []), RATE_HZ, "bandpass")) for entry in entries)
+    return np.concatenate([residual_of(lead.signal) for lead in first_leads])
 
 
 def load_noise(entries: Sequence[RecordEntry], name: str) -> NoiseBank:
-    """A record without a label is noise alone. Of those with a label, the normal ones give their residue."""
-    tapes = [tape for entry in entries if not entry.label for tape in tapes_of(entry)]
-    if not tapes:
-        raise EcglensError(f"{name}.noise must name a record of noise alone, as those of nstdb are")
-    normal = [entry for entry in entries if describe_database(entry.database).label_rhythms.get(entry.label) == "N"]
-    tasks = [(normal[start : start + _AT_ONCE],) for start in range(0, len(normal), _AT_ONCE)]
-    residues = np.concatenate(
-        [0.05 * tapes[0][: 10 * RATE_HZ], *run_tasks(_residues, tasks, "noise", here=len(tasks) < 2)]
-    )
-    seconds = residues[: len(residues) // RATE_HZ * RATE_HZ].reshape(-1, RATE_HZ)
-    return NoiseBank(tapes, residues, np.cumsum(np.minimum(seconds.std(axis=1), 0.3), dtype=np.float64))
+    """Build the noise bank. Unlabelled records are pure noise, and those labelled as sinus rhythm give residuals."""
+    noise_records = [lead for entry in entries if not entry.label for lead in tapes_of(entry)]
+    if not noise_records:
+        raise EcglensError(f"{name}.noise must name at least one record of pure noise, such as those of nstdb")
+    labelled = [entry for entry in entries if entry.label]
+    normal = [entry for entry in labelled if describe_database(entry.database).rhythm_of(entry.label) == "N"]
+    tasks = [(normal[start : start + _RECORDS_PER_TASK],) for start in range(0, len(normal), _RECORDS_PER_TASK)]
+    faint_noise = 0.05 * noise_records[0][: 10 * RATE_HZ]  # so that there is something to sample without residuals
+    residuals = np.concatenate([faint_noise, *run_tasks(_residuals_of, tasks, "noise", here=len(tasks) < 2)])
+    seconds = residuals[: len(residuals) // RATE_HZ * RATE_HZ].reshape(-1, RATE_HZ)
+    return NoiseBank(noise_records, residuals, np.cumsum(np.minimum(seconds.std(axis=1), 0.3), dtype=np.float64))
 
 
-def piece_of(tape: np.ndarray, n: int, rng: Rng) -> np.ndarray:
-    """From any place, forwards or backwards, and of either sign."""
-    steps = rng.integers(len(tape)) + rng.choice([-1, 1]) * np.arange(n)
-    return np.asarray(rng.choice([-1, 1]) * tape.take(steps, mode="wrap"))
+def piece_of(noise: np.ndarray, n_samples: int, rng: Rng) -> np.ndarray:
+    """Return a piece of `noise` from a random place, played forwards or backwards, with a random sign."""
+    indices = rng.integers(len(noise)) + rng.choice([-1, 1]) * np.arange(n_samples)
+    return np.asarray(rng.choice([-1, 1]) * noise.take(indices, mode="wrap"))
 
 
-def draw_tape(bank: NoiseBank, n: int, rng: Rng) -> np.ndarray:
-    return piece_of(bank.tapes[rng.integers(len(bank.tapes))], n, rng)
+def sample_noise_record(bank: NoiseBank, n_samples: int, rng: Rng) -> np.ndarray:
+    """Return a random piece of one of the records of pure noise."""
+    return piece_of(bank.noise_records[rng.integers(len(bank.noise_records))], n_samples, rng)
 
 
-def draw_residue(bank: NoiseBank, n: int, rng: Rng) -> np.ndarray:
-    start = np.searchsorted(bank.loudness, rng.uniform(0, bank.loudness[-1])) * RATE_HZ - rng.integers(n)
-    return np.asarray(rng.choice([-1, 1]) * bank.residues.take(start + np.arange(n), mode="wrap"))
+def sample_residual(bank: NoiseBank, n_samples: int, rng: Rng) -> np.ndarray:
+    """Return a random piece of the residuals. Loud seconds are more likely to be in it."""
+    second = np.searchsorted(bank.cumulative_level, rng.uniform(0, bank.cumulative_level[-1]))
+    start = second * RATE_HZ - rng.integers(n_samples)
+    return np.asarray(rng.choice([-1, 1]) * bank.residuals.take(start + np.arange(n_samples), mode="wrap"))

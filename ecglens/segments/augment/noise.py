@@ -1,15 +1,20 @@
-"""Make a record look as if another, worse recorder had taken it. All of this noise is synthetic."""
+"""Simulate noise and detection errors, to make a record look as if a worse recorder had captured it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 from scipy.signal import butter, sosfilt
 
 Rng = np.random.Generator
+Simulator = Callable[[int, float, Rng], np.ndarray]  # takes the number of samples, the rate in Hz and a generator
+
+_DETECTION_ERROR_PROBABILITY = 0.004  # that a beat is missed, and that an interval gains a false detection
 
 
 def log_uniform(rng: Rng, low: float, high: float) -> float:
+    """Sample a number between `low` and `high` whose logarithm is uniformly distributed."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
@@ -17,124 +22,155 @@ def _unit_power(noise: np.ndarray) -> np.ndarray:
     return np.asarray(noise / (np.sqrt(np.mean(noise**2)) + 1e-12))
 
 
-def coloured(n: int, rate_hz: float, rng: Rng, low_hz: float, high_hz: float, slope: float = 0) -> np.ndarray:
-    """Noise of unit power in a band, whose amplitude falls as frequency ** -slope."""
-    size = fft.next_fast_len(n, real=True)
-    hertz = fft.rfftfreq(size, 1 / rate_hz) + 1e-3
-    gain = hertz**-slope / np.sqrt((1 + (low_hz / hertz) ** 4) * (1 + (hertz / high_hz) ** 4))
-    noise = fft.irfft(fft.rfft(rng.standard_normal(size)) * gain, size)[:n]
-    return _unit_power(noise)
+def coloured_noise(
+    n_samples: int, rate_hz: float, rng: Rng, low_hz: float, high_hz: float, slope: float = 0
+) -> np.ndarray:
+    """Return Gaussian noise of unit power in a frequency band. Its amplitude falls as `frequency ** -slope`."""
+    n_fft = fft.next_fast_len(n_samples, real=True)
+    frequencies_hz = fft.rfftfreq(n_fft, 1 / rate_hz) + 1e-3
+    attenuation = np.sqrt((1 + (low_hz / frequencies_hz) ** 4) * (1 + (frequencies_hz / high_hz) ** 4))
+    spectrum = fft.rfft(rng.standard_normal(n_fft)) * (frequencies_hz**-slope / attenuation)
+    return _unit_power(fft.irfft(spectrum, n_fft)[:n_samples])
 
 
-def _phase(n: int, rate_hz: float, rng: Rng, hertz: float, wobble: float = 0) -> np.ndarray:
-    speed = 1 + wobble * coloured(n, rate_hz, rng, 0.01, 0.3) if wobble else np.ones(n)
-    return np.asarray(2 * np.pi * (hertz * np.cumsum(speed) / rate_hz + rng.random()))
+def _phase(n_samples: int, rate_hz: float, rng: Rng, frequency_hz: float, frequency_sd: float = 0) -> np.ndarray:
+    """Return the phase of an oscillation, whose frequency drifts by the fraction `frequency_sd`."""
+    speed = np.ones(n_samples)
+    if frequency_sd:
+        speed += frequency_sd * coloured_noise(n_samples, rate_hz, rng, 0.01, 0.3)
+    return np.asarray(2 * np.pi * (frequency_hz * np.cumsum(speed) / rate_hz + rng.random()))
 
 
-def _wander(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
-    return coloured(n, rate_hz, rng, 0.05, rng.uniform(0.2, 0.8))
+def _baseline_wander(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
+    return coloured_noise(n_samples, rate_hz, rng, 0.05, rng.uniform(0.2, 0.8))
 
 
-def hum(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
-    return np.asarray(np.sin(_phase(n, rate_hz, rng, rng.choice([50, 60]))))
+def mains_hum(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
+    """Simulate interference at 50 or 60 Hz."""
+    return np.asarray(np.sin(_phase(n_samples, rate_hz, rng, rng.choice([50, 60]))))
 
 
-def _muscle(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
-    bursts = np.exp(rng.uniform(0, 0.6) * coloured(n, rate_hz, rng, 0.05, 1))
-    return np.asarray(coloured(n, rate_hz, rng, rng.uniform(3, 20), 100) * bursts / bursts.mean())
+def _muscle_noise(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
+    envelope = np.exp(rng.uniform(0, 0.6) * coloured_noise(n_samples, rate_hz, rng, 0.05, 1))
+    return np.asarray(coloured_noise(n_samples, rate_hz, rng, rng.uniform(3, 20), 100) * envelope / envelope.mean())
 
 
-def electrode(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
-    """Jumps that settle, and spikes: the artefacts that pass for beats."""
-    jumps = rng.standard_normal(n) * (rng.random(n) < log_uniform(rng, 0.3, 4) / rate_hz)
-    keep = np.exp(-1 / (log_uniform(rng, 0.02, 0.6) * rate_hz))
-    settled = sosfilt([[1, 0, 0, 1, -keep, 0]], jumps)
-    settled = ndimage.gaussian_filter1d(settled, log_uniform(rng, 0.003, 0.05) * rate_hz)
-    return np.asarray(_unit_power(settled) + 0.4 * coloured(n, rate_hz, rng, 0.5, 10, 0.7))
+def electrode_motion(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
+    """Simulate spikes, and jumps that decay. These are the artefacts that are most easily mistaken for beats."""
+    jumps = rng.standard_normal(n_samples) * (rng.random(n_samples) < log_uniform(rng, 0.3, 4) / rate_hz)
+    decay_per_sample = np.exp(-1 / (log_uniform(rng, 0.02, 0.6) * rate_hz))
+    wave = sosfilt([[1, 0, 0, 1, -decay_per_sample, 0]], jumps)
+    wave = ndimage.gaussian_filter1d(wave, log_uniform(rng, 0.003, 0.05) * rate_hz)
+    return np.asarray(_unit_power(wave) + 0.4 * coloured_noise(n_samples, rate_hz, rng, 0.5, 10, 0.7))
 
 
-def _broadband(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
-    return coloured(n, rate_hz, rng, 0.1, 100, rng.uniform(-0.1, 1.1))
+def _broadband_noise(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
+    return coloured_noise(n_samples, rate_hz, rng, 0.1, 100, rng.uniform(-0.1, 1.1))
 
 
-def tone(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
-    """A test signal: a steady sine or square wave."""
-    wave = np.sin(_phase(n, rate_hz, rng, log_uniform(rng, 0.2, 40)))
+def steady_tone(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
+    """Simulate a test signal: a steady sine or square wave."""
+    wave = np.sin(_phase(n_samples, rate_hz, rng, log_uniform(rng, 0.2, 40)))
     return np.asarray(np.sign(wave) if rng.random() < 0.3 else wave)
 
 
-def _pulse(n: int, rate_hz: float, rng: Rng) -> np.ndarray:
-    """A slow, smooth rhythm such as breathing or a pressure pulse."""
-    phase = _phase(n, rate_hz, rng, log_uniform(rng, 0.2, 1.7), 0.05)
+def _slow_rhythm(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
+    """Simulate a slow, smooth rhythm such as breathing or a pressure pulse."""
+    phase = _phase(n_samples, rate_hz, rng, log_uniform(rng, 0.2, 1.7), 0.05)
     overtones = sum(rng.uniform(0, 0.9) / k**1.3 * np.sin(k * phase + rng.uniform(0, 6.3)) for k in (2, 3, 4))
-    return np.asarray(np.sin(phase) + overtones + log_uniform(rng, 0.003, 0.1) * rng.standard_normal(n))
+    return np.asarray(np.sin(phase) + overtones + log_uniform(rng, 0.003, 0.1) * rng.standard_normal(n_samples))
 
 
-Source = Callable[[int, float, Rng], np.ndarray]
-# The chance that a stretch has each noise, and the range of its level against the height of the QRS complex.
-_NOISES: tuple[tuple[Source, float, float, float], ...] = (
-    (_wander, 0.5, 0.03, 0.6),
-    (hum, 0.25, 0.01, 0.3),
-    (_muscle, 0.45, 0.005, 0.12),
-    (electrode, 0.3, 0.01, 0.18),
+class _MildNoise(NamedTuple):
+    simulate: Simulator
+    probability: float  # that a stretch has this noise
+    level_range: tuple[float, float]  # in QRS heights
+
+
+_MILD_NOISES = (
+    _MildNoise(_baseline_wander, 0.5, (0.03, 0.6)),
+    _MildNoise(mains_hum, 0.25, (0.01, 0.3)),
+    _MildNoise(_muscle_noise, 0.45, (0.005, 0.12)),
+    _MildNoise(electrode_motion, 0.3, (0.01, 0.18)),
 )
-_NOT_ECG: tuple[Source, ...] = (_muscle, electrode, electrode, _broadband, _broadband, tone, _pulse)
+# These noises can either bury the ECG or replace it. One that is listed twice is sampled twice as often.
+_BURYING_NOISES = (_muscle_noise, electrode_motion, electrode_motion, _broadband_noise, _broadband_noise)
+_UNREADABLE_SIGNALS: tuple[Simulator, ...] = (*_BURYING_NOISES, steady_tone, _slow_rhythm)
 
 
 def mix_leads(signals: np.ndarray, rng: Rng) -> np.ndarray:
-    """A lead at a new angle: a random blend of the recorded ones, of either polarity."""
-    weights = rng.standard_normal(len(signals)) * np.append(1.5, np.ones(len(signals) - 1))
+    """Simulate a lead at a new angle: a random linear combination of leads × samples that favours the first lead."""
+    weights = rng.standard_normal(len(signals))
+    weights[0] *= 1.5
     return np.asarray(weights / np.linalg.norm(weights) @ signals)
 
 
 def usual_height(signal: np.ndarray, rate_hz: float) -> float:
-    """Of the QRS complex: the median range of 2 s."""
-    n, step = len(signal), int(2 * rate_hz)
-    return float(
-        np.median(np.ptp(signal[: n // step * step].reshape(-1, step), axis=1)) if n >= step else np.ptp(signal)
-    )
+    """Estimate the height of the QRS complex as the median range of the signal within 2 s."""
+    window = int(2 * rate_hz)
+    if len(signal) < window:
+        return float(np.ptp(signal))
+    windows = signal[: len(signal) // window * window].reshape(-1, window)
+    return float(np.median(np.ptp(windows, axis=1)))
 
 
-def corrupt(signal: np.ndarray, rate_hz: float, rng: Rng, swamp: float) -> tuple[np.ndarray, np.ndarray]:
-    """A noisy copy, and the mask of its samples that hold no readable ECG: about the share `swamp`."""
-    signal = signal - np.median(signal)
-    n, height = len(signal), usual_height(signal, rate_hz)
-    band = [log_uniform(rng, 0.05, 1.2), min(log_uniform(rng, 22, 90), 0.49 * rate_hz)]
-    noisy = sosfilt(butter(1, band, "bandpass", fs=rate_hz, output="sos"), signal)
-    noisy *= np.exp(0.15 * coloured(n, rate_hz, rng, 0.005, 0.1))
-    swamped = np.zeros(n, bool)
+def random_recorder_filter(signal: np.ndarray, rate_hz: float, rng: Rng) -> np.ndarray:
+    """Apply a first-order band-pass with random corners, as the analogue input of another recorder would."""
+    band_hz = [log_uniform(rng, 0.05, 1.2), min(log_uniform(rng, 22, 90), 0.49 * rate_hz)]
+    return np.asarray(sosfilt(butter(1, band_hz, "bandpass", fs=rate_hz, output="sos"), signal))
+
+
+def random_gain_drift(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
+    """Return a gain that drifts slowly around 1, by about 15%."""
+    return np.asarray(np.exp(0.15 * coloured_noise(n_samples, rate_hz, rng, 0.005, 0.1)))
+
+
+def random_stretches(n_samples: int, rate_hz: float, rng: Rng) -> Iterator[slice]:
+    """Yield consecutive stretches of 4 to 60 s that cover a signal."""
     start = 0
-    while start < n:
-        part = slice(start, start + int(log_uniform(rng, 4, 60) * rate_hz))
-        size = len(noisy[part])
-        if rng.random() < swamp:
-            source = _NOT_ECG[rng.integers(len(_NOT_ECG))]
-            buried = source in (_muscle, electrode, _broadband) and rng.random() < 0.5
-            level = log_uniform(rng, 0.8, 5) if buried else log_uniform(rng, 0.05, 3)
-            noisy[part] = buried * noisy[part] + level * height * source(size, rate_hz, rng)
-            swamped[part] = True
-        else:
-            for source, chance, low, high in _NOISES:
-                if rng.random() < chance:
-                    noisy[part] += log_uniform(rng, low, high) * height * source(size, rate_hz, rng)
-        start = part.stop
-    return noisy, swamped
+    while start < n_samples:
+        stop = min(n_samples, start + int(log_uniform(rng, 4, 60) * rate_hz))
+        yield slice(start, stop)
+        start = stop
 
 
-def mistake_beats(peaks: np.ndarray, rate_hz: float, rng: Rng, jitter: float = 1) -> tuple[np.ndarray, np.ndarray]:
-    """Peaks as a poor detector gives them: jittered, some missed, some extra.
+def corrupt(signal: np.ndarray, rate_hz: float, rng: Rng, unreadable_share: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return a noisy copy of a lead, and a mask of its unreadable samples, which are about `unreadable_share` of it."""
+    signal = signal - np.median(signal)
+    qrs_height = usual_height(signal, rate_hz)
+    noisy = random_recorder_filter(signal, rate_hz, rng) * random_gain_drift(len(signal), rate_hz, rng)
+    unreadable = np.zeros(len(signal), bool)
+    for stretch in random_stretches(len(signal), rate_hz, rng):
+        size = stretch.stop - stretch.start
+        if rng.random() < unreadable_share:
+            simulate = _UNREADABLE_SIGNALS[rng.integers(len(_UNREADABLE_SIGNALS))]
+            if simulate in _BURYING_NOISES and rng.random() < 0.5:
+                noisy[stretch] += log_uniform(rng, 0.8, 5) * qrs_height * simulate(size, rate_hz, rng)
+            else:
+                noisy[stretch] = log_uniform(rng, 0.05, 3) * qrs_height * simulate(size, rate_hz, rng)
+            unreadable[stretch] = True
+            continue
+        for noise in _MILD_NOISES:
+            if rng.random() < noise.probability:
+                noisy[stretch] += log_uniform(rng, *noise.level_range) * qrs_height * noise.simulate(size, rate_hz, rng)
+    return noisy, unreadable
 
-    Also returns the index of each in `peaks`, or -1 for an extra one.
+
+def simulate_detections(
+    peaks: np.ndarray, rate_hz: float, rng: Rng, jitter: float = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the peaks as a poor detector would find them: jittered, with some missed and some false ones.
+
+    The second array holds the index in `peaks` of each detection, or -1 for a false one.
     """
-    kept = np.flatnonzero(rng.random(len(peaks)) > 0.004)
-    jittered = (
-        peaks[kept]
-        + rng.normal(0, jitter * rng.uniform(0.002, 0.01) * rate_hz, len(kept))
-        + rng.normal(0, 0.008 * rate_hz)
-    )
-    gaps = np.diff(peaks)
-    hosts = np.flatnonzero((rng.random(len(gaps)) < 0.004) & (gaps > 0.45 * rate_hz))
-    extra = peaks[hosts] + rng.uniform(0.2 * rate_hz, gaps[hosts] - 0.2 * rate_hz)
-    found = np.round(np.append(jittered, extra)).astype(np.int64)
+    detected = np.flatnonzero(rng.random(len(peaks)) > _DETECTION_ERROR_PROBABILITY)
+    timing_errors = rng.normal(0, jitter * rng.uniform(0.002, 0.01) * rate_hz, len(detected))
+    common_offset = rng.normal(0, 0.008 * rate_hz)
+    intervals = np.diff(peaks)
+    has_room = intervals > 0.45 * rate_hz  # A false detection stays 0.2 s away from the beats on both sides.
+    split = np.flatnonzero((rng.random(len(intervals)) < _DETECTION_ERROR_PROBABILITY) & has_room)
+    false_peaks = peaks[split] + rng.uniform(0.2 * rate_hz, intervals[split] - 0.2 * rate_hz)
+    found = np.round(np.append(peaks[detected] + timing_errors + common_offset, false_peaks)).astype(np.int64)
+    origin = np.append(detected, np.full(len(false_peaks), -1))
     order = np.argsort(found, kind="stable")
-    return found[order], np.append(kept, np.full(len(extra), -1))[order]
+    return found[order], origin[order]

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ecglens.datasets.database import AnnotatedRecord
 from ecglens.io.wfdb.annotations import Annotations, interpret
-from ecglens.segments.augment.noise import Rng, coloured, log_uniform
+from ecglens.segments.augment.noise import Rng, coloured_noise, log_uniform
 from ecglens.signals.denoising import bandpass
 from ecglens.signals.resampling import fill_gaps
 
@@ -33,7 +33,7 @@ def _sinus(usual_s: np.ndarray, v_chance: float, rng: Rng) -> Iterator[Beat]:
     """Sinus rhythm that sways with the breath, with atrial and ventricular ectopy: single, in turns or in runs."""
     n_beats = len(usual_s)
     cycles = np.arange(n_beats) / rng.uniform(3, 8)
-    drift = rng.uniform(0, 0.07) * coloured(n_beats, 1, rng, 0.002, 0.04)
+    drift = rng.uniform(0, 0.07) * coloured_noise(n_beats, 1, rng, 0.002, 0.04)
     intervals = usual_s * np.exp(drift + log_uniform(rng, 0.005, 0.1) * np.sin(2 * np.pi * cycles))
     starts = {"A": log_uniform(rng, 0.005, 2) * (rng.random() < 0.75), "V": v_chance}
     goes_on = {"A": rng.uniform(0, 0.85) * (rng.random() < 0.5), "V": rng.uniform(0, 0.7) * (rng.random() < 0.3)}
@@ -114,5 +114,5 @@ def retime(record: AnnotatedRecord, rng: Rng) -> AnnotatedRecord:
             marks.append((at, symbols[donor] if kind == "N" else kind, "(synthetic" if rhythm is _sinus else "(AFIB"))
         waves = (4, 8, 0.025) if rhythm is _fibrillation else (0.5, 30, 0.008)
         for lead, size in zip(signals[:, begin:at], height, strict=True):
-            lead += rng.uniform(0.1, 1) * waves[2] * size * coloured(len(lead), rate, rng, *waves[:2])
+            lead += rng.uniform(0.1, 1) * waves[2] * size * coloured_noise(len(lead), rate, rng, *waves[:2])
     return replace(record, signals=signals[:, :n_samples], annotations=_annotate(marks, rate))

@@ -10,6 +10,7 @@ ALWAYS_TRAIN = -1  # The row trains in every fold, and is never tested.
 UNUSED = -2  # The row neither trains nor is tested.
 
 FINAL = "final"  # the column, and the protocol name, of the fit whose model is saved
+TRAINABLE = "trainable"  # an optional column, which is 0 for rows that may be scored but never train
 
 
 class Fit(NamedTuple):
@@ -27,13 +28,15 @@ def list_fits(splits: pd.DataFrame) -> list[Fit]:
     Augmented copies of a test patient's rows are not scored, and they are left out of that fold's training too.
     """
     is_scored = (splits["scored"] == 1).to_numpy()
+    is_trainable = (splits[TRAINABLE] == 1).to_numpy() if TRAINABLE in splits else np.ones(len(splits), bool)
     fits = []
-    for protocol in splits.columns.drop([FINAL, "scored"]):
+    for protocol in splits.columns.drop([FINAL, "scored", TRAINABLE], errors="ignore"):
         test_fold = splits[protocol].to_numpy()
         for fold in range(test_fold.max() + 1):
             is_held_out = test_fold == fold
-            train = np.flatnonzero(~is_held_out & (test_fold != UNUSED))
+            train = np.flatnonzero(~is_held_out & (test_fold != UNUSED) & is_trainable)
             test = np.flatnonzero(is_held_out & is_scored)
             fits.append(Fit(protocol, fold, train, test))
-    fits.append(Fit(FINAL, 0, train=np.flatnonzero(splits[FINAL] != UNUSED), test=np.empty(0, int)))
+    final_train = np.flatnonzero((splits[FINAL] != UNUSED) & is_trainable)
+    fits.append(Fit(FINAL, 0, final_train, test=np.empty(0, int)))
     return fits

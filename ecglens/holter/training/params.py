@@ -1,0 +1,53 @@
+"""The parameters of the `mix` stage."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ecglens.core.errors import EcglensError
+from ecglens.core.params import Count, Natural, ParamsSection
+from ecglens.datasets.listing import RecordEntry
+from ecglens.holter.detector.peaks import DENOISE, RATE_HZ
+from ecglens.segments.params import SegmentParams
+from ecglens.segments.splits.protocols import SplitParams
+
+
+class MixParams(ParamsSection):
+    """The section `mix.<study>`: which training-only rows are added to a Holter study."""
+
+    noise: Annotated[list[str], Field(min_length=1)]
+    copies: Natural = 1
+    retimed_copies: Natural = 0
+    timing_copies: Natural = 0
+    impostors: Natural = 0  # simulated non-ECG signals per record
+    beat_like_signals: Natural = 0
+    paced_excerpts: Natural = 0
+    unplugged_excerpts: Natural = 0
+    artefacts: bool = False
+    learn_noise_marked: bool = True
+    records: list[str] = []
+    labels: dict[str, Natural] = {}
+    leads_per_copy: Count | None = None
+
+    def n_copies_of(self, entry: RecordEntry) -> int:
+        """Return how often a labelled record is copied: the largest count that `labels` gives any of its labels."""
+        return max((self.labels.get(label, 0) for label in entry.labels), default=0)
+
+
+def check_study(segment: SegmentParams, split: SplitParams, mix: MixParams, name: str) -> None:
+    """Raise an error if the section at the dotted `name` does not fit its study's `segment` and `split` sections."""
+    if not segment.context or segment.rate != RATE_HZ or segment.denoise != DENOISE:
+        raise EcglensError(f"{name}: its study must have `context: true`, `rate: {RATE_HZ}` and `denoise: {DENOISE}`")
+    if not split.by_name or "random" in split.protocols:
+        raise EcglensError(f"{name}: its study's split must have `by_name: true`, and no protocol `random`")
+    if segment.around == "beats":
+        needed, keys = "windows", ("impostors", "beat_like_signals", "learn_noise_marked")
+    else:
+        needed, keys = "beats", ("artefacts", "paced_excerpts", "unplugged_excerpts")
+    for key in keys:
+        if getattr(mix, key) != MixParams.model_fields[key].default:
+            raise EcglensError(f"{name}: `{key}` applies only to a study with `around: {needed}`")
+    if mix.timing_copies and segment.needs_signal:
+        raise EcglensError(f"{name}: `timing_copies` applies only to a study whose descriptors need no signal")
+    if mix.records and not mix.labels:
+        raise EcglensError(f"{name}: `records` needs `labels`, which says how often to copy a record with each label")
