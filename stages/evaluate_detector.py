@@ -1,4 +1,4 @@
-"""Score the beat detector on its test records, beside sleepecg's."""
+"""Score the beat detector on its test records, with sleepecg's detector as a baseline."""
 
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from stages import common
 
 
 def main() -> None:
+    """Write the detectors' errors to metrics/detector, in total and per record."""
     params, saved = load_params("detect", DetectParams), read_saved_model(Path("models/detector"))
     network, mark = load_detector(saved), common.mark(saved.card["simulated"])
     records = (

@@ -1,1 +1,1 @@
-"""Which segments a study takes, their labels, and the draw."""
+"""Cut records into labelled segments, sample them, and assign them to folds."""

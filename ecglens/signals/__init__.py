@@ -1,1 +1,1 @@
-"""Arrays in and arrays out: resampling, denoising, scaling, gathering, runs and spans."""
+"""Signal processing on plain arrays: resampling, denoising, scaling, windowing, and sets of sample spans."""

@@ -1,4 +1,4 @@
-"""The table of denoisers, and the way from a raw lead to what a model reads."""
+"""Denoise a lead, and preprocess a raw lead into what a model reads."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -12,36 +12,39 @@ from ecglens.signals.resampling import fill_gaps, resample
 
 
 def bandpass(signal: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Keep about 0.5 to 40 Hz with zero phase. The filters are finite, so chunks with 2 s of margin join exactly."""
-    width = int(rate_hz * 1.2) | 1
+    """Keep about 0.5 to 40 Hz, with zero phase.
+
+    The filters have a finite impulse response, so chunks that are filtered with 2 s of margin join exactly.
+    """
+    width = int(rate_hz * 1.2) | 1  # `| 1` makes a length odd, so that the filter has a centre sample.
     baseline = ndimage.uniform_filter1d(ndimage.uniform_filter1d(signal, width), width)
     taps = firwin(int(rate_hz / 4) | 1, min(40, 0.45 * rate_hz), fs=rate_hz)
     return np.asarray(ndimage.convolve1d(signal - baseline, taps))
 
 
-def _universal(detail: np.ndarray, noise: float, n_samples: int) -> float:
-    """Donoho 1995. It is high enough to flatten a QRS complex."""
-    return float(noise * np.sqrt(2 * np.log(n_samples)))
+def _universal_threshold(detail: np.ndarray, noise_sd: float, n_samples: int) -> float:
+    """Return the universal threshold (Donoho 1995), which is high enough to flatten a QRS complex."""
+    return float(noise_sd * np.sqrt(2 * np.log(n_samples)))
 
 
-def _bayes(detail: np.ndarray, noise: float, n_samples: int) -> float:
-    """BayesShrink (Chang et al. 2000): the more signal a level holds, the less it is shrunk."""
-    return float(noise**2 / np.sqrt(max(detail.var() - noise**2, 1e-30)))
+def _bayes_threshold(detail: np.ndarray, noise_sd: float, n_samples: int) -> float:
+    """Return the BayesShrink threshold (Chang et al. 2000), which is lower for a level that holds more signal."""
+    return float(noise_sd**2 / np.sqrt(max(detail.var() - noise_sd**2, 1e-30)))
 
 
 def wavelet_denoise(
-    signal: np.ndarray, rate_hz: float, threshold: Callable[[np.ndarray, float, int], float] = _universal
+    signal: np.ndarray, rate_hz: float, threshold: Callable[[np.ndarray, float, int], float] = _universal_threshold
 ) -> np.ndarray:
-    """db6: drop what lies below about 0.5 Hz, and shrink the details of each level by its `threshold`."""
+    """Remove the baseline below about 0.5 Hz with the db6 wavelet, and soft-threshold the details of each level."""
     import pywt
 
     levels = min(int(np.log2(rate_hz)) + 1, pywt.dwt_max_level(len(signal), "db6"))
     if levels < 1:
         return signal
     coarse, *details = pywt.wavedec(signal, "db6", level=levels)
-    noise = np.median(np.abs(details[-1])) / 0.6745
+    noise_sd = np.median(np.abs(details[-1])) / 0.6745  # a robust estimate from the finest level
     details = [
-        np.sign(level) * np.maximum(np.abs(level) - threshold(level, noise, len(signal)), 0) for level in details
+        np.sign(level) * np.maximum(np.abs(level) - threshold(level, noise_sd, len(signal)), 0) for level in details
     ]
     return np.asarray(pywt.waverec([np.zeros_like(coarse), *details], "db6")[: len(signal)])
 
@@ -50,12 +53,12 @@ DENOISERS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
     "none": lambda signal, rate_hz: signal,
     "bandpass": bandpass,
     "wavelet": wavelet_denoise,
-    "wavelet_bayes": partial(wavelet_denoise, threshold=_bayes),
+    "wavelet_bayes": partial(wavelet_denoise, threshold=_bayes_threshold),
 }
 
 
 def preprocess(signal: np.ndarray, ratio: Fraction, rate_hz: float, denoise: str) -> np.ndarray:
-    """A raw lead, at `rate_hz` and denoised, in float32."""
+    """Fill a raw lead's gaps, resample it by `ratio` to `rate_hz`, and denoise it. The result is float32."""
     if not len(signal):
         return np.empty(0, np.float32)
     resampled = resample(fill_gaps(np.asarray(signal, np.float64)), ratio)

@@ -1,13 +1,13 @@
-"""Cut rows out of a signal, and look at the neighbours of each."""
+"""Cut windows out of a signal."""
 
 import numpy as np
 
 
 def gather(signal: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
-    """N × length samples from each start. Past its ends the signal holds its last value."""
+    """Return `length` samples from each start, as N × length. Beyond either end, the nearest sample is repeated."""
     return np.asarray(signal.take(starts[:, None] + np.arange(length), mode="clip"))
 
 
 def window_starts(n_samples: int, length: int) -> np.ndarray:
-    """The starts of the whole windows that tile a signal."""
+    """Return the starts of the consecutive windows that fit wholly into a signal."""
     return np.arange(n_samples // length) * length

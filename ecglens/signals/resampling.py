@@ -1,4 +1,4 @@
-"""Bring a signal to another rate."""
+"""Resample a signal to another rate."""
 
 from fractions import Fraction
 
@@ -7,12 +7,12 @@ from scipy.signal import firwin, resample_poly
 
 
 def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
-    """New samples per old sample. Positions must be mapped by this very ratio, or they drift."""
+    """Return the number of new samples per old sample. Map positions by this same ratio, or they will drift."""
     return Fraction(to_hz / from_hz).limit_denominator(2000)
 
 
 def fill_gaps(signal: np.ndarray) -> np.ndarray:
-    """Bridge invalid samples with straight lines: a filter would spread one NaN over its whole length."""
+    """Interpolate linearly over invalid samples, because a filter would spread one NaN over its whole length."""
     valid = np.isfinite(signal)
     if valid.all():
         return signal
@@ -24,6 +24,7 @@ def fill_gaps(signal: np.ndarray) -> np.ndarray:
 
 
 def resample(signal: np.ndarray, ratio: Fraction) -> np.ndarray:
+    """Resample a signal with a polyphase filter. The result has `len(signal) * ratio` samples, rounded up."""
     if ratio == 1:
         return signal
     up, down = ratio.numerator, ratio.denominator

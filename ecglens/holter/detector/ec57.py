@@ -1,45 +1,52 @@
-"""Beat-by-beat comparison with a reference, after ANSI/AAMI EC57."""
+"""Compare detected beats with reference annotations one by one, following ANSI/AAMI EC57."""
 
 import numpy as np
 import pandas as pd
 
 from ecglens.io.wfdb.annotations import FIBRILLATION, Annotations
 
-MATCH_S = 0.15
+MATCH_S = 0.15  # the largest distance at which a detection matches a reference beat
 LEARNING_S = 300  # the start of a record, which EC57 does not score
 EXTRA, MISSED = "extra", "missed"
 CLASSES = ["N", "S", "V"]
-# As PhysioNet's `bxb` counts. de Chazal et al. 2004, and the papers after them, take the escape beats e, j and n for N.
+# The AAMI class of each beat symbol, as in PhysioNet's `bxb`. In contrast, de Chazal et al. 2004 and later papers
+# count the escape beats e, j and n as N.
 AAMI = {symbol: name for name, group in {"N": "NLRB", "S": "AaJSejn", "V": "VEr", "F": "F"}.items() for symbol in group}
-# A fusion beat called N or V is neither right nor wrong, and nor is a paced or unclassifiable beat called anything.
+# The predictions that count as neither right nor wrong, for fusion beats (F) and paced or unclassifiable beats (Q).
 EXCUSED = {"F": ["N", "V"], "Q": ["N", "S", "V"]}
 
 
 def _nearest(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return for each point the index of the nearest of the sorted `others`."""
     return np.asarray(np.searchsorted((others[1:] + others[:-1]) / 2, points))
 
 
 def match_beats(reference: np.ndarray, found: np.ndarray, tolerance: float) -> np.ndarray:
-    """For each reference position the index of its match in `found`, or -1. Both are sorted; the closest pair first."""
+    """Return for each reference position the index of its match in `found`, or -1 if it has none.
+
+    Both arrays must be sorted. Mutual nearest neighbours are paired first, and the rest are then paired again.
+    """
     matches = np.full(len(reference), -1)
-    left, right = np.arange(len(reference)), np.arange(len(found))
-    while len(left) and len(right):
-        there = _nearest(reference[left], found[right])
-        mutual = _nearest(found[right], reference[left])[there] == np.arange(len(left))
-        paired = mutual & (np.abs(found[right[there]] - reference[left]) <= tolerance)
-        if not paired.any():
+    open_reference, open_found = np.arange(len(reference)), np.arange(len(found))
+    while len(open_reference) and len(open_found):
+        reference_positions, found_positions = reference[open_reference], found[open_found]
+        nearest = _nearest(reference_positions, found_positions)
+        is_mutual = _nearest(found_positions, reference_positions)[nearest] == np.arange(len(open_reference))
+        is_paired = is_mutual & (np.abs(found_positions[nearest] - reference_positions) <= tolerance)
+        if not is_paired.any():
             break
-        matches[left[paired]] = right[there[paired]]
-        left, right = left[~paired], np.delete(right, there[paired])
+        matches[open_reference[is_paired]] = open_found[nearest[is_paired]]
+        open_reference, open_found = open_reference[~is_paired], np.delete(open_found, nearest[is_paired])
     return matches
 
 
 def compare_beats(
     reference: Annotations, samples: np.ndarray, rate_hz: float, labels: np.ndarray | None = None, skip_s: float = 0
 ) -> pd.DataFrame:
-    """A row per reference beat and per extra beat: `sample`, `label`, `predicted` and `error_ms`.
+    """Return a row per reference beat and per false detection, with `sample`, `label`, `predicted` and `error_ms`.
 
-    What lies before `skip_s`, or in the reference's fibrillation and flutter, is left out.
+    `samples` and `labels` describe the detected beats. `error_ms` is NaN for a missed beat and for a false detection.
+    Beats before `skip_s`, and those during ventricular fibrillation or flutter, are left out.
     """
     peaks, symbols = reference.beats()
     labels = np.full(len(samples), "beat") if labels is None else labels
@@ -53,12 +60,13 @@ def compare_beats(
             "error_ms": np.append(np.append(samples, np.nan)[matches] - peaks, extra * np.nan) * 1000 / rate_hz,
         }
     )
-    at = pairs["sample"].to_numpy()
-    return pairs[(at >= skip_s * rate_hz) & ~np.isin(reference.rhythm_at(at), FIBRILLATION)]
+    positions = pairs["sample"].to_numpy()
+    in_fibrillation = np.isin(reference.rhythm_at(positions), FIBRILLATION)
+    return pairs[(positions >= skip_s * rate_hz) & ~in_fibrillation]
 
 
 def count_beats(pairs: pd.DataFrame) -> dict[str, int]:
-    """True, missed and false beats: of any kind (`qrs`), and of each class."""
+    """Count true positives, missed beats and false positives, for detection (`qrs`) and for each class."""
     label, predicted = pairs["label"], pairs["predicted"]
     counts = {
         "qrs_true": ((label != EXTRA) & (predicted != MISSED)).sum(),
@@ -66,7 +74,7 @@ def count_beats(pairs: pd.DataFrame) -> dict[str, int]:
         "qrs_false": (label == EXTRA).sum(),
     }
     for name in CLASSES:
-        excused = [other for other, calls in EXCUSED.items() if name in calls]
+        excused = [other for other, predictions in EXCUSED.items() if name in predictions]
         counts[f"{name}_true"] = ((label == name) & (predicted == name)).sum()
         counts[f"{name}_missed"] = ((label == name) & (predicted != name)).sum()
         counts[f"{name}_false"] = (~label.isin([name, *excused]) & (predicted == name)).sum()

@@ -1,10 +1,10 @@
-"""Score the detector on whole records, beside sleepecg's."""
+"""Score the detector on whole records, with sleepecg's detector as a baseline."""
 
 import pandas as pd
 import sleepecg
 
 from ecglens.datasets.database import AnnotatedRecord
-from ecglens.evaluation.scores.metrics import bootstrap_counts, interval
+from ecglens.evaluation.scores.bootstrap import bootstrap_counts, interval
 from ecglens.holter.detector.ec57 import EXTRA, compare_beats
 from ecglens.holter.detector.peaks import DENOISE, RATE_HZ, detect_beats
 from ecglens.models.networks.contextual import Detector
@@ -13,9 +13,10 @@ from ecglens.signals.resampling import fill_gaps
 
 
 def match_record(network: Detector, threshold: float, record: AnnotatedRecord) -> pd.DataFrame:
-    view = next(clean_variants(record, RATE_HZ, DENOISE))
+    """Run both detectors on a record's first lead, and compare their beats with the annotations."""
+    lead = next(clean_variants(record, RATE_HZ, DENOISE))
     found = {
-        "ecglens": (detect_beats(network, view.signal, threshold)[0] / view.ratio).round(),
+        "ecglens": (detect_beats(network, lead.signal, threshold)[0] / lead.ratio).round(),
         "sleepecg": sleepecg.detect_heartbeats(fill_gaps(record.signals[0]).astype(float), record.rate_hz),
     }
     tables = [
@@ -27,7 +28,7 @@ def match_record(network: Detector, threshold: float, record: AnnotatedRecord) -
 
 
 def tally(pairs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Missed and extra beats, and the timing error of the matched ones."""
+    """Count missed and extra beats in each group of the columns `by`, and summarise the timing errors of the rest."""
     extra = pairs["label"] == EXTRA
     missed = pairs["error_ms"].isna() & ~extra
     counts = pairs[by].assign(
@@ -44,7 +45,7 @@ def tally(pairs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def error_intervals(pairs: pd.DataFrame) -> pd.DataFrame:
-    """For each detector, the 95% bootstrap interval over patients of its missed and extra beats together."""
+    """Return the 95% bootstrap interval, over patients, of each detector's total of missed and extra beats."""
     errors = pairs.assign(error=pairs["error_ms"].isna()).groupby(["patient", "detector"])["error"].sum().unstack()
     low, high = interval(bootstrap_counts(errors.to_numpy(float))).round().astype(int)
     return pd.DataFrame({"errors_low": low, "errors_high": high}, errors.columns)

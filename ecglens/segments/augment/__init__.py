@@ -1,1 +1,1 @@
-"""Add synthetic noise and rhythms to training records."""
+"""Data augmentation: copies of a record with synthetic noise or synthetic rhythms, for training."""
