@@ -8,7 +8,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.params import Fault, did_you_mean, validate
 from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, SIMULATED, describe_database, selects
 from ecglens.datasets.fetch import FetchParams, annotated_records, require_records
-from ecglens.datasets.listing import record_names
+from ecglens.datasets.listing import databases_of, record_names
 from ecglens.datasets.simulate import SimulateParams, cohort_names
 
 # The keys that hold selectors, by section.
@@ -136,6 +136,23 @@ def _study_selectors(params: Parameters, study: str) -> Iterator[tuple[str, list
         yield f"{section}.{study}.{key}", params.strings(section, study, key)
 
 
+def _study_selector_fault(selector: str, known: KnownRecords, params: Parameters, study: str) -> str | None:
+    """Return why a selector matches none of a study's own records, or None if it does or that cannot be known."""
+    if cause := _selector_fault(selector, known):
+        return cause
+    included, excluded = params.strings("segment", study, "records"), params.strings("segment", study, "exclude")
+    if not included or any(_selector_fault(one, known) for one in included):
+        return None  # The study's records are in doubt, which is reported under their own key.
+    database = selector.partition("/")[0]
+    names = known.names(database)
+    if names is None:
+        is_in_study = database in databases_of(included)
+    else:
+        own = (name for name in names if selects(included, database, name) and not selects(excluded, database, name))
+        is_in_study = any(selects([selector], database, name) for name in own)
+    return None if is_in_study else f"{selector!r} names none of the records of segment.{study}"
+
+
 def check_selectors(params: Parameters, *, is_fetched: bool) -> CheckResult:
     """Return the errors and the warnings about selectors and about the records that `fetch` names."""
     known = KnownRecords(params, is_fetched=is_fetched)
@@ -145,7 +162,8 @@ def check_selectors(params: Parameters, *, is_fetched: bool) -> CheckResult:
             errors += [Fault(f"{block}.{key}", cause) for one in selectors if (cause := _selector_fault(one, known))]
     for study in params.mapping("segment"):
         for key, selectors in _study_selectors(params, study):
-            faults = [Fault(key, cause) for one in selectors if (cause := _selector_fault(one, known))]
+            causes = [_study_selector_fault(selector, known, params, study) for selector in selectors]
+            faults = [Fault(key, cause) for cause in causes if cause]
             if key.startswith("split."):
                 errors += faults
             else:  # A class condition or a `without` that matches nothing does not stop its study.

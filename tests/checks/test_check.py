@@ -99,6 +99,7 @@ MISTAKES = [
     ({"segment.vt.exclude": ["mitdb/ds1"]}, "segment.vt.exclude", "Did you mean 'DS1'?"),
     ({"segment.vt.exclude": ["ptb-xl/lern"]}, "segment.vt.exclude", "Did you mean 'learn'?"),
     ({"split.vt.test": ["simulated/arr98"]}, "split.vt.test", "names no record"),
+    ({"split.vt.test": ["mitdb/DS2"]}, "split.vt.test", "none of the records of segment.vt"),
     ({"fetch.ourdb": {}}, "fetch.ourdb.records", "a list of records, or `all`"),
     ({"fetch.mitdb.records": "every"}, "fetch.mitdb.records", "a list of records, or `all`"),
     ({"fetch.mitdb.annotated": ["999"]}, "fetch.mitdb.annotated", "names none of its records"),
