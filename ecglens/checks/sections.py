@@ -61,7 +61,7 @@ def model_of(section: str, entry: str = "") -> type[BaseModel]:
 
             return ClassifyParams
         case "mix":
-            from ecglens.holter.training.copies import MixParams
+            from ecglens.holter.training.params import MixParams
 
             return MixParams
         case "train":

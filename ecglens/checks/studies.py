@@ -134,7 +134,7 @@ def _check_descriptors(params: Parameters, study: str) -> Iterator[Fault]:
 
 
 def _check_mixing(params: Parameters, study: str) -> Iterator[Fault]:
-    from ecglens.holter.training.mix_study import check_study
+    from ecglens.holter.training.params import check_study
 
     segment, split, mix = (validated(params, section, study) for section in ("segment", "split", "mix"))
     if segment and split and mix:

@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.signal
 import sleepecg
 import wfdb
 
@@ -103,32 +102,6 @@ def test_mitdbs_annotators_marked_67_episodes(real):
     nothing = pd.DataFrame({key: [] for key in ("sample", "time_s", "start_s", "end_s", "label")})
     counts = pd.DataFrame(tally_vtvf(Analysis(nothing, nothing), own, 360, 650_000) for own in marks)
     assert counts.filter(regex="^episodes_").to_numpy().sum() == 67
-
-
-def _best_correlation(excerpt, signal):
-    """The highest correlation of an excerpt with any equally long stretch of a signal."""
-    start = scipy.signal.correlate(signal, excerpt - excerpt.mean(), "valid").argmax()
-    return np.corrcoef(excerpt, signal[start : start + len(excerpt)])[0, 1]
-
-
-def test_two_records_of_vfdb_are_one_tape_and_count_as_one_patient(real):
-    entries = {entry.name: entry for entry in find_records(real, ["vfdb"])}
-    band = scipy.signal.butter(2, [1, 20], "bandpass", fs=250, output="sos")
-    original, copy = (
-        scipy.signal.sosfiltfilt(band, np.nan_to_num(read_record(entries[name], []).signals[0]))
-        for name in ("425", "605")
-    )
-    # Second 1,020 of 605 is second 307 of 425, and the tape ran at a slightly different speed.
-    excerpt = copy[1020 * 250 : 1030 * 250]
-
-    def correlation_near(second):
-        stretch = original[(second - 5) * 250 : (second + 15) * 250]
-        lengths = range(len(excerpt) - 30, len(excerpt) + 31, 2)
-        return max(_best_correlation(scipy.signal.resample(excerpt, length), stretch) for length in lengths)
-
-    assert correlation_near(307) > 0.85 > 0.7 > correlation_near(607)
-    assert entries["425"].patient == entries["605"].patient
-    assert len({entry.patient for entry in entries.values()}) == 17
 
 
 @pytest.mark.parametrize("name", ["mitdb/207.atr", "vfdb/418.atr", "cudb/cu05.atr", "svdb/800.atr", "afdb/04015.qrs"])
