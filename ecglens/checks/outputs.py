@@ -52,7 +52,9 @@ def segment_array_names(params: Parameters, study: str) -> list[str] | None:
     if study not in params.mapping("segment"):
         return None
     segment = params.mapping("segment", study)
-    settings = {key: segment[key] for key in ("around", "context", "describe", "channels") if key in segment}
+    settings: dict[str, Any] = {
+        key: segment[key] for key in ("around", "context", "describe", "channels") if key in segment
+    }
     try:
         cut = validate(CutParams, {"rate": _PROBE_RATE_HZ, "length": _PROBE_RATE_HZ, **settings}, "")
     except EcglensError:
