@@ -1,1 +1,1 @@
-"""Read ECG recordings from files."""
+"""Read ECG recordings from files. The entry point is `formats.open_recording`, and docs/formats.md has the details."""

@@ -87,6 +87,7 @@ BAD = {
         f"{share}.{kind}": (lambda write=write, share=share: (data := write())[: len(data) * share // 100], "truncated")
         for kind, write in FORMATS.items()
         for share in (50, 90)
+        if kind != "ecg"  # ISHNE is read as far as it goes.
     },
 }
 

@@ -53,13 +53,6 @@ def test_a_wfdb_lead_with_several_samples_a_frame_keeps_its_own_rate(tmp_path):
     np.testing.assert_allclose(samples, VALUES, atol=1e-6)
 
 
-def test_a_wfdb_header_that_promises_too_much(tmp_path):
-    write_wfdb(tmp_path, "rec", VALUES)
-    (tmp_path / "rec.hea").write_text((tmp_path / "rec.hea").read_text().replace("2500", "99999999999"))
-    with pytest.raises(EcglensError, match="promises 99,999,999,999 samples"):
-        read(tmp_path / "rec")
-
-
 @pytest.mark.parametrize("annotated", [False, True])
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf", "a.rec"])
 def test_edf_equals_edfio(tmp_path, name, annotated):

@@ -131,8 +131,8 @@ def test_coarsely_rounded_times_are_no_gaps(tmp_path, rate_hz, digits):
 @pytest.mark.parametrize("block", [2**23, 9000])
 @pytest.mark.parametrize("time", ["Time", "time_ms", "Clock", "When"])
 def test_a_jump_in_time_is_a_gap_and_an_empty_cell_is_missing(tmp_path, monkeypatch, time, block):
-    monkeypatch.setattr(text, "_BLOCK_CHARS", block)
-    monkeypatch.setattr("ecglens.io.text.columns._BLOCK", min(block, 1000))
+    monkeypatch.setattr(text, "_CHUNK_CHARS", block)
+    monkeypatch.setattr("ecglens.io.text.columns._BLOCK_ROWS", min(block, 1000))
     kept, expected = np.r_[:1000, 1720:2500, 2503:3000], np.full(3000, np.nan)
     expected[kept] = np.where(kept == 2222, np.nan, VALUES[kept])
     lead, samples, notes = read(

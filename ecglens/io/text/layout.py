@@ -1,210 +1,251 @@
-"""Work out a text table from its first lines: its delimiter, where its data starts, and what its columns are."""
+"""Work out the layout of a text table from its first lines: the delimiter, the first data row, and the columns."""
 
 import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.text import DELIMITERS, split_line
-from ecglens.io.leads import NoRecordingError
+from ecglens.io.leads import MIN_SAMPLES, NoRecordingError
 from ecglens.io.names import is_named_ecg
-from ecglens.io.text.cells import cells_of, decimal_mark, is_blank, is_comment, kind_of, to_number
-from ecglens.io.text.titles import METADATA_KEY, titles_of, unit_in
+from ecglens.io.text.cells import cell_kind, decimal_mark, is_blank, is_content, split_cells, to_number
+from ecglens.io.text.titles import METADATA_KEY, find_titles, voltage_unit
 
-ONE_COLUMN = "\x1f"  # a delimiter that no file has
-_MOST_PREAMBLE = 500
-MOST_KINDS = 32
-_KINDS_NAME = re.compile(r"(?i)(lead|chan(nel)?|ch|type|kind|sensor|source|signal|variable)[ _]?(id|name|no|number)?")
+# In a long table, the "signal name" column says which signal each row belongs to.
+ColumnKind = Literal["number", "clock", "signal name"]
+Row = list[str]
+
+ONE_COLUMN = "\x1f"  # A delimiter that no file contains
+MAX_SIGNAL_NAMES = 32
+_MAX_PREAMBLE_LINES = 500
+_N_SAMPLED_LINES = 300
+_N_FIRST_ROWS = 600
+_N_CONFIRMING_ROWS = 5  # The data starts where this many rows in a row fit the columns.
+_MIN_EPOCH_TIME = 1e6  # A value above this is taken for the time of a running clock.
+_SIGNAL_NAME_TITLE = re.compile(
+    r"(lead|chan(nel)?|ch|type|kind|sensor|source|signal|variable)[ _]?(id|name|no|number)?", re.I
+)
 
 
 @dataclass(frozen=True)
 class Column:
-    number: int
+    """A column that is read. Columns of free text are not."""
+
+    index: int  # its position among the cells of a row
     name: str
     unit: str
-    kind: str  # `number`, `clock`, or `kind` for the column that says which signal a row is of
-    mark: str
+    kind: ColumnKind
+    decimal_mark: str
 
 
 @dataclass(frozen=True)
 class Layout:
+    """How a table is laid out."""
+
     delimiter: str
-    n_cells: int
+    n_cells: int  # in a row
     preamble: list[str]  # every line before the data
     columns: list[Column]
 
 
 def _comma_is_decimal(sample: list[str], lines: list[str]) -> bool:
-    """Whether lines such as `12,5` are one number each, or two."""
-    pairs = [re.fullmatch(r"([+-]?\d+)(?:,(\d+)(?:e[+-]?\d+)?)?", line.strip(), re.I) for line in sample]
-    parts = [pair for pair in pairs if pair and pair[2]]
-    if not parts or sum(map(bool, pairs)) < 0.9 * len(sample):
+    """Return whether lines such as `12,5` are one number each, and not two. Refuse a file that leaves it open."""
+    matches = [re.fullmatch(r"([+-]?\d+)(?:,(\d+)(?:e[+-]?\d+)?)?", line.strip(), re.I) for line in sample]
+    pairs = [match for match in matches if match and match[2]]
+    if not pairs or sum(map(bool, matches)) < 0.9 * len(sample):
         return False
-    if any(part[1] == "-0" or re.match(r"0\d", part[2]) for part in parts) or len(parts) < 0.9 * len(sample):
+    # Neither "-0" nor "05" is how an integer is written, and a second column would be in nearly every line.
+    if any(pair[1] == "-0" or re.match(r"0\d", pair[2]) for pair in pairs) or len(pairs) < 0.9 * len(sample):
         return True
-    heads = [
-        line for line in lines[:_MOST_PREAMBLE] if re.search(r"[^\W\deE]", line) and not METADATA_KEY.fullmatch(line)
+    title_lines = [
+        line
+        for line in lines[:_MAX_PREAMBLE_LINES]
+        if re.search(r"[^\W\deE]", line) and not METADATA_KEY.fullmatch(line)
     ]
-    if heads:
-        return len(split_line(heads[-1], ",")) != 2
-    firsts = [int(part[1]) for part in parts]
-    if firsts == sorted(set(firsts)):
+    if title_lines:
+        return len(split_line(title_lines[-1], ",")) != 2
+    before_comma = [int(pair[1]) for pair in pairs]
+    if before_comma == sorted(set(before_comma)):  # The first column counts the samples.
         return False
     raise EcglensError(
-        f"a line such as {parts[0][0]!r} could be one number with a decimal comma, or two columns. "
+        f"a line such as {pairs[0][0]!r} could be one number with a decimal comma, or two columns. "
         "Add a first row that names the column or columns"
     )
 
 
-def _delimiter(sample: list[str], lines: list[str]) -> str:
-    """The first that parts most lines, and leaves cells that are values."""
-    for delimiter in sorted(DELIMITERS, key=lambda mark: mark == ","):
-        rows = [cells_of(line, delimiter) for line in sample]
-        if sum(len(row) > 1 for row in rows) < 0.5 * len(rows):
+def _spaces_are_padding(sample: list[str], rows: list[Row]) -> bool:
+    """Return whether the spaces in the lines only pad another delimiter, or lie within comma-separated cells."""
+    if sum(bool(re.search(r",\s|\s,|[;|]", line.strip())) for line in sample) > len(sample) / 2:
+        return True
+    return any("," in line and "text" in map(cell_kind, row) for line, row in zip(sample[-5:], rows[-5:], strict=True))
+
+
+def _find_delimiter(sample: list[str], lines: list[str]) -> str:
+    """Return the first delimiter that splits most lines and leaves numbers. The comma is last: it may be decimal."""
+    for delimiter in sorted(DELIMITERS, key=lambda candidate: candidate == ","):
+        rows = [split_cells(line, delimiter) for line in sample]
+        if sum(len(row) > 1 for row in rows) < len(rows) / 2:
             continue
-        kinds = [[kind_of(cell) for cell in row] for row in rows]
-        if delimiter == " " and sum(bool(re.search(r",\s|\s,|[;|]", line.strip())) for line in sample) > 0.5 * len(
-            rows
-        ):
+        if delimiter == " " and _spaces_are_padding(sample, rows):
             continue
-        if delimiter == " " and any(
-            "text" in row and "," in line for row, line in zip(kinds[-5:], sample[-5:], strict=True)
-        ):
-            continue
-        if sum("number" in row for row in kinds) > 0.3 * len(rows):
+        if sum("number" in map(cell_kind, row) for row in rows) > 0.3 * len(rows):
             return ONE_COLUMN if delimiter == "," and _comma_is_decimal(sample, lines) else delimiter
     return ONE_COLUMN
 
 
-def _width(rows: list[list[str]]) -> int:
-    return max((width for width, count in Counter(map(len, rows)).items() if count > 1 or len(rows) < 50), default=0)
+def _row_width(rows: list[Row]) -> int:
+    """Return the number of cells in the widest rows. Among many rows, a single wider one is ignored."""
+    counts = Counter(map(len, rows))
+    return max((width for width, count in counts.items() if count > 1 or len(rows) < 50), default=0)
 
 
-def _kinds(rows: list[list[str]], n_cells: int) -> dict[int, str]:
-    """Of each column that mostly holds numbers or clock times."""
-    kinds = {}
-    for number in range(n_cells):
-        counts = Counter(kind_of(row[number]) for row in rows if number < len(row))
+def _column_kinds(rows: list[Row], n_cells: int) -> dict[int, ColumnKind]:
+    """Return the kind of each column that mostly holds numbers or clock times, by its index."""
+    kinds: dict[int, ColumnKind] = {}
+    for index in range(n_cells):
+        counts = Counter(cell_kind(row[index]) for row in rows if index < len(row))
         del counts["missing"]
-        if counts and (kind := counts.most_common(1)[0][0]) != "text":
-            kinds[number] = kind
+        commonest = counts.most_common(1)[0][0] if counts else "text"
+        if commonest != "text":
+            kinds[index] = "number" if commonest == "number" else "clock"
     return kinds
 
 
-def _first_row(lines: list[str], delimiter: str, n_cells: int, kinds: dict[int, str]) -> int:
-    first_line = next(line for line in lines if not is_blank(line) and not is_comment(line))
-
-    def is_data(line: str) -> bool:
-        cells = cells_of(line, delimiter)
-        found = [kind_of(cell) for cell in cells + [""] * n_cells]
-        if n_cells > 1 and set(cells) <= {"-", "--", ""}:  # a row of units
-            return False
-        filled = [cell for cell in cells if cell]
-        numbered = line == first_line and filled == [str(n) for n in range(len(filled))]
-        if (
-            is_blank(line)
-            or is_comment(line)
-            or (any(cells[n_cells:]) and "text" in found[: len(cells)])
-            or (numbered and (n_cells > 2 or (n_cells == 2 and not cells[0])))
-        ):
-            return False  # the last: pandas titles unnamed columns 0, 1, 2
-        return all(found[number] in (kind, "missing") for number, kind in kinds.items()) and (
-            len(cells) > max(kinds) or "number" in found
-        )
-
-    places = [
-        number for number, line in enumerate(lines[: 2 * _MOST_PREAMBLE]) if not is_blank(line) and not is_comment(line)
-    ]
-    fits = [is_data(lines[number]) for number in places]
-    start = next((number for at, number in enumerate(places) if all(fits[at : at + 5])), None)
-    if start is None:
-        raise NoRecordingError(f"no table of numbers starts in its first {2 * _MOST_PREAMBLE:,} lines")
-    if start > 1 and n_cells > 1:  # A first row with a spoilt cell, right under the header, is data too.
-        above, spoilt = ([kind_of(cell) for cell in cells_of(line, delimiter)] for line in lines[start - 2 : start])
-        is_metadata = METADATA_KEY.fullmatch(cells_of(lines[start - 1] or "-", delimiter)[0])
-        start -= above == ["text"] * n_cells and len(spoilt) == n_cells and "number" in spoilt and not is_metadata
-    return start + _is_no_sample([cells_of(line, delimiter) for line in lines[start : start + 6]], start > 0)
-
-
-def _is_no_sample(rows: list[list[str]], under_titles: bool) -> bool:
-    """Whether the first row counts each column's samples, or is a row of zeros before the clock has started."""
-    first, *later = ([to_number(cell, ".") for cell in row] for row in rows)
-    pairs = [
-        (value, [row[n] for row in later if n < len(row)]) for n, value in enumerate(first) if not math.isnan(value)
-    ]
-    if not pairs or not later:
+def _is_data_row(cells: Row, n_cells: int, kinds: dict[int, ColumnKind], is_first_line: bool) -> bool:
+    found = [cell_kind(cell) for cell in cells]
+    if n_cells > 1 and set(cells) <= {"-", "--", ""}:  # This is a row of units.
         return False
-    if all(value == 0 for value, _ in pairs):
-        return len(pairs) > 1 and any(below and not any(v < 1e6 for v in below) for _, below in pairs)
-    counts = all(value >= 500 and value % 1 == 0 for value, _ in pairs)
-    return (
-        under_titles
-        and counts
-        and (not rows[0][0] or all(abs(v) < value / 10 for value, below in pairs for v in below))
-    )
+    if any(cells[n_cells:]) and "text" in found:
+        return False
+    filled = [cell for cell in cells if cell]
+    is_numbered = is_first_line and filled == [str(number) for number in range(len(filled))]
+    if is_numbered and (n_cells > 2 or (n_cells == 2 and not cells[0])):  # pandas titles unnamed columns 0, 1, 2.
+        return False
+    fits = all(found[index] in (kind, "missing") for index, kind in kinds.items() if index < len(cells))
+    return fits and (len(cells) > max(kinds) or "number" in found)
 
 
-def _interrupts(rows: list[list[str]], number: int, is_titled: bool) -> bool:
-    """Whether lone rows of another kind stand among the commonest, with a neighbour's time if not `is_titled`."""
-    cells = [row[number] if number < len(row) else "" for row in rows]
-    usual = Counter(cells).most_common(1)[0][0]
-    odd = [at for at in range(1, len(rows) - 1) if cells[at] != usual]
-    lone = [at for at in odd if cells[at - 1] == cells[at + 1] == usual]
-    same_time = [at for at in lone if number and rows[at][0] in (rows[at - 1][0], rows[at + 1][0])]
-    return len(lone if is_titled else same_time) > max(1, len(odd) / 2)
+def _is_damaged_data_row(header_line: str, line: str, delimiter: str, n_cells: int) -> bool:
+    """Return whether a line directly under the header is a data row in which a cell holds text."""
+    header_kinds = [cell_kind(cell) for cell in split_cells(header_line, delimiter)]
+    kinds = [cell_kind(cell) for cell in split_cells(line, delimiter)]
+    is_metadata = METADATA_KEY.fullmatch(split_cells(line or "-", delimiter)[0])
+    return header_kinds == ["text"] * n_cells and len(kinds) == n_cells and "number" in kinds and not is_metadata
 
 
-def _kind_column(rows: list[list[str]], names: list[str], kinds: dict[int, str]) -> int | None:
-    """The column of a long table that says which signal each row is of. One that labels stretches is none."""
-    for number, name in enumerate(names):
-        cells = [row[number] for row in rows if number < len(row) and row[number]]
-        if len(cells) < 0.95 * len(rows) or len(set(cells)) > MOST_KINDS or kinds.keys() <= {number}:
-            continue
-        alternates = sum(a != b for a, b in pairwise(cells)) > 0.4 * len(cells)
-        is_titled = bool(_KINDS_NAME.fullmatch(name))
-        if number not in kinds and any(is_named_ecg(cell) and cell != "V" for cell in set(cells)):
-            return number
-        if number not in kinds and _interrupts(rows, number, is_titled):
-            return number
-        if (
-            is_titled
-            and alternates
-            and (number not in kinds or (len(set(cells)) <= 12 and all(map(str.isdigit, cells)) and len(kinds) > 2))
-        ):
-            return number
-    return None
+def _is_placeholder_row(rows: list[Row], is_under_titles: bool) -> bool:
+    """Return whether the first of these rows holds numbers that are not samples.
+
+    OpenBCI writes a row of zeros before its clock has started, and BIOPAC writes each column's number of samples.
+    """
+    first, *later = ([to_number(cell, ".") for cell in row] for row in rows)
+    columns = [
+        (value, [row[index] for row in later if index < len(row)])
+        for index, value in enumerate(first)
+        if not math.isnan(value)
+    ]
+    if not columns or not later:
+        return False
+    if all(value == 0 for value, _ in columns):
+        has_clock = any(below and not any(value < _MIN_EPOCH_TIME for value in below) for _, below in columns)
+        return len(columns) > 1 and has_clock
+    if not is_under_titles or not all(value >= MIN_SAMPLES and value % 1 == 0 for value, _ in columns):
+        return False
+    has_no_time = not rows[0][0]
+    return has_no_time or all(abs(sample) < count / 10 for count, below in columns for sample in below)
+
+
+def _first_data_line(lines: list[str], delimiter: str, n_cells: int, kinds: dict[int, ColumnKind]) -> int:
+    n_searched = 2 * _MAX_PREAMBLE_LINES
+    first_content = next(filter(is_content, lines))
+    indices = [index for index, line in enumerate(lines[:n_searched]) if is_content(line)]
+    is_data = [
+        _is_data_row(split_cells(lines[index], delimiter), n_cells, kinds, lines[index] == first_content)
+        for index in indices
+    ]
+    start = next((index for k, index in enumerate(indices) if all(is_data[k : k + _N_CONFIRMING_ROWS])), None)
+    if start is None:
+        raise NoRecordingError(f"no table of numbers starts in its first {n_searched:,} lines")
+    if start > 1 and n_cells > 1 and _is_damaged_data_row(lines[start - 2], lines[start - 1], delimiter, n_cells):
+        start -= 1
+    if _is_placeholder_row([split_cells(line, delimiter) for line in lines[start : start + 6]], start > 0):
+        start += 1
+    return start
+
+
+def _header_width(preamble: list[str], delimiter: str, n_cells: int) -> int:
+    """Return the header's width if it has more titles than most rows have cells, and `n_cells` otherwise."""
+    for line in [line for line in preamble if not is_blank(line)][-2:]:
+        titles = split_cells(line, delimiter)
+        counts = Counter(map(cell_kind, titles))
+        if counts["text"] > n_cells > 1 and delimiter != " " and not counts["number"]:
+            n_cells = len(titles)
+    return n_cells
+
+
+def _has_interspersed_rows(rows: list[Row], index: int, is_titled: bool) -> bool:
+    """Return whether single rows with another value in this column stand among those with the commonest one.
+
+    Unless the column's title says that it names signals, such a row must also share its time with a neighbour.
+    """
+    cells = [row[index] if index < len(row) else "" for row in rows]
+    commonest = Counter(cells).most_common(1)[0][0]
+    others = [k for k in range(1, len(rows) - 1) if cells[k] != commonest]
+    single = [k for k in others if cells[k - 1] == cells[k + 1] == commonest]
+    if not is_titled:
+        single = [k for k in single if index > 0 and rows[k][0] in (rows[k - 1][0], rows[k + 1][0])]
+    return len(single) > max(1, len(others) / 2)
+
+
+def _names_signals(rows: list[Row], index: int, title: str, kinds: dict[int, ColumnKind]) -> bool:
+    """Return whether a column says which signal each row belongs to. One that labels stretches of time does not."""
+    cells = [row[index] for row in rows if index < len(row) and row[index]]
+    values = set(cells)
+    if len(cells) < 0.95 * len(rows) or len(values) > MAX_SIGNAL_NAMES or kinds.keys() <= {index}:
+        return False
+    is_titled = bool(_SIGNAL_NAME_TITLE.fullmatch(title))
+    alternates = sum(a != b for a, b in pairwise(cells)) > 0.4 * len(cells)
+    if index in kinds:  # It holds numbers, which may be channel numbers if a time and a value stand beside them.
+        return is_titled and alternates and len(values) <= 12 and all(map(str.isdigit, values)) and len(kinds) > 2
+    names_an_ecg = any(is_named_ecg(value) and value != "V" for value in values)  # "V" may be a beat label or a unit.
+    return names_an_ecg or _has_interspersed_rows(rows, index, is_titled) or (is_titled and alternates)
 
 
 def find_layout(lines: list[str]) -> Layout:
-    filled = [line for line in lines if not is_blank(line) and not is_comment(line)]
-    later = filled[min(_MOST_PREAMBLE, len(filled) // 2) :]
-    sample = later[:: len(later) // 300 + 1]
-    delimiter = _delimiter(sample, lines) if sample else ONE_COLUMN
-    rows = [cells_of(line, delimiter) for line in sample]
-    n_cells = _width(rows)
-    kinds = _kinds(rows, n_cells)
+    """Work out the layout from the first lines of a file."""
+    content = list(filter(is_content, lines))
+    past_preamble = content[min(_MAX_PREAMBLE_LINES, len(content) // 2) :]
+    sample = past_preamble[:: len(past_preamble) // _N_SAMPLED_LINES + 1]
+    delimiter = _find_delimiter(sample, lines) if sample else ONE_COLUMN
+    sampled_rows = [split_cells(line, delimiter) for line in sample]
+    n_cells = _row_width(sampled_rows)
+    kinds = _column_kinds(sampled_rows, n_cells)
     if "number" not in kinds.values():
-        raise NoRecordingError("it holds no column of numbers" if filled else "it is empty")
-    start = _first_row(lines, delimiter, n_cells, kinds)
-    for above in [cells_of(line, delimiter) for line in lines[:start] if not is_blank(line)][-2:]:
-        found = Counter(map(kind_of, above))
-        if found["text"] > n_cells > 1 and delimiter != " " and not found["number"]:
-            n_cells = len(above)  # Most rows leave out their last cells.
-    first_rows = [cells_of(line, delimiter) for line in lines[start : start + 600]]
-    row_names = [row[:1] for row in first_rows[:3]] == [["1"], ["2"], ["3"]] and all(rows[-1])
-    names, units = titles_of(lines[:start], delimiter, n_cells, max(kinds) + 1, row_names)
-    if (number := _kind_column([row for row in first_rows + rows if row], names, kinds)) is not None:
-        kinds[number] = "kind"
+        raise NoRecordingError("it holds no column of numbers" if content else "it is empty")
+
+    start = _first_data_line(lines, delimiter, n_cells, kinds)
+    preamble = lines[:start]
+    n_cells = _header_width(preamble, delimiter, n_cells)
+    first_rows = [split_cells(line, delimiter) for line in lines[start : start + _N_FIRST_ROWS]]
+    has_row_names = [row[:1] for row in first_rows[:3]] == [["1"], ["2"], ["3"]] and all(sampled_rows[-1])
+    names, units = find_titles(preamble, delimiter, n_cells, max(kinds) + 1, has_row_names)
+
+    rows = [row for row in first_rows + sampled_rows if row]
+    for index, name in enumerate(names):
+        if _names_signals(rows, index, name, kinds):
+            kinds[index] = "signal name"
+            break
     columns = [
         Column(
-            n,
-            names[n],
-            units[n] or unit_in(names[n], lines[:start]),
-            kind,
-            decimal_mark([row[n] for row in first_rows + rows if n < len(row)]),
+            index=index,
+            name=names[index],
+            unit=units[index] or voltage_unit(names[index], preamble),
+            kind=kind,
+            decimal_mark=decimal_mark([row[index] for row in rows if index < len(row)]),
         )
-        for n, kind in kinds.items()
+        for index, kind in kinds.items()
     ]
-    return Layout(delimiter, n_cells, lines[:start], columns)
+    return Layout(delimiter, n_cells, preamble, columns)

@@ -1,89 +1,131 @@
-"""Samples that lie along a row, or within one cell, as lines with a sample each."""
+"""Rewrite tables whose samples lie along a row, or within one cell, as lines with one sample each."""
 
 import re
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
+from typing import NamedTuple
 
 from ecglens.core.text import DELIMITERS
-from ecglens.io.leads import FEWEST_SAMPLES, MOST_LEADS, NoRecordingError
-from ecglens.io.text.cells import cells_of, is_comment, kind_of
-from ecglens.io.text.rates import rate_in
+from ecglens.io.leads import MAX_LEADS, MIN_SAMPLES, NoRecordingError
+from ecglens.io.text.cells import cell_kind, is_comment, split_cells
+from ecglens.io.text.rates import stated_rate_hz
 from ecglens.io.text.timing import is_time_name
 
-_LIST = re.compile(r"""(?:"\[?|\[)\s*+([-+]?\d[-+\d.,;|\seEna]{14,}+)(?:\]"?|")""")
-_BARE_LIST = re.compile(r"(?<![^;\t])([-+]?[\d.]++(?:, ?[-+]?[\d.]++){99,}+)(?![^;\t])")  # between other delimiters
-_FEWEST_LISTED = 8
+N_INSPECTED_LINES = 500
+# A list of numbers in quotes or brackets, and a long comma-separated one between tabs or semicolons
+_ENCLOSED_LIST = re.compile(r"""(?:"\[?|\[)\s*+([-+]?\d[-+\d.,;|\seEna]{14,}+)(?:\]"?|")""")
+_BARE_LIST = re.compile(r"(?<![^;\t])([-+]?[\d.]++(?:, ?[-+]?[\d.]++){99,}+)(?![^;\t])")
+_MIN_LIST_LENGTH = 8
+_PLACEHOLDER = "@"
 
 
-def is_wide(line: str) -> bool:
-    return len(line) > 4 * MOST_LEADS and len(re.findall(r"[\d.]+", line[:50_000])) > 1.5 * MOST_LEADS
+class _ListRow(NamedTuple):
+    """A line that holds a list of samples."""
+
+    rest: str  # the line, with `_PLACEHOLDER` in place of the list
+    samples: list[str]
 
 
-def turned(lines: list[str]) -> list[str]:
-    """Samples along rows, as lines with a sample each."""
+def is_wide_row(line: str) -> bool:
+    """Return whether a line holds far more numbers than a recording has leads."""
+    return len(line) > 4 * MAX_LEADS and len(re.findall(r"[\d.]+", line[:50_000])) > 1.5 * MAX_LEADS
+
+
+def _split_wide_row(line: str) -> list[str]:
+    line = line.strip(" []")
+    if re.search(r"\d,\d+ +-?\d+,\d", line[:5000]):  # These are decimal commas between spaces.
+        return split_cells(line, " ")
+    return split_cells(line, next((mark for mark in DELIMITERS if line.count(mark) > MAX_LEADS), " "))
+
+
+def transpose(lines: list[str]) -> list[str]:
+    """Turn rows of samples into semicolon-separated columns. The lines before the first such row are kept."""
+    preamble: list[str] = []
     rows: list[list[str]] = []
-    preamble = []
     for line in lines:
-        if not is_wide(line) or is_comment(line):
-            preamble += [] if rows else [line]
-            continue
-        line = line.strip(" []")
-        present = (mark for mark in DELIMITERS if line.count(mark) > MOST_LEADS)
-        delimiter = " " if re.search(r"\d,\d+ +-?\d+,\d", line[:5000]) else next(present, " ")
-        rows.append(cells_of(line, delimiter))
-        if len(rows) > MOST_LEADS:
-            raise NoRecordingError(f"it has over {MOST_LEADS} rows and columns, so it is not one recording")
-    return preamble + [
-        ";".join(f'"{cell}"' if ";" in cell else cell for cell in cells) + ";" * (len(rows) == 1)
-        if any(cells)
-        else '""'
-        for cells in zip_longest(*rows, fillvalue="")
-    ]
-
-
-def _list_in(line: str) -> tuple[str, list[str]] | None:
-    """The line with `@` for its longest list of numbers, and those."""
-    lists = [*_LIST.finditer(line), *(_BARE_LIST.finditer(line) if ";" in line or "\t" in line else ())]
-    found = max(lists, key=lambda match: len(match[1]), default=None)
-    if found is None:
-        return None
-    text = found[1].strip()
-    values = re.split(r"\s*[;|]\s*", text.replace(",", ".")) if re.search("[;|]", text) else re.split(r"[,\s]+", text)
-    return (f"{line[: found.start()]}@{line[found.end() :]}", values) if len(values) >= _FEWEST_LISTED else None
-
-
-def has_lists(lines: list[str]) -> bool:
-    """Whether the rows keep their samples in a cell. Rows that are a list and no more are leads."""
-    rows = [line for line in lines[:500] if line.strip() and not is_comment(line)]
-    found = [pair for line in rows if (pair := _list_in(line)) and (pair[0].strip(" ,[]") != "@" or line[0] == '"')]
-    return len(found) > len(rows) / 2 or any(len(values) >= FEWEST_SAMPLES for _, values in found)
-
-
-def unlisted(lines: Iterable[str]) -> Iterator[str]:
-    """A row with a long list is a block with its own start. One with a short list is a packet with a time stamp."""
-    above, is_first = list[str](), True
-    for line in lines:
-        if not (pair := _list_in(line)) or is_comment(line):
-            above += [line] * (is_first and bool(line.strip()))
-            continue
-        rest, values = pair
-        delimiter = next((mark for mark in DELIMITERS[:4] if mark in rest), ",")
-        cells = cells_of(rest, delimiter)
-        fitting = [own for text in above if len(own := cells_of(text, delimiter)) == len(cells)]
-        titles = max(
-            fitting, key=lambda own: len(set(filter(str.isalpha, own))), default=[]
-        )  # and not a title or units
-        fields = dict(zip(titles, cells, strict=True)) if len(titles) == len(cells) else {}
-        name = next((title for title, cell in fields.items() if cell == "@"), "signal").replace(";", " ")
-        stamps = [(title, cell) for title, cell in fields.items() if kind_of(cell) == "clock" or is_time_name(title)]
-        title, stamp = stamps[0] if stamps else ("", "")
-        if is_first:
-            is_packet = len(values) < FEWEST_SAMPLES
-            rate_hz = rate_in([*above, rest, *(f"{key}: {cell}" for key, cell in fields.items())])
-            yield from [f"Sampling rate: {rate_hz!r} Hz"] * bool(rate_hz)
-        if not is_packet:
-            yield from (f"Start: {stamp}", name, *values)
+        if is_wide_row(line) and not is_comment(line):
+            rows.append(_split_wide_row(line))
+        elif not rows:
+            preamble.append(line)
+        if len(rows) > MAX_LEADS:
+            raise NoRecordingError(f"it has over {MAX_LEADS} rows and columns, so it is not one recording")
+    ending = ";" if len(rows) == 1 else ""  # With a delimiter in each line, a decimal comma is not mistaken for one.
+    transposed = []
+    for cells in zip_longest(*rows, fillvalue=""):
+        if any(cells):
+            transposed.append(";".join(f'"{cell}"' if ";" in cell else cell for cell in cells) + ending)
         else:
-            yield from [f"{title or 'time'};{name}" if stamp else name] * is_first
-            yield from (f"{'' if n else stamp};{value}" if stamp else value for n, value in enumerate(values))
-        is_first = False
+            transposed.append('""')  # A blank line would be skipped, but this is a missing sample.
+    return preamble + transposed
+
+
+def _find_list(line: str) -> _ListRow | None:
+    """Find the longest list of numbers in a line."""
+    matches = list(_ENCLOSED_LIST.finditer(line))
+    if ";" in line or "\t" in line:
+        matches += _BARE_LIST.finditer(line)
+    if not matches:
+        return None
+    longest = max(matches, key=lambda match: len(match[1]))
+    text = longest[1].strip()
+    samples = re.split(r"\s*[;|]\s*", text.replace(",", ".")) if re.search("[;|]", text) else re.split(r"[,\s]+", text)
+    if len(samples) < _MIN_LIST_LENGTH:
+        return None
+    return _ListRow(line[: longest.start()] + _PLACEHOLDER + line[longest.end() :], samples)
+
+
+def has_sample_lists(lines: list[str]) -> bool:
+    """Return whether the rows keep their samples in one cell. A row that is a bare list and no more is a wide row."""
+    content = [line for line in lines[:N_INSPECTED_LINES] if line.strip() and not is_comment(line)]
+    list_rows = [
+        row
+        for line in content
+        if (row := _find_list(line)) and (row.rest.strip(" ,[]") != _PLACEHOLDER or line[0] == '"')
+    ]
+    return len(list_rows) > len(content) / 2 or any(len(row.samples) >= MIN_SAMPLES for row in list_rows)
+
+
+def _fields_by_title(row: _ListRow, preamble: list[str]) -> dict[str, str]:
+    """Pair the cells of a row with their titles, or return an empty dict if no line of the preamble fits."""
+    delimiter = next((mark for mark in DELIMITERS if mark != " " and mark in row.rest), ",")
+    cells = split_cells(row.rest, delimiter)
+    fitting = [titles for line in preamble if len(titles := split_cells(line, delimiter)) == len(cells)]
+    if not fitting:
+        return {}
+    # The header has more different words than a caption or a row of units.
+    header = max(fitting, key=lambda titles: len(set(filter(str.isalpha, titles))))
+    return dict(zip(header, cells, strict=True))
+
+
+def expand_lists(lines: Iterable[str]) -> Iterator[str]:
+    """Write each listed sample on a line of its own.
+
+    A row with a long list becomes a block with its own start time. A row with a short list is a packet, whose time
+    stamp goes with its first sample.
+    """
+    preamble: list[str] = []
+    is_first_row, has_packets = True, False
+    for line in lines:
+        row = None if is_comment(line) else _find_list(line)
+        if row is None:
+            if is_first_row and line.strip():
+                preamble.append(line)
+            continue
+        fields = _fields_by_title(row, preamble)
+        name = next((title for title, cell in fields.items() if cell == _PLACEHOLDER), "signal").replace(";", " ")
+        stamps = [(title, cell) for title, cell in fields.items() if cell_kind(cell) == "clock" or is_time_name(title)]
+        stamp_title, stamp = stamps[0] if stamps else ("", "")
+
+        if is_first_row:
+            is_first_row, has_packets = False, len(row.samples) < MIN_SAMPLES
+            if rate_hz := stated_rate_hz([*preamble, row.rest, *(f"{key}: {cell}" for key, cell in fields.items())]):
+                yield f"Sampling rate: {rate_hz!r} Hz"
+            if has_packets:
+                yield f"{stamp_title or 'time'};{name}" if stamp else name
+        if not has_packets:
+            yield from (f"Start: {stamp}", name, *row.samples)
+        elif stamp:
+            yield f"{stamp};{row.samples[0]}"
+            yield from (f";{sample}" for sample in row.samples[1:])
+        else:
+            yield from row.samples

@@ -1,0 +1,107 @@
+"""Read XDF files, which Lab Streaming Layer's recorder writes, with pyxdf."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecglens.core.resources import require_resources
+from ecglens.io.damage import report_damage
+from ecglens.io.leads import MIN_SAMPLES, Lead, NoRecordingError, RawRecording, array_lead
+from ecglens.io.names import is_named_ecg, is_other_signal, mentions_ecg
+from ecglens.io.text.columns import apply_timing, timing_from_bursts
+
+SIGNATURE = b"XDF:"
+_MEMORY_PER_BYTE = 4
+
+
+class _ErrorCounter(logging.Handler):
+    """Count the errors that pyxdf logs. It skips a damaged chunk without raising an exception."""
+
+    n_errors = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.n_errors += record.levelno >= logging.ERROR
+
+
+def _children(node: Any, name: str) -> list[Any]:
+    """Return the child elements with this name. pyxdf represents an XML element as a dict of lists."""
+    return list(node.get(name, [])) if isinstance(node, dict) else []
+
+
+def _text(node: Any, name: str) -> str:
+    return next((child.strip() for child in _children(node, name) if isinstance(child, str)), "")
+
+
+def _lead_name(info: Any, channel: Any, number: int, n_channels: int) -> str:
+    """Name a lead by its label, and add the signal's type where the label does not say what the signal is."""
+    label = _text(channel, "label")
+    if is_named_ecg(label) or is_other_signal(label):
+        return label
+    signal_type = _text(channel, "type") or _text(info, "type")
+    if not is_other_signal(signal_type) and mentions_ecg(_text(info, "name")):
+        signal_type = "ECG"
+    if not label and n_channels > 1:
+        label = str(number)
+    return f"{signal_type or 'signal'} {label}".strip()
+
+
+def _read_stream(stream: Any) -> RawRecording:
+    info, samples = stream["info"], stream["time_series"]
+    channels = [
+        channel
+        for description in _children(info, "desc")
+        for group in _children(description, "channels")
+        for channel in _children(group, "channel")
+    ]
+    n_channels = samples.shape[1]
+    if len(channels) != n_channels:
+        channels = [None] * n_channels
+    leads = [
+        array_lead(_lead_name(info, channel, k + 1, n_channels), samples[:, k], unit=_text(channel, "unit"))
+        for k, channel in enumerate(channels)
+    ]
+    # The time stamps say when the samples reached the computer, so they jitter and come in bursts.
+    stamps = array_lead("time stamps", stream["time_stamps"])
+    return apply_timing(leads, timing_from_bursts(stamps, "s", float(_text(info, "nominal_srate") or 0)))
+
+
+def _with_unique_names(leads: list[Lead]) -> list[Lead]:
+    """Number the leads that share a name, as those of two people's straps do, so that `--lead` can select one."""
+    names = [lead.name for lead in leads]
+    return [
+        replace(lead, name=f"{lead.name} {names[: k + 1].count(lead.name)}") if names.count(lead.name) > 1 else lead
+        for k, lead in enumerate(leads)
+    ]
+
+
+def read_xdf(path: Path) -> RawRecording:
+    """Read the channels of every numeric stream. Each stream keeps its own rate, and starts at its first sample."""
+    import pyxdf
+
+    require_resources("this XDF file", memory=_MEMORY_PER_BYTE * path.stat().st_size)
+    logger, counter = logging.getLogger("pyxdf"), _ErrorCounter()
+    logger.addHandler(counter)
+    try:
+        with report_damage("XDF", path), path.open("rb") as file:
+            # pyxdf's own dejittering would hide any gap of under 500 samples.
+            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
+            signals = [
+                stream
+                for stream in streams
+                if isinstance(stream["time_series"], np.ndarray) and len(stream["time_series"]) >= MIN_SAMPLES
+            ]
+            if not signals and counter.n_errors:
+                raise ValueError("no stream could be read")
+            parts = [_read_stream(stream) for stream in signals]
+    finally:
+        logger.removeHandler(counter)
+    if not parts:
+        raise NoRecordingError(f"it is an XDF file without a numeric stream of {MIN_SAMPLES} samples or more")
+    possible_ecgs = [part for part in parts if not all(is_other_signal(lead.name) for lead in part.leads)]
+    notes = list(dict.fromkeys(note for part in possible_ecgs or parts for note in part.notes))
+    if counter.n_errors:
+        notes.append("The file is cut short or damaged. The parts that could not be read were skipped.")
+    return RawRecording(_with_unique_names([lead for part in parts for lead in part.leads]), notes)
