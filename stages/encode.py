@@ -8,6 +8,7 @@ from stages import common
 
 
 def main(study: str) -> None:
+    """Write `data/images/<study>`."""
     name = f"encode.{study}"
     params = load_params(name, EncodeParams)
     arrays = common.arrays_of("segments", study)

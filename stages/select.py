@@ -10,6 +10,7 @@ from stages import common
 
 
 def main(study: str) -> None:
+    """Write `data/selections/<study>`."""
     params = load_params(f"select.{study}", SelectParams)
     fused = fuse(common.arrays_of("features", study))
     n_kept = count_of(params.keep, fused.shape[1], f"select.{study}.keep")

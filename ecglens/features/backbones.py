@@ -125,6 +125,7 @@ class ImageInput(nn.Module):
         self.register_buffer("std", torch.tensor(std).view(1, 3, 1, 1))
 
     def forward(self, images: Tensor) -> Tensor:
+        """Return N × 3 × height × width normalised images."""
         if self.size is not None and images.shape[-2:] != (self.size, self.size):
             images = nn.functional.interpolate(
                 images, self.size, mode="bilinear", antialias=images.shape[-1] > self.size

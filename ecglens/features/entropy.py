@@ -9,7 +9,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import ParamsSection
 
-_COLUMNS = 512  # at a time
+_COLUMNS = 512  # binned at a time, which bounds the memory
 
 
 def _check_amount(value: Any) -> int | float:
@@ -22,23 +22,26 @@ Amount = Annotated[int | float, PlainValidator(_check_amount)]
 
 
 class SelectParams(ParamsSection):
+    """The `select` section: how many columns are kept, and how many bins measure their entropy."""
+
     keep: Amount = 0.5
     bins: Annotated[int, Field(ge=2, le=4096)] = 32
 
 
 def count_of(amount: int | float, n_columns: int, name: str) -> int:
+    """Convert a fraction or a count of columns, given by the parameter `name`, to a count."""
     if amount > n_columns:
         raise EcglensError(f"{name} asks for {amount} features, but the backbones give {n_columns}")
     return amount if isinstance(amount, int) else max(1, round(amount * n_columns))
 
 
 def fuse(features: Arrays) -> np.ndarray:
-    """The backbones side by side, in the order of their names."""
+    """Concatenate arrays of features to one matrix, in the order of their names."""
     return np.hstack([features[key].reshape(len(features[key]), -1) for key in sorted(features)])
 
 
 def column_entropy(matrix: np.ndarray, bins: int) -> np.ndarray:
-    """The Shannon entropy, in bits, of each column's histogram of equal bins over its own range."""
+    """Return the Shannon entropy, in bits, of each column's histogram of equal bins over its own range."""
     entropies = []
     for start in range(0, matrix.shape[1], _COLUMNS):
         part = matrix[:, start : start + _COLUMNS]
@@ -51,5 +54,5 @@ def column_entropy(matrix: np.ndarray, bins: int) -> np.ndarray:
 
 
 def rank_columns(matrix: np.ndarray, bins: int) -> np.ndarray:
-    """The columns' numbers, from the highest entropy down."""
+    """Return the column numbers, from the highest entropy down."""
     return np.argsort(-column_entropy(matrix, bins), kind="stable").astype(np.int32)

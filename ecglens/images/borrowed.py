@@ -8,7 +8,7 @@ from ecglens.images.common import averaging_matrix, checked, resizing_matrix
 
 
 def recurrence(signals: ArrayLike, size: int) -> np.ndarray:
-    """pyts's recurrence plot of the signal averaged to `size` points: the distance between each two."""
+    """Compute pyts's recurrence plot: the distance between every two of the signal's `size` averaged points."""
     rows = checked(signals, size, shrinks=True)
     from pyts.image import RecurrencePlot
 
@@ -16,7 +16,7 @@ def recurrence(signals: ArrayLike, size: int) -> np.ndarray:
 
 
 def wavelet(signals: ArrayLike, size: int, *, name: str = "morl", n_scales: Count = 64) -> np.ndarray:
-    """A scalogram by one of PyWavelets' continuous wavelets, from 0.4 cycles a sample down to 2 a segment."""
+    """Compute a scalogram with a wavelet of PyWavelets, from 0.4 cycles per sample down to 2 per segment."""
     import pywt
 
     rows = checked(signals, size)

@@ -11,7 +11,7 @@ _BLOCK = 256  # signals at a time, so that what is made on the way stays in the 
 
 
 def _field(signals: ArrayLike, size: int, left: Callable[[np.ndarray, np.ndarray], list[np.ndarray]]) -> np.ndarray:
-    """The product of the two columns that `left` makes of cos φ and sin φ, with those two as rows."""
+    """Multiply the two columns that `left` makes from cos φ and sin φ by the two rows cos φ and sin φ."""
     signals = checked(signals, size, shrinks=True)
     averaging = averaging_matrix(signals.shape[1], size) if size < signals.shape[1] else None
     images = np.empty((len(signals), size, size), np.float32)
@@ -26,10 +26,50 @@ def _field(signals: ArrayLike, size: int, left: Callable[[np.ndarray, np.ndarray
 
 
 def gasf(signals: ArrayLike, size: int) -> np.ndarray:
-    """cos(φi + φj), where cos φ is the signal averaged to `size` points and scaled to -1..1."""
+    """Compute the Gramian angular summation field of each signal.
+
+    Pixel (i, j) is cos(φi + φj), where cos φ is the signal averaged to `size` points and scaled from -1 to 1.
+
+    Parameters
+    ----------
+    signals
+        N × L samples.
+    size
+        The side of each image in pixels, at most L.
+
+    Returns
+    -------
+    numpy.ndarray
+        N × size × size float32, from -1 to 1.
+
+    Examples
+    --------
+    >>> gasf([[0, 1]], 2)[0].tolist()
+    [[1.0, -1.0], [-1.0, 1.0]]
+    """
     return _field(signals, size, lambda cos, sin: [cos, -sin])
 
 
 def gadf(signals: ArrayLike, size: int) -> np.ndarray:
-    """sin(φi - φj), with φ as in `gasf`."""
+    """Compute the Gramian angular difference field of each signal.
+
+    Pixel (i, j) is sin(φi - φj), with φ as in `gasf`.
+
+    Parameters
+    ----------
+    signals
+        N × L samples.
+    size
+        The side of each image in pixels, at most L.
+
+    Returns
+    -------
+    numpy.ndarray
+        N × size × size float32, from -1 to 1.
+
+    Examples
+    --------
+    >>> gadf([[0, 1, 2]], 3)[0, 0, 1].item()
+    1.0
+    """
     return _field(signals, size, lambda cos, sin: [sin, -cos])

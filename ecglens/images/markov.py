@@ -30,9 +30,31 @@ def mtf(
     n_bins: Annotated[int, Field(ge=2, le=255)] = 8,
     strategy: Literal["quantile", "uniform"] = "quantile",
 ) -> np.ndarray:
-    """The chance of a step from the bin of sample i to the bin of sample j, averaged to size × size.
+    """Compute the Markov transition field of each signal.
 
-    With H the share of each piece's samples in each bin, and W the transition matrix, the image is H W Hᵀ.
+    Pixel (i, j) is the probability of a step from the amplitude bin of sample i to that of sample j, averaged over
+    pieces of the signal. With H the share of each piece in each bin, and W the transition matrix, it is H W Hᵀ.
+
+    Parameters
+    ----------
+    signals
+        N × L samples.
+    size
+        The side of each image in pixels, at most L.
+    n_bins
+        The number of amplitude bins.
+    strategy
+        `quantile` gives the bins equal counts, and `uniform` gives them equal widths.
+
+    Returns
+    -------
+    numpy.ndarray
+        N × size × size float32, from 0 to 1.
+
+    Examples
+    --------
+    >>> mtf([[0, 1, 0, 1]], 4, n_bins=2)[0, 0].tolist()
+    [0.0, 1.0, 0.0, 1.0]
     """
     rows = checked(signals, size, shrinks=True)
     if not 2 <= n_bins <= 255:
@@ -42,13 +64,13 @@ def mtf(
     for edge in _bin_edges(rows, n_bins, strategy).T:
         bins += rows > edge[:, None]
 
-    def tally(cells: np.ndarray, n_rows: int) -> np.ndarray:
+    def count_bins(cells: np.ndarray, n_rows: int) -> np.ndarray:
         n_cells = n_rows * n_bins
         counts = np.bincount((cells + n_cells * np.arange(n)[:, None]).ravel(), minlength=n * n_cells)
         return counts.reshape(n, n_rows, n_bins).astype(np.float32)
 
-    steps = tally(bins[:, :-1].astype(np.int32) * n_bins + bins[:, 1:], n_bins)
+    steps = count_bins(bins[:, :-1].astype(np.int32) * n_bins + bins[:, 1:], n_bins)
     steps /= np.maximum(steps.sum(axis=2, keepdims=True), 1)
     widths = np.diff(piece_bounds(length, size))
-    shares = tally(np.repeat(np.arange(size) * n_bins, widths) + bins, size) / widths[:, None].astype(np.float32)
+    shares = count_bins(np.repeat(np.arange(size) * n_bins, widths) + bins, size) / widths[:, None].astype(np.float32)
     return np.asarray(shares @ steps @ shares.transpose(0, 2, 1))

@@ -8,9 +8,26 @@ from ecglens.images.common import checked, resizing_matrix, unit_range
 
 
 def raster(signals: ArrayLike, size: int, *, threshold: Share | None = None) -> np.ndarray:
-    """Grey levels from 0 to 1, or with `threshold` 1 above that level and 0 elsewhere.
+    """Lay each signal into a square, column by column, with amplitude as the grey level.
 
-    A segment that does not have size² samples is stretched or averaged to that many.
+    Parameters
+    ----------
+    signals
+        N × L samples.
+    size
+        The side of each image in pixels. A signal is stretched or averaged to size² samples.
+    threshold
+        If given, a pixel is 1 where its grey level is above this, and 0 elsewhere.
+
+    Returns
+    -------
+    numpy.ndarray
+        N × size × size float32, from 0 to 1.
+
+    Examples
+    --------
+    >>> raster([[0, 1, 2, 4]], 2)[0].tolist()
+    [[0.0, 0.5], [0.25, 1.0]]
     """
     rows = checked(signals, size)
     length, n_pixels = rows.shape[1], size * size

@@ -17,20 +17,20 @@ _BATCH = 32  # signals at a time, so that their transforms stay in the CPU's cac
 
 
 def morse_scales(length: int, voices: int = 12) -> np.ndarray:
-    """The bank's scales, from the highest frequency down."""
+    """Return the filter bank's scales, from the highest frequency down."""
     octaves = np.log2(length / (2 * _SIGMA_T) / _FINEST_SCALE)
     return np.asarray(_FINEST_SCALE * 2 ** (np.arange(max(int(octaves * voices), 0) + 1) / voices))
 
 
 def morse_filters(scales: np.ndarray, n_fft: int) -> np.ndarray:
-    """scales × (n_fft // 2 + 1): the gain at each non-negative frequency. Its peak of 2 gives a unit sine 1."""
+    """Return each scale's gain at each non-negative frequency. A peak gain of 2 maps a unit sine to a magnitude of 1."""
     omega = np.maximum(scales[:, None] * 2 * np.pi * fft.rfftfreq(n_fft), 1e-30)
     return np.asarray(2 * np.exp(_BETA * np.log(omega / PEAK) - omega**_GAMMA + PEAK**_GAMMA))
 
 
 @lru_cache(maxsize=8)
 def _plan(length: int, size: int, voices: int) -> list[tuple[np.ndarray, int, np.ndarray]]:
-    """Scales in groups that share a transform size, with the matrix that takes their magnitudes to columns.
+    """Group the scales that share a transform size, with the matrix that takes their magnitudes to columns.
 
     A coarse scale holds only low frequencies, so a short inverse transform gives its magnitude exactly,
     at fewer points in time. There are always at least two points to a column.
@@ -56,7 +56,27 @@ def _plan(length: int, size: int, voices: int) -> list[tuple[np.ndarray, int, np
 
 
 def scalogram(signals: ArrayLike, size: int, *, voices: Count = 12) -> np.ndarray:
-    """The transform's magnitude, with time across and the highest frequency on top. Ends are padded by reflection."""
+    """Compute the magnitude of each signal's continuous wavelet transform, padding its ends by reflection.
+
+    Parameters
+    ----------
+    signals
+        N × L samples.
+    size
+        The side of each image in pixels. Time runs across, and the highest frequency is on top.
+    voices
+        The number of scales per octave.
+
+    Returns
+    -------
+    numpy.ndarray
+        N × size × size float32, in the unit of the signal.
+
+    Examples
+    --------
+    >>> scalogram([np.sin(np.arange(256))], 32).shape
+    (1, 32, 32)
+    """
     rows = checked(signals, size)
     if voices < 1:
         raise ValueError(f"voices must be at least 1, but is {voices}")

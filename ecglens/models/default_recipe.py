@@ -1,11 +1,13 @@
 """The multi-view recipe that a study of imported data starts with."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 SHORTEST_STRIP_S = 3  # A shorter segment holds too few beats for a detector, and is treated as a single beat.
 MOST_ROWS_FOR_SVM = 15_000  # The SVM's time and memory grow with the square of the rows.
 MOST_MULTI_LABEL_ROWS_FOR_SVM = 5_000  # Each class has its own SVM, and the thresholds need three more fits of each.
+NEIGHBOUR_DESCRIPTORS = ("median_beat", "timing", "overlay", "rhythm_overlay", "beat_stack")
 _RHYTHM_LEADS = ("ii", "mlii", "i")  # in order of preference: lead II shows P waves best
 _MEDIAN_BEAT_LIMIT_MV = 2.0
 
@@ -29,19 +31,39 @@ def _strip_views(rhythm_lead: dict[str, Any], in_millivolts: bool) -> dict[str, 
     }
 
 
+def _neighbour_views() -> dict[str, Any]:
+    overlay = {"overlay": {"limit": 1.25}}
+    return {
+        "overlay": {"encodings": overlay, "source": "overlay"},
+        "rhythm": {"encodings": copy.deepcopy(overlay), "source": "rhythm_overlay", "height": 32, "width": 128},
+        "matrix": {"encodings": {"matrix": {"limit": 0.5}}, "source": "beat_stack"},
+    }
+
+
 def default_sections(
-    *, n_rows: int, n_samples: int, rate_hz: float, channels: Sequence[str], in_millivolts: bool, multi_label: bool
+    *,
+    n_rows: int,
+    n_samples: int,
+    rate_hz: float,
+    channels: Sequence[str],
+    in_millivolts: bool,
+    multi_label: bool,
+    annotated_beats: bool = False,
 ) -> tuple[dict[str, dict[str, Any]], str]:
     """Return a study's `encode`, `embed`, `select` and `classify` entries by section, and its headline model.
 
     The study has `n_rows` segments of `n_samples` each. `channels` is empty if it has one lead. With several leads,
-    the views of the waveform's shape show every lead, and those of the rhythm show one.
+    the views of the waveform's shape show every lead, and those of the rhythm show one. `annotated_beats` says
+    that every beat of each record is marked. The study then also looks at each beat's neighbours, and its `segment`
+    entry must have `describe: NEIGHBOUR_DESCRIPTORS`.
     """
     rhythm_lead = {}
     if len(channels) > 1:
         by_name = {lead.casefold(): lead for lead in channels}
         rhythm_lead = {"channels": [next((by_name[name] for name in _RHYTHM_LEADS if name in by_name), channels[0])]}
-    if n_samples / rate_hz < SHORTEST_STRIP_S:
+    if annotated_beats:
+        views = {"fields": _beat_views(rhythm_lead, n_samples)["fields"], **_neighbour_views()}
+    elif n_samples / rate_hz < SHORTEST_STRIP_S:
         views = _beat_views(rhythm_lead, n_samples)
     else:
         views = _strip_views(rhythm_lead, in_millivolts)
@@ -54,4 +76,7 @@ def default_sections(
         "select": {"keep": 0.5},
         "classify": {"classifiers": [classifier]},
     }
+    if annotated_beats:
+        sections["classify"]["descriptors"] = ["timing", "likeness"]
+        return sections, f"combined/{classifier}"
     return sections, f"selected/{classifier}"

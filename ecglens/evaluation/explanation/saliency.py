@@ -48,7 +48,8 @@ def _patch_numbers(shape: tuple[int, ...], n_down: int, n_across: int) -> np.nda
 def _with_each_patch_hidden(image: np.ndarray, patches: np.ndarray) -> np.ndarray:
     """Return the channels × height × width image as it is, followed by one copy per patch with that patch blanked."""
     is_hidden = patches == np.arange(-1, patches.max() + 1)[:, None, None, None]
-    return np.where(is_hidden, image.mean(axis=(1, 2), keepdims=True, dtype=float), image).astype(image.dtype)
+    background = np.median(image.astype(np.float32), axis=(1, 2), keepdims=True)
+    return np.where(is_hidden, background, image).astype(image.dtype)
 
 
 def onto_trace(pixels: np.ndarray, signal: np.ndarray, draw: Callable[[np.ndarray], Arrays]) -> np.ndarray:

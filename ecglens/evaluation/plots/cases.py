@@ -73,7 +73,7 @@ def _draw_one_saliency(top: Any, below: Sequence[Any], case: Case, view_colours:
     largest = max((np.abs(values).max() for values in pixels.values()), default=0)
     for axes, (name, values) in zip(below, pixels.items(), strict=True):
         image, n_colours = case.images[name], view_colours.get(name, 1)
-        show_image(axes, image, n_colours, grey=True)
+        show_image(axes, image, n_colours, as_backdrop=True)
         _shade(axes, tile_leads(np.repeat(values[None], len(image) // n_colours, axis=0)), largest, alpha=0.55)
         axes.set_ylabel(name)
 

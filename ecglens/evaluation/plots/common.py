@@ -36,8 +36,13 @@ def tile_leads(images: np.ndarray) -> np.ndarray:
     return np.vstack([np.hstack(list(row)) for row in grid])
 
 
-def show_image(axes: Any, image: np.ndarray, n_colours: int, *, grey: bool = False) -> None:
-    """Show a channels × height × width image as the backbone gets it, with the images of several leads tiled."""
+def show_image(axes: Any, image: np.ndarray, n_colours: int, *, as_backdrop: bool = False) -> None:
+    """Show a channels × height × width image as the backbone gets it, with the images of several leads tiled.
+
+    As a backdrop for a heat map it is grey, and a mostly black image is inverted so that the colours stand out.
+    """
     by_lead = image.astype(np.float32).reshape(-1, n_colours, *image.shape[1:])
-    picture = by_lead.max(axis=1) if grey or n_colours == 1 else by_lead.transpose(0, 2, 3, 1)
+    picture = by_lead.max(axis=1) if as_backdrop or n_colours == 1 else by_lead.transpose(0, 2, 3, 1)
+    if as_backdrop and np.median(picture) < 0.1:
+        picture = 1 - picture
     without_frame(axes).imshow(tile_leads(picture).clip(0, 1), cmap="gray", vmin=0, vmax=1)

@@ -1,4 +1,4 @@
-"""Each window against the amplitude of its recording."""
+"""Describe the amplitude of each window relative to the rest of its recording."""
 
 import numpy as np
 
@@ -8,13 +8,15 @@ from ecglens.signals.gathering import gather
 
 
 def describe_windows(signal: np.ndarray, starts: np.ndarray, length: int) -> Arrays:
-    """Each window at unit variance, and its amplitude against the recording's, which tells asystole from VF."""
+    """Return each window at unit variance, and its relative amplitude, which tells asystole from fibrillation."""
     windows = gather(signal, starts, length).astype(np.float64)
     windows -= windows.mean(axis=1, keepdims=True)
     spread, span = windows.std(axis=1) + TINY, np.ptp(windows, axis=1) + TINY
+    # The floor keeps a nearly flat window from being magnified into noise.
     floor = 0.02 * running(spread, BLOCK, 75)
     windows /= np.maximum(spread, floor)[:, None]
     squares = windows**2
+    # Making the skewness positive removes the polarity of the lead.
     windows *= np.where((squares * windows).sum(axis=1, keepdims=True) < 0, -1, 1)
     columns = {
         "spread_to_minutes": spread / running(spread, BLOCK, 75),

@@ -1,4 +1,4 @@
-"""What the signal says of the atria: whether one P wave stands before beat after beat."""
+"""Describe atrial activity: whether the same P wave comes before each of several consecutive beats."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,23 +8,24 @@ from ecglens.segments.descriptors.neighbourhood import TINY, correlation, runnin
 from ecglens.signals.gathering import gather
 
 _NEAR = 8  # beats either side
-_P_ZONES_S = {"early": 0.32, "late": 0.2}  # from this long before the R peak. At a fast rate a T wave fills the first
+# Each zone starts this long before the R peak. There are two, because at a fast rate a T wave fills the early one.
+_P_ZONES_S = {"early": 0.32, "late": 0.2}
 _QRS_S = 0.07
 
 
-def _of_neighbours(rows: np.ndarray) -> np.ndarray:
-    """The mean of the rows nearby, without the row itself."""
+def _mean_of_neighbours(rows: np.ndarray) -> np.ndarray:
+    """Return the mean of the rows nearby, without the row itself."""
     size = 2 * _NEAR + 1
     return np.asarray((ndimage.uniform_filter1d(rows, size, axis=0, mode="constant") * size - rows) / (size - 1))
 
 
-def _size(rows: np.ndarray) -> np.ndarray:
+def _log_amplitude(rows: np.ndarray) -> np.ndarray:
     return np.asarray(np.log(rows.std(axis=1) + 0.001) + 4.5)
 
 
 def atrial_features(signal: np.ndarray, peaks: np.ndarray, rate_hz: float) -> Arrays:
-    """By name. Beats past the end of the signal, as in a database of annotations alone, get zeros."""
-    seen, half = peaks < len(signal), round(_QRS_S * rate_hz)
+    """Return named columns with one value per beat. Beats without a signal, as in annotation-only records, get 0."""
+    has_signal, half = peaks < len(signal), round(_QRS_S * rate_hz)
     signal = signal if len(signal) else np.zeros(1, np.float32)
     qrs = gather(signal, peaks - half, 2 * half + 1).astype(np.float64)
     heights = np.ptp(qrs, axis=1) + TINY
@@ -33,22 +34,23 @@ def atrial_features(signal: np.ndarray, peaks: np.ndarray, rate_hz: float) -> Ar
     columns = {
         "has_signal": np.ones(len(peaks)),
         "height": np.clip(2 * np.log(heights / usual), -4, 4),
-        "qrs_to_neighbours": np.arctanh(0.99 * correlation(shapes, _of_neighbours(shapes))) - 1.5,
+        "qrs_to_neighbours": np.arctanh(0.99 * correlation(shapes, _mean_of_neighbours(shapes))) - 1.5,
         "qrs_to_last": np.arctanh(0.99 * np.append(1, correlation(shapes[1:], shapes[:-1]))) - 1.5,
     }
     for name, start_s in _P_ZONES_S.items():
         reach = round(start_s * rate_hz)
         zone = gather(signal, peaks - reach, reach - half) / usual[:, None]
-        zone = zone - ndimage.uniform_filter1d(zone, 2 * half + 3, axis=1, mode="nearest")  # the last T wave's slope
+        # Subtracting a moving average removes the slope of the previous T wave.
+        zone = zone - ndimage.uniform_filter1d(zone, 2 * half + 3, axis=1, mode="nearest")
         zone = ndimage.uniform_filter1d(zone, 3, axis=1)
         sizes = zone.std(axis=1) + TINY
         # A beat in a burst of noise counts for no more than its neighbours.
-        shared = _of_neighbours(zone * np.minimum(1, running(sizes, _NEAR) / sizes)[:, None])
+        shared = _mean_of_neighbours(zone * np.minimum(1, running(sizes, _NEAR) / sizes)[:, None])
         agreement = correlation(zone, shared)
         columns |= {
             f"{name}_agreement": 2 * agreement - 1,
             f"{name}_agreement_nearby": 3 * running(agreement, _NEAR) - 1.5,
-            f"{name}_shared_size": _size(shared),
-            f"{name}_own_size": _size(zone - shared),
+            f"{name}_shared_size": _log_amplitude(shared),
+            f"{name}_own_size": _log_amplitude(zone - shared),
         }
-    return {name: column * seen for name, column in columns.items()}
+    return {name: column * has_signal for name, column in columns.items()}

@@ -1,4 +1,4 @@
-"""Each beat against the patient's median beat of the minutes around it."""
+"""Compare each beat with a template: the patient's median beat of the surrounding minutes."""
 
 import numpy as np
 from scipy import ndimage
@@ -24,13 +24,14 @@ def _aligned(signal: np.ndarray, starts: np.ndarray, length: int, template: np.n
     t = (shift - whole)[:, None].astype(np.float32)
     wide = gather(signal, starts + whole - 1, length + 3)
     a, b, c, d = (wide[:, step : step + length] for step in range(4))
-    return np.asarray(b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))))  # Catmull-Rom
+    # Catmull-Rom interpolation shifts each beat by its fraction t of a sample.
+    return np.asarray(b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))))
 
 
-def likeness_features(
+def similarity_features(
     beats: np.ndarray, template: np.ndarray, on_time: np.ndarray, usual: np.ndarray, qrs: slice, half: int
 ) -> Arrays:
-    """By name: how well each part of a beat agrees with the median beat and with its neighbours."""
+    """Return named columns of how each part of a beat correlates with the median beat and its neighbours."""
     p_wave = slice(0, max(2, qrs.start))
     columns = {
         "height": np.log(np.ptp(beats[:, qrs], axis=1) + 0.05),
@@ -38,20 +39,20 @@ def likeness_features(
     }
     for name, zone in {"qrs": qrs, "p": p_wave, "whole": slice(None)}.items():
         to_median = correlation(beats[:, zone], template[zone])
-        alike = {
+        correlations = {
             "to_median": to_median,
             "to_last": np.append(1, correlation(beats[1:, zone], beats[:-1, zone])),
             "usually": np.full(len(beats), np.median(to_median[on_time])),
         }
-        columns |= {f"{name}_{key}": np.arctanh(0.99 * value) / 2 for key, value in alike.items()}
-    # Without its slope, which is the last beat's T wave, this zone agrees between neighbours only if it has a P wave.
-    bumps = beats[:, p_wave] - ndimage.uniform_filter1d(beats[:, p_wave], 2 * half + 1, axis=1, mode="nearest")
-    bumps = ndimage.uniform_filter1d(bumps, 3, axis=1)[:, p_wave.stop // 4 : max(p_wave.stop - 2, 2)]
-    around = ndimage.uniform_filter1d(bumps, 17, axis=0) - bumps / 17
-    for name, shared in {"neighbours": around, "median": np.median(bumps[on_time], axis=0)}.items():
-        agreement = correlation(bumps, shared)
-        columns[f"bump_to_{name}"] = 2 * agreement - 1
-        columns[f"bumps_to_{name}"] = 3 * ndimage.uniform_filter1d(agreement, 17) - 1.5
+        columns |= {f"{name}_{key}": np.arctanh(0.99 * value) / 2 for key, value in correlations.items()}
+    # Once the previous T wave's slope is removed, neighbours agree in this zone only if it holds a P wave.
+    p_waves = beats[:, p_wave] - ndimage.uniform_filter1d(beats[:, p_wave], 2 * half + 1, axis=1, mode="nearest")
+    p_waves = ndimage.uniform_filter1d(p_waves, 3, axis=1)[:, p_wave.stop // 4 : max(p_wave.stop - 2, 2)]
+    around = ndimage.uniform_filter1d(p_waves, 17, axis=0) - p_waves / 17
+    for name, shared in {"neighbours": around, "median": np.median(p_waves[on_time], axis=0)}.items():
+        agreement = correlation(p_waves, shared)
+        columns[f"p_wave_to_{name}"] = 2 * agreement - 1
+        columns[f"nearby_p_waves_to_{name}"] = 3 * ndimage.uniform_filter1d(agreement, 17) - 1.5
     return columns
 
 
@@ -72,15 +73,15 @@ def _block_of_beats(
     return {
         "signals": np.arcsinh(4 * beats[own, None]),
         "difference": np.stack([np.arcsinh(4 * difference[own]), np.arcsinh(difference[own] / usual / 3)], axis=1),
-        "likeness": as_matrix(likeness_features(beats, template, on_time, usual, qrs, half))[own],
+        "likeness": as_matrix(similarity_features(beats, template, on_time, usual, qrs, half))[own],
     }
 
 
 def describe_beats(signal: np.ndarray, peaks: np.ndarray, length: int, n_before: int, rate_hz: float) -> Arrays:
-    """Each beat, its difference from the patient's median beat of the minutes around it, and how alike they are.
+    """Return each aligned beat, its difference from the local median beat, and their similarity (`likeness`).
 
     The median is of the beats that are not early, so that bigeminy does not blend two shapes into it.
-    Gain and polarity are those of the median beat, and the recorder's drop out.
+    Beats are scaled by the median beat's height and sign, which removes the recorder's gain and polarity.
     """
     before, _ = log_intervals(peaks, rate_hz)
     lateness = before - running(before, 4)

@@ -1,4 +1,4 @@
-"""The table of descriptions. Each gets a signal and positions, and so cannot know a label."""
+"""The table of descriptors. Each gets only a signal and positions, so no label can reach it."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,18 +21,18 @@ _STRIP_S, _STRIP_HZ = 8, 64
 
 
 class Places(NamedTuple):
-    """Every beat or window of a stretch of recording, in the order of time."""
+    """A stretch of one lead, with the position of every beat or window in it, in the order of time."""
 
     signal: np.ndarray
     positions: np.ndarray
-    breaks: np.ndarray  # marks those that do not follow on from the one before
+    breaks: np.ndarray  # true for each position that follows a gap
     rate_hz: float
     length: int
     n_before: int
 
 
 def _strip(at: Places) -> Arrays:
-    """The seconds round each beat, scaled by their own tallest beats."""
+    """Return the 8 s around each beat, scaled by the tallest beats in them."""
     step = max(1, round(at.rate_hz / _STRIP_HZ))
     length = _STRIP_S * _STRIP_HZ * step + 1  # odd, so that it is never joined to a backbone's 512 features
     strips = gather(ndimage.uniform_filter1d(at.signal, step), at.positions - length // 2, length)[:, ::step]
@@ -57,5 +57,5 @@ DESCRIPTORS: dict[str, dict[str, Callable[[Places], Arrays]]] = {
         },
     },
 }
-WITH_CONTEXT = {"beats": ["median_beat", "rhythm"], "windows": ["amplitude"]}  # where `describe` names none
-WITHOUT_SIGNAL = {"rhythm", "timing", "atrial"}  # those that a database of annotations alone can have
+WITH_CONTEXT = {"beats": ["median_beat", "rhythm"], "windows": ["amplitude"]}  # the defaults of `describe`
+WITHOUT_SIGNAL = {"rhythm", "timing", "atrial"}  # These also work for records that have only annotations.
