@@ -201,5 +201,5 @@ BEAT_LIKE_SIGNALS: tuple[Simulator, ...] = (ballistocardiogram, unworn_recorder,
 def non_ecg_signal(n_samples: int, rate_hz: float, rng: Rng, kinds: Sequence[Simulator] = COMMON_SIGNALS) -> np.ndarray:
     """Simulate a signal of one of the `kinds`, with unit variance and a random sign."""
     sign = rng.choice([-1, 1])
-    simulate = kinds[rng.integers(len(kinds))]
+    simulate = kinds[int(rng.integers(len(kinds)))]
     return np.asarray(sign * _standardise(simulate(n_samples, rate_hz, rng)))
