@@ -38,7 +38,7 @@ class LabelCount:
 
 @dataclass(frozen=True)
 class ClassChoice:
-    """The classes of a study, most common first, among the counts of all labels."""
+    """The classes of a study, and the counts of all labels, most common first."""
 
     rules: list[dict[str, Any]]  # as `segment.<study>.classes` takes them
     counts: dict[str, LabelCount]
@@ -219,5 +219,7 @@ def choose_classes(dataset: ImportedDataset, background: str | None = None) -> C
             f"{cause}, so the study has only the `random` protocol. Its scores are intra-patient, and overstate how "
             "well a model does on new patients."
         )
+    # Numbers sort by value, so that the classes 0, 1, 2 are also the columns 0, 1, 2 of a model's output.
+    labels.sort(key=lambda label: (int(label) if label.isdecimal() else math.inf, label))
     rules = [_class_rule(label, dataset, background) for label in labels]
     return ClassChoice(rules, counts, window_s, n_with_several > 0, is_patient_wise)

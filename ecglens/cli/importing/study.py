@@ -136,7 +136,7 @@ def _split_section(dataset: ImportedDataset, choice: ClassChoice) -> dict[str, A
 def _evaluate_section(dataset: ImportedDataset, choice: ClassChoice, headline: str) -> dict[str, Any]:
     section = {"headline": headline}
     if len(choice.names) == 2 and not choice.is_multi_label:
-        common, rare = choice.names
+        common, rare = (label for label in choice.counts if label in choice.names)
         negative_labels = _NEGATIVE_LABELS | {"other", "unlabelled"}
         is_rare_negative = rare.casefold() in negative_labels and common.casefold() not in _NEGATIVE_LABELS
         section["positive"] = common if is_rare_negative else rare

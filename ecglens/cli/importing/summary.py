@@ -43,7 +43,8 @@ def _overview(dataset: ImportedDataset) -> list[str]:
 
 def _label_table(dataset: ImportedDataset, choice: ClassChoice, *, in_full: bool) -> list[str]:
     rare = [label for label in choice.counts if label not in choice.names]
-    shown = choice.names + (rare if in_full else rare[:_MAX_RARE_LABELS])
+    common = [label for label in choice.counts if label in choice.names]
+    shown = common + (rare if in_full else rare[:_MAX_RARE_LABELS])
     width = max(len(label) for label in ["Label", *shown])
     columns = {
         "Records": [choice.counts[label].n_records for label in shown],

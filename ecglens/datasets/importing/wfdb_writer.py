@@ -53,8 +53,8 @@ def write_record(path: Path, leads: Sequence[Lead], names: Sequence[str]) -> Sto
         peaks = np.fmax(peaks, np.fmax.reduce(np.abs(chunk), axis=0))
         valid = [column[np.isfinite(column)] for column in chunk.T]
         amplitudes += [np.ptp(np.percentile(column, [0.5, 99.5])) for column in valid if len(column)]
-    kept = np.flatnonzero(np.isfinite(peaks))
-    if not len(kept):
+    kept = np.flatnonzero(np.isfinite(peaks)).tolist()
+    if not kept:
         raise EcglensError("it has no valid sample")
     has_known_unit = all(millivolts_per_unit(leads[index]) for index in kept)
     bits, gain = _choose_format(float(peaks[kept].max()), has_known_unit)
