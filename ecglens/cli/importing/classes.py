@@ -1,7 +1,7 @@
 """Choose the segment length and the classes of the study for an imported data set."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
@@ -15,8 +15,9 @@ from ecglens.datasets.importing.dataset import Episode, ImportedDataset, Importe
 
 _MAX_WINDOW_S = 10
 _MAX_PADDED_PERCENT = 5  # The window is shortened if more of the records than this would not fill it.
-_EPISODE_WINDOWS_S = (10, 5, 4, 2)
-_MIN_SHARE_IN_WINDOWS = 0.5  # of a class's time, which whole windows should cover
+# Window lengths in seconds, each with the share of a label's time that its whole windows must cover. The last is
+# lenient, because a still shorter window shows no rhythm.
+_EPISODE_WINDOWS = ((10, 0.5), (5, 0.5), (4, 0.2))
 _BEAT_WINDOW_S = 2
 _DEFAULT_BACKGROUND = "other"
 _MIN_PATIENTS = 2  # one to train on and one to test
@@ -58,20 +59,29 @@ def _n_whole_windows(episode: Episode, window_s: float) -> int:
 
 
 def _episode_window_s(dataset: ImportedDataset) -> float:
-    """Return the longest window that fits the episodes of the labels that have enough data to matter."""
-    episodes: dict[str, list[Episode]] = {}
+    """Return the longest window that fits the episodes of every label that has enough data to become a class."""
+    episodes: dict[str, list[Episode]] = defaultdict(list)
+    patients: dict[str, set[str]] = defaultdict(set)
     for record in dataset.records:
         for episode in record.episodes:
-            episodes.setdefault(episode.label, []).append(episode)
+            if episode.label:
+                episodes[episode.label].append(episode)
+                patients[episode.label].add(record.patient)
     total_s = {label: sum(episode.end_s - episode.start_s for episode in own) for label, own in episodes.items()}
-    labels = [label for label in episodes if label and total_s[label] >= _MIN_SEGMENTS * _EPISODE_WINDOWS_S[-1]]
-    for window_s in _EPISODE_WINDOWS_S:
-        n_windows = {label: sum(_n_whole_windows(episode, window_s) for episode in episodes[label]) for label in labels}
+    common = [
+        label
+        for label in episodes
+        if len(patients[label]) >= _MIN_PATIENTS and total_s[label] >= _ENOUGH_SEGMENTS * _BEAT_WINDOW_S
+    ]
+    labels = common if len(common) >= 2 else list(episodes)
+    for window_s, min_share in _EPISODE_WINDOWS:
         if all(
-            n >= max(_MIN_SEGMENTS, _MIN_SHARE_IN_WINDOWS * total_s[label] / window_s) for label, n in n_windows.items()
+            sum(_n_whole_windows(episode, window_s) for episode in episodes[label])
+            >= max(_ENOUGH_SEGMENTS, min_share * total_s[label] / window_s)
+            for label in labels
         ):
             return window_s
-    return _EPISODE_WINDOWS_S[-1]
+    return _BEAT_WINDOW_S
 
 
 def _window_s(dataset: ImportedDataset) -> float:

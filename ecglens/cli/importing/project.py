@@ -84,9 +84,7 @@ def add_to_project(project: Path, name: str, draft: Path, sections: dict[str, di
         _dvc_add(project, RAW_FOLDER / name)
         with edit_params(project) as params:
             for section, values in sections.items():
-                params.set(
-                    (section, name), values, comment="added by `ecglens import`" if section == "segment" else ""
-                )
+                params.set((section, name), values, comment="added by `ecglens import`" if section == "segment" else "")
     except BaseException:
         shutil.rmtree(target, ignore_errors=True)
         for path, content in contents_before.items():

@@ -8,7 +8,7 @@ import numpy as np
 from ecglens.cli.importing.classes import ClassChoice
 from ecglens.datasets.importing.dataset import ImportedDataset
 from ecglens.datasets.importing.lead_selection import STANDARD_LEADS
-from ecglens.models.default_recipe import default_sections
+from ecglens.models.default_recipe import NEIGHBOUR_DESCRIPTORS, default_sections
 
 _N_FOLDS = 5
 _WINDOW_RATE_HZ, _BEAT_RATE_HZ = 100, 125
@@ -93,6 +93,8 @@ def _segment_section(name: str, dataset: ImportedDataset, choice: ClassChoice) -
         section |= {"rate": rate_hz, "length": round(choice.window_s * rate_hz), "denoise": "bandpass"}
         if len({round(record.signal.rate_hz) for record in dataset.records}) > 1:
             dataset.log.notes.append(f"The records keep their rates, and the study resamples them to {rate_hz} Hz.")
+    if dataset.kind == "beats":
+        section["describe"] = list(NEIGHBOUR_DESCRIPTORS)
     if dataset.kind == "records":
         section["pad_short"] = True
     if choice.is_multi_label:
@@ -170,6 +172,7 @@ def design_study(name: str, dataset: ImportedDataset, choice: ClassChoice) -> di
         channels=segment.get("channels", []),
         in_millivolts=in_millivolts,
         multi_label=choice.is_multi_label,
+        annotated_beats=dataset.kind == "beats",
     )
     dataset.log.notes.append(f"The study classifies segments of {choice.window_s:.3g} s with the model {headline}.")
     evaluate = _evaluate_section(dataset, choice, headline)

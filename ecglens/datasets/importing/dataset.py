@@ -46,6 +46,7 @@ class ImportedRecord:
     fold: str = ""
     labels: tuple[str, ...] = ()
     episodes: list[Episode] = field(default_factory=list)
+    source_stem: str = ""  # the source file without its extension, which all formats of one recording share
     beat_counts: Counter[str] = field(default_factory=Counter)  # by WFDB symbol
 
 

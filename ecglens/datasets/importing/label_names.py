@@ -64,6 +64,8 @@ def parse_label_cells(cells: Iterable[str], log: ImportLog) -> dict[str, tuple[s
     """
     cell_counts = Counter(cells)
     labels_of_cell = {cell: _split_cell(cell) for cell in cell_counts}
+    if "+" in cell_counts and "-" in cell_counts:  # Here the dash means "negative", and not "missing".
+        labels_of_cell["-"] = ["-"]
     known_keys = {_spelling_key(label) for labels in labels_of_cell.values() for label in labels}
     label_counts: Counter[str] = Counter()
     for cell, labels in labels_of_cell.items():

@@ -36,7 +36,10 @@ def _number_folds(records: list[ImportedRecord], log: ImportLog) -> dict[str, in
 
 def _assign_pseudonyms(records: list[ImportedRecord], log: ImportLog, *, merge_duplicates: bool) -> list[str]:
     """Return a pseudonym for each record's patient. Copies of one signal would leak, so they share a patient."""
-    patients = [f"patient {record.patient}" if record.patient else f"record {record.name}" for record in records]
+    patients = [
+        f"patient {record.patient}" if record.patient else f"record {record.source_stem or record.name}"
+        for record in records
+    ]
     first_with_signal: dict[str, int] = {}
     for index, record in enumerate(records):
         original = first_with_signal.setdefault(record.signal.sha256, index)

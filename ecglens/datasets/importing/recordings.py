@@ -1,5 +1,6 @@
 """Import a folder of recordings, with labels from a table, from events, or from the WFDB records themselves."""
 
+import errno
 import re
 import unicodedata
 from collections import Counter
@@ -28,6 +29,7 @@ from ecglens.io.wfdb.annotations import read_annotations
 LabelSource = Literal["table", "events", "comments", "annotations"]
 
 _SHORT_EVENT_S = 2  # Events that are typically shorter cannot fill a window, so segments are centred on them.
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _TABLE_SUFFIX = r"\.(csv|tsv|xlsx?)"
 
 
@@ -200,10 +202,12 @@ def import_recordings(
         name = _record_name(shown, taken_names)
         try:
             record, remarks = _convert_file(path, folder, name, options, with_annotations=label_source == "annotations")
-        except (EcglensError, PermissionError, FileNotFoundError) as error:
+        except Exception as error:  # One damaged file must not end the import, whatever its reader raises.
+            if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in _DISK_FULL):
+                raise
             for suffix in (".hea", ".dat"):
                 (folder / f"{name}{suffix}").unlink(missing_ok=True)
-            log.leave_out(shown, explain(error))
+            log.leave_out(shown, explain(error) or type(error).__name__)
             continue
         if without_extension(path) in imported_stems:
             remarks.append("another file differs from it only in its extension, and both were imported")
@@ -211,6 +215,7 @@ def import_recordings(
             log.remark(f"{shown} is {name}", "renamed, since WFDB allows only letters, digits, - and _")
         for remark in remarks:
             log.remark(shown, remark)
+        record.source_stem = without_extension(path).as_posix()
         record.patient, record.fold = entry.patient, entry.fold
         record.labels = entry.labels if label_source in ("table", "comments") else ()
         records.append(record)
