@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -50,7 +51,9 @@ def is_fhir(head: bytes) -> bool:
     text = head_text(head)
     if is_xml(head):
         return bool(re.search(r"""xmlns(:\w+)?=["']http://hl7\.org/fhir["']""", text))
-    return bool(re.match(r"[\s\ufeff]*[{\[]", text) and re.search(r'"(resourceType|valueSampledData)"\s*:', text))
+    return bool(
+        re.match(r"[\s\ufeff]*([{\[]|```|//|/\*)", text) and re.search(r'"(resourceType|valueSampledData)"\s*:', text)
+    )
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -98,6 +101,10 @@ def _observations(node: Any) -> Iterator[dict[str, Any]]:
             yield from _observations(child)
 
 
+def _is_standard_lead(name: str) -> bool:
+    return is_named_ecg(name) and not mentions_ecg(name)
+
+
 def _identify(element: dict[str, Any]) -> tuple[tuple[str, ...], str]:
     """Return what identifies the signal of an Observation or component, and the name of its lead."""
     concept = element.get("code") or {}
@@ -107,9 +114,11 @@ def _identify(element: dict[str, Any]) -> tuple[tuple[str, ...], str]:
     # The nomenclature ISO/IEEE 11073 calls lead II "MDC_ECG_ELEC_POTL_II" or "MDC_ECG_LEAD_II".
     names = [re.sub(r"^MDC_ECG_(ELEC_POTL|LEAD)_", "", text) for text in (*descriptions, *codes)]
     names = [re.sub(r"(?i)\W*(part|piece|chunk|segment|batch)\W*\d.*", "", name) for name in names]
-    standard_names = [name for name in names if is_named_ecg(name) and not mentions_ecg(name)]
+    standard_names = list(filter(_is_standard_lead, names))
     name = next(iter(standard_names or names), "") or "signal"
-    return (*codes, name), name
+    # The codes identify a signal, but some writers give all leads one code and name the lead only in the text.
+    identity = [*codes, name] if standard_names or not codes else codes
+    return tuple(re.sub(r"\W", "", unicodedata.normalize("NFKC", text).casefold()) for text in identity), name
 
 
 def _rate_hz(sampled: dict[str, Any]) -> tuple[float, bool]:
@@ -118,7 +127,7 @@ def _rate_hz(sampled: dict[str, Any]) -> tuple[float, bool]:
         interval_s = float(sampled["interval"]) * SECONDS_PER_UNIT.get(sampled.get("intervalUnit", "ms"), 0)
         return (round(1 / interval_s, 6) if interval_s > 0 else 0), False
     period = float(sampled.get("period") or 0)
-    if period <= 0:
+    if not 0 < period < np.inf:
         return 0, False
     # The standard says milliseconds, but some watch exports write seconds. At most one gives a supported rate.
     if is_supported_rate(1 / period):
@@ -191,6 +200,8 @@ def read_fhir(path: Path, head: bytes) -> RawRecording:
                 if piece.period_is_in_seconds:
                     notes.append("The period was read as seconds. FHIR's milliseconds would give an impossible rate.")
     parts = [_join_signal(pieces, starts_s) for pieces in signals.values()]
+    if len(parts) > 1 and not all(_is_standard_lead(part.leads[0].name) for part in parts):
+        notes.append(f"The samples have {len(parts)} different codes. Each is read as a signal, not as a piece of one.")
     notes += [note for part in parts for note in part.notes]
     leads = [lead for part in parts for lead in part.leads]
     return RawRecording(leads, list(dict.fromkeys(notes)), preferred=RHYTHM_LEAD)

@@ -1,6 +1,7 @@
 """Read WAV files with SciPy. Some wearables, such as Hexoskin's shirts, store their ECG in this format."""
 
 import io
+import struct
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -22,14 +23,13 @@ def is_wav(head: bytes) -> bool:
 
 def _whole_frames(data: bytes) -> bytes:
     """Drop an incomplete last frame, which SciPy refuses. A frame is one sample of every channel."""
-    order = "big" if data.startswith(b"RIFX") else "little"
+    order = ">" if data.startswith(b"RIFX") else "<"
     start, frame_bytes = 12, 0
     while start + 8 <= len(data):
-        chunk_id = data[start : start + 4]
-        n_bytes = int.from_bytes(data[start + 4 : start + 8], order)  # type: ignore[arg-type]
+        chunk_id, n_bytes = struct.unpack_from(f"{order}4sI", data, start)
         start += 8
         if chunk_id == b"fmt ":
-            frame_bytes = int.from_bytes(data[start + 12 : start + 14], order)  # type: ignore[arg-type]
+            (frame_bytes,) = struct.unpack_from(f"{order}H", data, start + 12)
         if chunk_id == b"data" and frame_bytes and start + n_bytes > len(data):
             return data[: len(data) - (len(data) - start) % frame_bytes]
         start += n_bytes + n_bytes % 2

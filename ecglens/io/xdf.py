@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ecglens.core.errors import EcglensError
 from ecglens.core.resources import require_resources
 from ecglens.io.damage import report_damage
 from ecglens.io.leads import MIN_SAMPLES, Lead, NoRecordingError, RawRecording, array_lead
 from ecglens.io.names import is_named_ecg, is_other_signal, mentions_ecg
-from ecglens.io.text.columns import apply_timing, timing_from_bursts
+from ecglens.io.text.columns import Timing, apply_timing, timing_from_bursts
 
 SIGNATURE = b"XDF:"
 _MEMORY_PER_BYTE = 4
@@ -65,7 +66,13 @@ def _read_stream(stream: Any) -> RawRecording:
     ]
     # The time stamps say when the samples reached the computer, so they jitter and come in bursts.
     stamps = array_lead("time stamps", stream["time_stamps"])
-    return apply_timing(leads, timing_from_bursts(stamps, "s", float(_text(info, "nominal_srate") or 0)))
+    nominal_hz = float(_text(info, "nominal_srate") or 0)
+    try:
+        timing = timing_from_bursts(stamps, "s", nominal_hz)
+    except EcglensError:  # An irregular stream, such as one of key presses, must not keep the others from being read.
+        note = f"The time stamps of {leads[0].name!r} are irregular or run backwards, so they were ignored."
+        timing = Timing(nominal_hz, notes=[note])
+    return apply_timing(leads, timing)
 
 
 def _with_unique_names(leads: list[Lead]) -> list[Lead]:

@@ -93,6 +93,15 @@ def test_fhir_observations_lie_at_their_start_times(tmp_path, container):
     np.testing.assert_array_equal(read(tmp_path, "a.json", container(second, first))[1], with_gap(1000, 500))
 
 
+def test_fhir_pieces_whose_names_differ_only_in_spelling_are_one_lead(tmp_path):
+    pieces = [component(piece) for piece in np.split(VALUES, 3)]
+    for piece, name in zip(pieces, ["ECG", " ecg ", "ECG."], strict=True):
+        piece["code"] = {"text": name}
+    np.testing.assert_array_equal(read(tmp_path, "a.json", json.dumps(observation(*pieces)))[1], VALUES)
+    pieces[2]["code"] = {"text": "Something else"}
+    assert "2 different codes" in read(tmp_path, "a.json", json.dumps(observation(*pieces)))[2][0]
+
+
 def test_fhir_in_xml(tmp_path):
     pieces = "".join(
         f'<component><code><text value="ECG part {number}"/></code><valueSampledData><period value="4"/>'
@@ -198,6 +207,12 @@ def test_xdf_that_is_cut_short_with_an_ecg_among_eeg_channels(tmp_path):
     lead, samples, notes = read(tmp_path, "a.xdf", XDF_START + stream[:-50])
     assert (lead.name, lead.unit) == ("ECG", "uV") and "cut short" in notes[0]
     np.testing.assert_array_equal(samples, VALUES[:-100])
+
+
+def test_an_irregular_xdf_stream_does_not_stop_the_ecg(tmp_path):
+    ecg = xdf_stream(1, "ECG", 250, np.arange(3000) / 250, VALUES[:, None])
+    mouse = xdf_stream(2, "Position", 0, np.linspace(1, 3, 3000) ** 3, -VALUES[:, None])
+    np.testing.assert_array_equal(read(tmp_path, "a.xdf", XDF_START + ecg + mouse)[1], VALUES)
 
 
 def brainvision(orientation="MULTIPLEXED", sample_type="INT_16", second_segment=""):

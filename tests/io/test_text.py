@@ -178,3 +178,8 @@ def test_a_given_rate_overrules_the_file_with_a_note(tmp_path):
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, lines, cause):
     with pytest.raises(EcglensError, match=cause):
         read(tmp_path, lines)
+
+
+def test_an_error_in_the_first_row_beside_a_clock_time_is_a_missing_sample(tmp_path):
+    rows = [f"{TIMES['When'](n / 250)},{value if n else '#DIV/0!'}" for n, value in enumerate(VALUES)]
+    np.testing.assert_allclose(read(tmp_path, ["time,ecg", *rows])[1], [np.nan, *VALUES[1:]])

@@ -133,7 +133,8 @@ def _is_damaged_data_row(header_line: str, line: str, delimiter: str, n_cells: i
     header_kinds = [cell_kind(cell) for cell in split_cells(header_line, delimiter)]
     kinds = [cell_kind(cell) for cell in split_cells(line, delimiter)]
     is_metadata = METADATA_KEY.fullmatch(split_cells(line or "-", delimiter)[0])
-    return header_kinds == ["text"] * n_cells and len(kinds) == n_cells and "number" in kinds and not is_metadata
+    has_value = "number" in kinds or kinds[:1] == ["clock"]
+    return header_kinds == ["text"] * n_cells and len(kinds) == n_cells and has_value and not is_metadata
 
 
 def _is_placeholder_row(rows: list[Row], is_under_titles: bool) -> bool:
