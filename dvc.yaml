@@ -10,9 +10,8 @@ stages:
     cmd: python -m stages.check
     deps: [stages/check.py, stages/common.py, ecglens/checks, ecglens/core, ecglens/datasets,
            ecglens/evaluation/report, ecglens/evaluation/scores, ecglens/features, ecglens/holter/analysis,
-           ecglens/holter/audit, ecglens/holter/detector, ecglens/holter/training, ecglens/images, ecglens/io,
-           ecglens/models/classifiers, ecglens/models/inference, ecglens/models/networks, ecglens/segments,
-           ecglens/signals]
+           ecglens/holter/audit, ecglens/holter/detector, ecglens/holter/training, ecglens/images, ecglens/io/wfdb,
+           ecglens/models/classifiers, ecglens/models/networks, ecglens/segments, ecglens/signals]
     params: [{params.yaml: null}]
     outs: [data/checked.txt]
 
@@ -56,7 +55,7 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.encode ${key}
-      deps: [stages/encode.py, stages/common.py, ecglens/core, ecglens/images,
+      deps: [stages/encode.py, stages/common.py, ecglens/core, ecglens/images, ecglens/signals,
              "data/segments/${key}"]
       # DVC's run cache ignores any key called `size`, and would restore old images, unless the key is named in full.
       params: ["encode.${key}", "encode.${key}.size"]
@@ -66,7 +65,7 @@ stages:
     foreach: ${embed}
     do:
       cmd: python -m stages.embed ${key}
-      deps: [stages/embed.py, stages/common.py, ecglens/core, ecglens/features,
+      deps: [stages/embed.py, stages/common.py, ecglens/core, ecglens/features, ecglens/images, ecglens/signals,
              "data/images/${key}"]
       params: ["embed.${key}"]
       outs: ["data/features/${key}"]
@@ -129,7 +128,8 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.illustrate ${key}
-      deps: [stages/illustrate.py, stages/common.py, ecglens/core, ecglens/evaluation/plots,
+      deps: [stages/illustrate.py, stages/common.py, ecglens/core, ecglens/evaluation/plots, ecglens/images,
+             ecglens/signals,
              "data/segments/${key}", "data/images/${key}"]
       plots:
         - plots/${key}/examples.png: {cache: false}

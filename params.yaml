@@ -1,6 +1,6 @@
 # Each section holds the parameters of one stage of dvc.yaml, with one entry per study. The settings to try first:
 #   segment length   segment.<study>.length, in samples
-#   image size       encode.<study>.size, in pixels (in a multi-view study, each view has its own)
+#   image size       encode.<study>.size, in pixels (a view of a multi-view study may set its own height and width)
 #   fold count       split.<study>.folds
 # After a change, run `dvc repro` and then `dvc metrics diff`. ecglens's docs/parameters.md describes every key.
 seed: 0
@@ -17,6 +17,17 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: VT/VF, rhythms: [VT, VF, VFL]}
     per_class: 2500
     spread: false
+  ventricular_multiview:  # The same segments as ventricular, with several images of each
+    records: [mitdb, cudb, vfdb]
+    leads: [MLII, ECG, V5]
+    rate: 250
+    length: 1024
+    classes:
+      - {name: sinus, rhythms: [N]}
+      - {name: VT/VF, rhythms: [VT, VF, VFL]}
+    per_class: 2500
+    spread: false
+    describe: [spectrum]
   beats17:  # de Santana et al. 2021
     records: [mitdb]
     leads: [MLII, V5]
@@ -45,6 +56,34 @@ segment:  # Which records to read, and how to cut and label them.
     per_class: 150
     spread: false
     describe: [median_beat, timing, strip]
+  beats17_multiview:  # The same segments as beats17, with several images of each
+    records: [mitdb]
+    leads: [MLII, V5]
+    around: beats
+    rate: 360
+    length: 225
+    before: 100
+    classes:
+      - {name: NSR, rhythms: [N], beats: [N]}
+      - {name: APB, rhythms: [N], beats: [A]}
+      - {name: PVC, rhythms: [N], beats: [V]}
+      - {name: F, rhythms: [N], beats: [F]}
+      - {name: LBBB, rhythms: [N], beats: [L]}
+      - {name: RBBB, rhythms: [N], beats: [R]}
+      - {name: AFL, rhythms: [AFL]}
+      - {name: AFIB, rhythms: [AFIB]}
+      - {name: SVTA, rhythms: [SVTA]}
+      - {name: WPW, rhythms: [PREX]}
+      - {name: B, rhythms: [B]}
+      - {name: T, rhythms: [T]}
+      - {name: VT, rhythms: [VT]}
+      - {name: IVR, rhythms: [IVR]}
+      - {name: VFL, rhythms: [VFL], beats: ["!"]}
+      - {name: SDHB, rhythms: [BII]}
+      - {name: PR, rhythms: [P]}
+    per_class: 150
+    spread: false
+    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack]
   aami5:  # Poudel et al.
     records: [mitdb]
     leads: [MLII, V5]
@@ -62,6 +101,23 @@ segment:  # Which records to read, and how to cut and label them.
     per_class: 800
     spread: false
     describe: [median_beat, timing, strip]
+  aami5_multiview:  # The same segments as aami5, with several images of each
+    records: [mitdb]
+    leads: [MLII, V5]
+    around: beats
+    rate: 125
+    length: 250
+    denoise: wavelet_bayes
+    scale: zscore
+    classes:
+      - {name: N, beats: [N, L, R, e, j]}
+      - {name: S, beats: [A, a, J, S]}
+      - {name: V, beats: [V, E]}
+      - {name: F, beats: [F]}
+      - {name: Q, beats: [/, f, Q]}
+    per_class: 800
+    spread: false
+    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack]
   beats5:  # Jat et al. 2024
     records: [mitdb]
     exclude: [mitdb/paced]
@@ -80,6 +136,24 @@ segment:  # Which records to read, and how to cut and label them.
     per_class: 641
     spread: false
     describe: [median_beat, timing, strip]
+  beats5_multiview:  # The same segments as beats5, with several images of each
+    records: [mitdb]
+    exclude: [mitdb/paced]
+    leads: [MLII]
+    around: beats
+    rate: 360
+    length: 390
+    before: 130
+    scale: zscore
+    classes:
+      - {name: NOR, beats: [N]}
+      - {name: APC, beats: [A]}
+      - {name: PVC, beats: [V]}
+      - {name: LBB, beats: [L]}
+      - {name: RBB, beats: [R]}
+    per_class: 641
+    spread: false
+    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack]
   heart_failure:  # Daydulo et al. 2023
     records: [mitdb, chfdb, nsrdb]
     leads: [MLII, ECG1, V5]
@@ -90,7 +164,32 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: CHF, records: [chfdb]}
       - {name: NSR, records: [nsrdb]}
     per_class: 1200
+  heart_failure_multiview:  # The same segments as heart_failure, with several images of each
+    records: [mitdb, chfdb, nsrdb]
+    leads: [MLII, ECG1, V5]
+    rate: 128
+    length: 500
+    classes:
+      - {name: ARR, records: [mitdb]}
+      - {name: CHF, records: [chfdb]}
+      - {name: NSR, records: [nsrdb]}
+    per_class: 1200
+    describe: [spectrum]
   ptbxl:  # The five diagnostic superclasses, as in Strodthoff et al. 2021
+    records: [ptb-xl]
+    exclude: [ptb-xl/no_superclass]
+    channels: [I, II, III, aVR, aVL, aVF, V1, V2, V3, V4, V5, V6]
+    rate: 100
+    length: 1000
+    denoise: bandpass  # There is no `scale`, because hypertrophy is read from the amplitude in mV.
+    multi_label: true
+    classes:
+      - {name: NORM, labels: [NORM]}
+      - {name: MI, labels: [MI]}
+      - {name: STTC, labels: [STTC]}
+      - {name: CD, labels: [CD]}
+      - {name: HYP, labels: [HYP]}
+  ptbxl_multiview:  # The same segments as ptbxl, with several images of each
     records: [ptb-xl]
     exclude: [ptb-xl/no_superclass]
     channels: [I, II, III, aVR, aVL, aVF, V1, V2, V3, V4, V5, V6]
@@ -154,11 +253,17 @@ segment:  # Which records to read, and how to cut and label them.
 
 split:  # `random` is intra-patient, and `patient` is inter-patient.
   ventricular: {protocols: [random, patient], folds: 10}
+  ventricular_multiview: {protocols: [random, patient], folds: 10}
   beats17: {protocols: [random, patient], folds: 5}
+  beats17_multiview: {protocols: [random, patient], folds: 5}
   aami5: {protocols: [random, patient], folds: 5}
+  aami5_multiview: {protocols: [random, patient], folds: 5}
   beats5: {protocols: [random, patient], folds: 4}
+  beats5_multiview: {protocols: [random, patient], folds: 4}
   heart_failure: {protocols: [random, patient], folds: 3}
+  heart_failure_multiview: {protocols: [random, patient], folds: 3}
   ptbxl: {protocols: [patient], given_folds: true}
+  ptbxl_multiview: {protocols: [patient], given_folds: true}
   holter_beats:  # One Holter model feeds the next, so all three have the same folds, and none learns from DS2.
     {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
   holter_vtvf: {protocols: [patient], folds: 4, by_name: true, unseen: [mitdb/DS2]}
@@ -166,26 +271,88 @@ split:  # `random` is intra-patient, and `patient` is inter-patient.
 
 encode:  # The images to make of each segment.
   ventricular: {size: 32, encodings: {raster: {}}}
+  ventricular_multiview:
+    size: 96
+    views:
+      raster: {encodings: {raster: {}}}
+      trace: {encodings: {trace: {}}, source: filtered, height: 48, width: 192}
+      scalogram: {encodings: {scalogram: {}}, source: filtered}
   beats17: {size: 15, encodings: {raster: {}}}
+  beats17_multiview:
+    size: 64
+    views:
+      fields: {encodings: {gasf: {}, gadf: {}, mtf: {}}}
+      overlay: {encodings: {overlay: {limit: 1.25}}, source: overlay}
+      rhythm: {encodings: {overlay: {limit: 1.25}}, source: rhythm_overlay, height: 32, width: 128}
+      matrix: {encodings: {matrix: {limit: 0.5}}, source: beat_stack}
   aami5: {size: 112, encodings: {gasf: {}, gadf: {}, mtf: {}}}
+  aami5_multiview:
+    size: 64
+    views:
+      fields: {encodings: {gasf: {}, gadf: {}, mtf: {}}}
+      overlay: {encodings: {overlay: {limit: 1.25}}, source: overlay}
+      rhythm: {encodings: {overlay: {limit: 1.25}}, source: rhythm_overlay, height: 32, width: 128}
+      matrix: {encodings: {matrix: {limit: 0.5}}, source: beat_stack}
   beats5: {size: 64, encodings: {gasf: {}, gadf: {}, mtf: {}}}
+  beats5_multiview:
+    size: 64
+    views:
+      fields: {encodings: {gasf: {}, gadf: {}, mtf: {}}}
+      overlay: {encodings: {overlay: {limit: 1.25}}, source: overlay}
+      rhythm: {encodings: {overlay: {limit: 1.25}}, source: rhythm_overlay, height: 32, width: 128}
+      matrix: {encodings: {matrix: {limit: 0.5}}, source: beat_stack}
   heart_failure: {size: 64, encodings: {scalogram: {}}}
+  heart_failure_multiview:
+    size: 96
+    views:
+      raster: {encodings: {raster: {}}}
+      trace: {encodings: {trace: {}}, source: filtered, height: 48, width: 192}
+      scalogram: {encodings: {scalogram: {}}, source: filtered}
+  ptbxl_multiview:
+    size: 64
+    views:
+      trace: {encodings: {trace: {}}, source: filtered, channels: [II], height: 48, width: 256}
+      median_beat: {encodings: {trace: {limit: 2.0}}, source: detected_median_beat}
 
 embed:  # The frozen networks that turn images into features.
   ventricular:
-    backbones:
-      resnet18: {model: timm/resnet18.a1_in1k, input_size: 224}
-      resnet50: {model: timm/resnet50.a1_in1k, input_size: 224}
+    backbones:  # The smaller input and the earlier stages depart from the paper: see docs/methods.md.
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: 96, stages: [2, 3, 4]}
+      resnet50: {model: timm/resnet50.a1_in1k, input_size: 96, stages: [2, 3, 4]}
     precision: auto
+  ventricular_multiview:
+    backbones:
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2, 3]}
+  beats17_multiview:
+    backbones:
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2]}
   aami5:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: 112}
       resnet50: {model: timm/resnet50.a1_in1k, input_size: 112}
     pooling: columns
     precision: auto
+  aami5_multiview:
+    backbones:
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2]}
+  beats5_multiview:
+    backbones:
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2]}
+  heart_failure_multiview:
+    backbones:
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2, 3]}
+  ptbxl_multiview:
+    backbones:
+      resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2, 3]}
 
 select:  # The share of the features that entropy selection keeps.
   ventricular: {keep: 0.5, bins: 32}
+  ventricular_multiview: {keep: 0.5, bins: 32}
+  beats17_multiview: {keep: 0.5, bins: 32}
+  aami5_multiview: {keep: 0.5, bins: 32}
+  beats5_multiview: {keep: 0.5, bins: 32}
+  heart_failure_multiview: {keep: 0.5, bins: 32}
+  ptbxl_multiview: {keep: 0.5, bins: 32}
 
 classify:  # The classifiers to fit to the features.
   ventricular:
@@ -193,6 +360,12 @@ classify:  # The classifiers to fit to the features.
                   weighted_knn, subspace_discriminant, subspace_knn]
     sweep: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
     controls: 3
+  ventricular_multiview: {classifiers: [cubic_svm], descriptors: [spectrum]}
+  beats17_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness]}
+  aami5_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness]}
+  beats5_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness]}
+  heart_failure_multiview: {classifiers: [cubic_svm], descriptors: [spectrum]}
+  ptbxl_multiview: {classifiers: [cubic_svm]}
 
 mix:  # Extra training rows for the Holter studies.
   holter_beats:
@@ -200,6 +373,8 @@ mix:  # Extra training rows for the Holter studies.
     copies: 3
     retimed_copies: 1  # Few patients have long runs of S beats.
     artefacts: true
+    paced_excerpts: 12  # No training patient is paced.
+    unplugged_excerpts: 12
     records: [challenge-2017/learn]
     labels: {N: 1, A: 1}
   holter_vtvf:
@@ -207,6 +382,8 @@ mix:  # Extra training rows for the Holter studies.
     copies: 2
     retimed_copies: 1  # No database has runs of VT in so many shapes.
     impostors: 6
+    beat_like_signals: 3
+    learn_noise_marked: false  # The rhythm labels of vfdb's noisy stretches are often wrong.
     records: [challenge-2017/learn]
     labels: {N: 1, A: 1, O: 1, "~": 4}
   holter_af:
@@ -214,8 +391,11 @@ mix:  # Extra training rows for the Holter studies.
     copies: 1
     retimed_copies: 1  # Otherwise nearly all AF with a signal is handheld, and a Holter's P zone passes for no AF.
     timing_copies: 1
-    records: [challenge-2017/learn]
-    labels: {N: 1, A: 2, O: 1}
+    records: [challenge-2017/learn, ptb-xl/learn]
+    # Copies per label: challenge-2017's three, then PTB-XL's. Six copies of four leads use each of 12 leads twice.
+    labels: {N: 1, A: 2, O: 1, AFIB: 6, AFLT: 6, SARRH: 3, PAC: 3, BIGU: 3, TRIGU: 3, PVC: 2, SR: 1, SBRAD: 1, STACH: 1,
+             SVTAC: 1, PSVT: 1, PACE: 1}
+    leads_per_copy: 4
 
 train:  # The neural networks to train.
   beats17:
@@ -288,16 +468,22 @@ train:  # The neural networks to train.
     models:
       full: {network: contextual, inputs: [timing, atrial], options: {width: 40, depth: 5, dropout: 0.0}}
     report_as: {S: other, V: other}
-    shares: {challenge-2017: 0.2}
+    shares: {challenge-2017: 0.2, ptb-xl: 0.15}
     ensemble: true
 
 evaluate:  # `headline` is the model whose scores go into metrics/<study>.json, and which is saved.
   ventricular: {headline: selected/cubic_svm, positive: VT/VF}
+  ventricular_multiview: {headline: combined/cubic_svm, positive: VT/VF}
   beats17: {headline: cnn_2d}
+  beats17_multiview: {headline: combined/cubic_svm}
   aami5: {headline: resnet50}
+  aami5_multiview: {headline: combined/cubic_svm}
   beats5: {headline: all_three}
+  beats5_multiview: {headline: combined/cubic_svm}
   heart_failure: {headline: resnet18}
+  heart_failure_multiview: {headline: combined/cubic_svm}
   ptbxl: {headline: cnn_1d, unit: record}
+  ptbxl_multiview: {headline: selected/cubic_svm, unit: record}
   holter_beats:
     headline: full
     excused: {Q: [N, S, V, artefact]}  # As in Wang et al. 2021, a fusion beat counts against the class that it is called.

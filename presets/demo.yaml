@@ -18,9 +18,13 @@ fetch:
 
 segment:
   ventricular: {records: &patients [simulated/arr*, simulated/chf*, simulated/nsr*], per_class: 60}
+  ventricular_multiview: {records: *patients, per_class: 60}
   beats17: {records: *patients, per_class: 12}
+  beats17_multiview: {records: *patients, per_class: 12}
   aami5: {records: *patients, per_class: 30}
+  aami5_multiview: {records: *patients, per_class: 30}
   beats5: {records: *patients, exclude: [], per_class: 40}
+  beats5_multiview: {records: *patients, exclude: [], per_class: 40}
   heart_failure:
     records: *patients
     classes:
@@ -28,18 +32,32 @@ segment:
       - {name: CHF, records: [simulated/chf*]}
       - {name: NSR, records: [simulated/nsr*]}
     per_class: 40
+  heart_failure_multiview:
+    records: *patients
+    classes:
+      - {name: ARR, records: [simulated/arr*]}
+      - {name: CHF, records: [simulated/chf*]}
+      - {name: NSR, records: [simulated/nsr*]}
+    per_class: 40
   ptbxl: null  # The simulated patients have neither 12 leads nor diagnoses.
+  ptbxl_multiview: null
   holter_beats: {records: &all [simulated/arr*, simulated/chf*, simulated/nsr*, simulated/paf*], exclude: []}
   holter_vtvf: {records: *all}
   holter_af: {records: *all, exclude: []}
 
 split:
   ventricular: {folds: 3}
+  ventricular_multiview: {folds: 3}
   beats17: {folds: 2}
+  beats17_multiview: {folds: 2}
   aami5: {folds: 2}
+  aami5_multiview: {folds: 2}
   beats5: {folds: 2}
+  beats5_multiview: {folds: 2}
   heart_failure: {folds: 2}
+  heart_failure_multiview: {folds: 2}
   ptbxl: null
+  ptbxl_multiview: null
   holter_beats: {folds: 2, test: &test [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]}
   holter_vtvf: {folds: 2, unseen: *test}
   holter_af: {folds: 2, test: *test}
@@ -48,25 +66,38 @@ encode:
   aami5: {size: 64}
   beats5: {size: 32}
   heart_failure: {size: 32}
+  ptbxl_multiview: null
 
 embed:  # Untrained backbones, so that the demo needs no network.
   ventricular:
     backbones:
       resnet18: {input_size: 64, pretrained: false}
       resnet50: {input_size: 64, pretrained: false}
+  ventricular_multiview: &untrained {backbones: {resnet18: {pretrained: false}}}
+  beats17_multiview: *untrained
   aami5:
     backbones:
       resnet18: {input_size: 64, pretrained: false}
       resnet50: {input_size: 64, pretrained: false}
+  aami5_multiview: *untrained
+  beats5_multiview: *untrained
+  heart_failure_multiview: *untrained
+  ptbxl_multiview: null
+
+select:
+  ptbxl_multiview: null
 
 classify:
   ventricular: {sweep: [0.1], controls: 1}
+  ptbxl_multiview: null
 
 mix:
   holter_beats: {noise: &noise [simulated/noise/*, simulated/handheld/h0*], copies: 1, retimed_copies: 0,
-                 records: &handhelds [simulated/handheld/h0*]}
-  holter_vtvf: {noise: *noise, copies: 1, retimed_copies: 0, impostors: 2, records: *handhelds}
-  holter_af: {noise: *noise, retimed_copies: 0, records: *handhelds}
+                 paced_excerpts: 1, unplugged_excerpts: 1, records: &handhelds [simulated/handheld/h0*]}
+  holter_vtvf: {noise: *noise, copies: 1, retimed_copies: 0, impostors: 2, beat_like_signals: 1, records: *handhelds}
+  holter_af: {noise: *noise, retimed_copies: 0, records: *handhelds, leads_per_copy: null,
+              labels: {AFIB: null, AFLT: null, SARRH: null, PAC: null, BIGU: null, TRIGU: null, PVC: null, SR: null,
+                       SBRAD: null, STACH: null, SVTAC: null, PSVT: null, PACE: null}}
 
 train:
   beats17:
@@ -106,6 +137,7 @@ train:
 
 evaluate:
   ptbxl: null
+  ptbxl_multiview: null
   holter_beats: {without: []}
 
 detect:

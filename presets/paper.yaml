@@ -2,6 +2,7 @@
 # The tests build each of its networks and take a training step. Its scores have not been measured.
 split:
   ventricular: {holdout: {random: 0.5}}
+  ventricular_multiview: {holdout: {random: 0.5}}  # It keeps the folds of the study that it is compared with.
 
 encode:
   aami5: {size: 224}

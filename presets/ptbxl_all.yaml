@@ -5,3 +5,4 @@ fetch:
 
 split:
   ptbxl: {test_folds: [10]}
+  ptbxl_multiview: {test_folds: [10]}

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ecglens.cli import analyze, check, compare, demo, init, preset, results, sample, seeds, study
+from ecglens.cli import analyze, check, compare, demo, import_data, init, preset, results, sample, seeds, study
 from ecglens.core.errors import clear_exit
 
 
@@ -29,6 +29,7 @@ main.add_command(analyze.analyze)
 main.add_command(check.check)
 main.add_command(compare.compare)
 main.add_command(demo.demo)
+main.add_command(import_data.import_data)
 main.add_command(init.init)
 main.add_command(preset.preset)
 main.add_command(results.results)

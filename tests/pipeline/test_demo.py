@@ -126,12 +126,21 @@ def test_a_study_gives_the_same_bytes_in_the_whole_demo_and_in_a_small_one(insta
     assert len(small) > 100 and small == {name: whole.get(name) for name in small}
 
 
-def test_the_report_and_a_multi_view_study_repeat_to_the_byte(whole_project):
+def test_the_stages_that_no_other_test_runs_twice_repeat_to_the_byte(whole_project):
     parts = ("data", "models", "metrics", "plots", "report", "docs")
     before = digests(whole_project, *parts)
     for stage in ("encode", "embed", "select", "classify", "evaluate", "illustrate", "explain"):
         run("python", "-m", f"stages.{stage}", "aami5_multiview", cwd=whole_project)
-    run("python", "-m", "stages.report", cwd=whole_project)
+    for command in (
+        "mix holter_beats",
+        "mix holter_vtvf",
+        "train holter_beats",
+        "train holter_vtvf",
+        "audit simulated",
+    ):
+        run("python", "-m", *f"stages.{command}".split(), cwd=whole_project)
+    for stage in ("ec57", "report"):
+        run("python", "-m", f"stages.{stage}", cwd=whole_project)
     assert digests(whole_project, *parts) == before
 
 

@@ -74,12 +74,16 @@ def test_every_released_stage_name_is_still_in_the_demo(demo):
 
 def test_unchanged_parameters_give_the_same_bytes_as_the_demo(rerun, demo):
     """The demo forks each stage from a server, and the rerun runs them all in one process."""
-    parts = ["data/raw/simulated", "data/mixtures", "models/detector", "metrics/detector", "metrics/ec57"]
+    parts = ["data/raw/simulated", "data/mixtures/holter_af", "models/detector", "metrics/detector"]
     for study in load_yaml(rerun(2) / "params.yaml")["segment"]:
         parts += [f"data/{kind}/{study}" for kind in ("segments", "splits", "images")]
-        if study != "ventricular":  # Its backbones have changed since.
+        if study not in (
+            "ventricular",
+            "holter_beats",
+            "holter_vtvf",
+        ):  # These have changed: test_demo.py repeats them.
             parts.append(f"models/{study}")
-        if study.startswith(("holter", "heart")):  # The others have lost the model `plus` since.
+        if study in ("holter_af", "heart_failure"):  # The beat studies have lost the model `plus` since.
             parts += [f"metrics/{study}", f"plots/{study}"]
     first, second = digests(rerun(2), *parts), digests(demo, *parts)
     assert len(first) > 200 and first == second

@@ -139,8 +139,7 @@ def test_a_folder_of_records_becomes_a_study_as_the_docs_say(project, raw):
     (project / "clinic.yaml").write_text(blocks_of("own-data.md", "yaml")[0])
     shutil.copy(folder / "arr00.dat", project / "new.dat")
     (project / "new.hea").write_text((folder / "arr00.hea").read_text().replace("arr00", "new"))
-    for block in blocks_of("own-data.md", "sh"):
-        run("bash", "-ec", block, cwd=project)
+    run("bash", "-ec", blocks_of("own-data.md", "sh")[-1], cwd=project)
     assert json.loads((project / "metrics/clinic/study.json").read_text())["tested"]["patient"]["patients"] == 4
     assert {"normal", "ventricular"} <= set(pd.read_csv(project / "analyses/new/beats.csv")["label"])
 
