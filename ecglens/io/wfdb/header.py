@@ -8,6 +8,9 @@ import wfdb
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.text import decode
+from ecglens.io.wfdb.field_tables import speed_up_header_parsing
+
+speed_up_header_parsing()
 
 # By WFDB storage format. The compressed (FLAC) formats have no fixed size.
 _BYTES_PER_SAMPLE = {
