@@ -88,6 +88,13 @@ def test_a_baseline_that_is_behind_is_not_called_ahead(project):
     assert "is not ahead of the multi-view recipe in paper (55.0 against 60.0)" in page and "still ahead" not in page
 
 
+@pytest.mark.parametrize(("alone", "is_named"), [(61, True), (59, False)])
+def test_images_that_add_nothing_to_the_descriptors_are_named(project, alone, is_named):
+    models = {"view_trace/svm": (71, 31), "descriptors/svm": (80, alone), "combined/svm": (92, 60)}
+    run_evaluate(project, "views", with_accuracies(models), headline="combined/svm")
+    assert (f"with descriptors in views ({alone}.0 against 60.0)" in summary(project)) == is_named
+
+
 def test_studies_on_different_rows_are_not_ranked(project):
     add_paper(project)
     add_views(project, n_records=200)

@@ -171,6 +171,20 @@ def _baseline_finding(contests: list[_Contest]) -> list[str]:
     return [f"{sentence} It is not ahead in {_listed(others)}." if others else sentence]
 
 
+def _descriptor_finding(studies: list[StudyResults]) -> list[str]:
+    """Name the studies in which adding the images to the descriptors did not raise the inter-patient score."""
+    contests = []
+    for study in studies:
+        scores = {features.kind: study.score(features.model, "patient") for features in study.feature_sets()}
+        alone, combined = scores.get("descriptors"), scores.get("combined")
+        if alone and combined and not study.is_simulated:
+            contests.append(_Contest(study.name, float(percent(alone.value)), float(percent(combined.value))))
+    if no_gain := [contest for contest in contests if contest.first >= contest.second]:
+        claim = "On new patients, the descriptors alone score at least as well as images with descriptors"
+        return [f"{claim} in {_listed(no_gain)}."]
+    return []
+
+
 def findings(studies: list[StudyResults]) -> list[str]:
     """Say in sentences how the methods compare. Simulated data supports no finding."""
     tasks = [task for task in paper_tasks(studies) if not task.is_simulated]
@@ -189,6 +203,7 @@ def findings(studies: list[StudyResults]) -> list[str]:
             _contests(paired, "patient", "multi-view", "reproduced"),
         ),
         *_baseline_finding(_contests(paired, "patient", "signal baseline", "multi-view")),
+        *_descriptor_finding(studies),
     ]
     if unpaired := [task.name for task in tasks if task.tested_different_rows()]:
         sentences.append(
