@@ -23,7 +23,7 @@ def morse_scales(length: int, voices: int = 12) -> np.ndarray:
 
 
 def morse_filters(scales: np.ndarray, n_fft: int) -> np.ndarray:
-    """Return each scale's gain at each non-negative frequency. A peak gain of 2 maps a unit sine to a magnitude of 1."""
+    """Return each scale's gain at each non-negative frequency. The peak gain of 2 maps a unit sine to 1."""
     omega = np.maximum(scales[:, None] * 2 * np.pi * fft.rfftfreq(n_fft), 1e-30)
     return np.asarray(2 * np.exp(_BETA * np.log(omega / PEAK) - omega**_GAMMA + PEAK**_GAMMA))
 
