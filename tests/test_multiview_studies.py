@@ -48,5 +48,5 @@ def test_the_stages_give_both_studies_the_same_rows_and_folds(raw, tmp_path, stu
             for stage in ("segment", "split"):
                 importlib.import_module(f"stages.{stage}").main(name)
     base, multiview = (ecglens.load_study(name, tmp_path).segments for name in names)
-    assert len(base) >= 20 and {"fold_random", "fold_patient"} <= set(base)
+    assert len(base) >= 20 and set(base["fold_random"]) == set(base["fold_patient"]) == {0, 1}
     pd.testing.assert_frame_equal(base, multiview)

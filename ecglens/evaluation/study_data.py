@@ -71,7 +71,7 @@ def load_study(name: str, project: str | PathLike[str] = ".") -> Study:
     segments = read_table(data / "segments" / name / "segments.csv")
     tables: dict[str, pd.DataFrame | np.ndarray] = {}
     if (folds_path := data / "splits" / name / "folds.csv").is_file():
-        tables["split"] = folds = read_table(folds_path).drop(columns=[FINAL, "scored"])
+        tables["split"] = folds = read_table(folds_path).astype(int).drop(columns=[FINAL, "scored"])
         segments = segments.join(folds.add_prefix("fold_"))
     images, features = (read_arrays(data / kind / name / "arrays") for kind in ("images", "features"))
     for output, rows in (tables | images | features).items():
