@@ -19,6 +19,7 @@ from ecglens.datasets.importing.segment_arrays import read_segment_arrays, to_ce
 from ecglens.datasets.importing.segment_tables import MIN_SEGMENT_SAMPLES, Segments, read_segment_table
 from ecglens.datasets.importing.spreadsheets import find_table, read_plain_rows
 from ecglens.datasets.importing.wfdb_writer import write_record
+from ecglens.io.discovery import files_in
 from ecglens.io.leads import array_lead
 from ecglens.signals.resampling import fill_gaps, rate_ratio, resample
 
@@ -52,12 +53,43 @@ def _read_separate_labels(path: Path, label_title: str | None) -> tuple[list[str
     )
 
 
+def _read_file(path: Path, label_title: str | None, log: ImportLog, *, has_labels: bool) -> Segments:
+    read = read_segment_arrays if path.suffix.lower() in (".npy", ".npz") else read_segment_table
+    return read(path, label_title, log, has_labels=has_labels)
+
+
+def _read_folder(folder: Path, label_title: str | None, log: ImportLog) -> Segments:
+    """Join the files of a folder, such as one table per class, in the order of their names."""
+    parts: list[Segments] = []
+    for path in files_in(folder):
+        name = path.relative_to(folder).as_posix()
+        try:
+            part = _read_file(path, label_title, log, has_labels=True)
+        except EcglensError as error:
+            log.leave_out(name, str(error))
+            continue
+        if parts and (part.signals.shape[1:], part.rate_hz) != (parts[0].signals.shape[1:], parts[0].rate_hz):
+            raise EcglensError(f"the segments of {path} differ from the others in length, leads or rate")
+        log.remark(name, "the segments of these files were joined into one data set")
+        parts.append(part)
+    if not parts:
+        raise EcglensError(f"{folder} has no file of segments{log.describe_left_out()}")
+    return Segments(
+        np.concatenate([part.signals for part in parts]),
+        [cell for part in parts for cell in part.label_cells],
+        [patient for part in parts for patient in part.patients or [""] * len(part.signals)],
+        [fold for part in parts for fold in part.folds or [""] * len(part.signals)],
+        parts[0].rate_hz,
+    )
+
+
 def _read_segments(source: Path, labels: Path | None, label_title: str | None, log: ImportLog) -> Segments:
+    if source.is_dir() and labels is None:
+        return _read_folder(source, label_title, log)
     if not source.is_file():
-        problem = "is a folder" if source.is_dir() else "does not exist"
-        raise EcglensError(f"{source} {problem}. With --segments, give one table, .npy file or .npz file")
-    read = read_segment_arrays if source.suffix.lower() in (".npy", ".npz") else read_segment_table
-    segments = read(source, label_title, log, has_labels=labels is None)
+        problem = "is a folder, and --labels can only label one file" if source.is_dir() else "does not exist"
+        raise EcglensError(f"{source} {problem}")
+    segments = _read_file(source, label_title, log, has_labels=labels is None)
     if labels is not None:
         segments.label_cells, patients, folds = _read_separate_labels(labels, label_title)
         if len(segments.label_cells) != len(segments.signals):

@@ -96,3 +96,12 @@ def test_unusable_segments_are_refused_with_their_cause(tmp_path, array, rate_hz
     np.save(tmp_path / "a.npy", array)
     with pytest.raises(EcglensError, match=message):
         read_back(tmp_path / "a.npy", rate_hz)
+
+
+def test_a_folder_with_one_table_per_class_is_joined(tmp_path):
+    (tmp_path / "tables").mkdir()
+    for label in range(3):
+        np.savetxt(tmp_path / "tables" / f"{label}.csv", MATRIX[label::3], delimiter=",")
+    _, signals, table = read_back(tmp_path / "tables")
+    np.testing.assert_allclose(signals[:, 0], SIGNALS[np.argsort(LABELS, kind="stable")], atol=1e-6)
+    assert table["label"].tolist() == sorted(LABELS.astype(str))
