@@ -7,7 +7,7 @@ from joblib.externals.loky import get_reusable_executor
 
 from benchmarks.publish import publish
 
-QUICK = ("encodings", "features", "classifiers", "training", "analysis", "commands", "page", "scaling")
+QUICK = ("encodings", "features", "classifiers", "many_rows", "training", "analysis", "commands", "page", "scaling")
 
 
 def main(names: list[str]) -> None:

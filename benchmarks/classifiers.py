@@ -5,8 +5,8 @@ import numpy as np
 from benchmarks.measure import Row, compared, in_turns
 from benchmarks.plain_classifiers import predict_plainly
 from ecglens.core.workers import run_tasks
-from ecglens.models.classifiers.grid import classify_fold
-from ecglens.models.classifiers.presets import CLASSIFIERS
+from ecglens.models.classifiers.grid import StudyData, classify_fold
+from ecglens.models.classifiers.presets import PAPER_CLASSIFIERS
 from ecglens.segments.splits.fits import Fit
 
 _ROWS, _COLUMNS, _FOLDS = 1500, 1280, 4
@@ -22,10 +22,10 @@ def run() -> list[Row]:
     )
     parts = np.arange(_ROWS) % _FOLDS
     folds = [Fit("random", n, np.flatnonzero(parts != n), np.flatnonzero(parts == n)) for n in range(_FOLDS)]
-    models = [f"x/{name}" for name in CLASSIFIERS]
+    models = [f"x/{name}" for name in PAPER_CLASSIFIERS]
 
     def shared() -> np.ndarray:
-        tasks = [({"x": features}, labels, 2, fold, {"x": np.arange(_COLUMNS)}, models, 0) for fold in folds]
+        tasks = [(StudyData({"x": features}, labels, 2), fold, {"x": np.arange(_COLUMNS)}, models, 0) for fold in folds]
         return np.concatenate(
             [scores[model].argmax(axis=1) for scores in run_tasks(classify_fold, tasks, "ours") for model in models]
         )
@@ -34,7 +34,7 @@ def run() -> list[Row]:
         tasks = [
             (name, features[fold.train], labels[fold.train], features[fold.test])
             for fold in folds
-            for name in CLASSIFIERS
+            for name in PAPER_CLASSIFIERS
         ]
         return np.concatenate(list(run_tasks(predict_plainly, tasks, "peer")))
 

@@ -1,4 +1,4 @@
-"""Time whole commands from a cold start, against the first release where it has the same command."""
+"""Time whole commands from a cold start, against the previous release where it has the same command."""
 
 import io
 import subprocess
@@ -11,10 +11,11 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from benchmarks.measure import Row, in_turns, real_sample
+from benchmarks.measure import Row, in_turns, real_sample, real_segments
 from ecglens.cli.project.git_dvc import git
 
-_RELEASE, _RATE_HZ = "6db8c4f", 250
+_RELEASE = "3f69e67"
+_RATE_HZ = 250
 
 
 def _write_record(folder: Path, minutes: int) -> Path:
@@ -41,6 +42,17 @@ def _write_batch(folder: Path) -> Path:
     folder.mkdir()
     for number in range(1000):
         np.savez(folder / f"{number}.npz", ecg=np.roll(piece, number), fs=_RATE_HZ)
+    return folder
+
+
+def _write_resting(folder: Path) -> Path:
+    """Write 100 WFDB records of 10 s and 12 leads, each lead a different stretch of the real sample."""
+    folder.mkdir()
+    names = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
+    for number, leads in enumerate(real_segments(1200, 10 * _RATE_HZ).reshape(100, 12, -1)):
+        (leads.T * 1000).astype("<i2").tofile(folder / f"{number}.dat")
+        lines = [f"{number}.dat 16 1000/mV 16 0 0 0 0 {name}" for name in names]
+        (folder / f"{number}.hea").write_text("\n".join([f"{number} 12 {_RATE_HZ} {10 * _RATE_HZ}", *lines, ""]))
     return folder
 
 
@@ -71,6 +83,7 @@ def run() -> list[Row]:
             _row("24 hours of text", 1, both, *analyze, text, "--rate", _RATE_HZ),
             _row("3 days of WFDB", 1, ours, *analyze, _write_record(folder, 3 * 1440)),
             _row("1,000 × 30 s, with `--no-pages`", 1, ours, *analyze, _write_batch(folder / "batch"), "--no-pages"),
+            _row("100 × 10 s of 12 leads, with reports", 1, both, *analyze, _write_resting(folder / "resting")),
             _row("`ecglens demo`", 1, ours, "ecglens", "demo", folder / "demo"),
             _row("`dvc repro` in the demo, with nothing to do", 3, [folder / "demo"], "dvc", "repro"),
         ]

@@ -1,4 +1,4 @@
-"""Benchmark the image encodings against pyts and PyWavelets."""
+"""Benchmark the image encodings against pyts, PyWavelets and Matplotlib."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pywt
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from benchmarks.measure import Row, compared, in_turns, real_segments
 from ecglens import images
@@ -49,6 +51,34 @@ def _scalograms() -> Row:
     )
 
 
+def _traces() -> Row:
+    signals = real_segments(2000, 1024)
+    height, width = 48, 192
+    # At 72 dots per inch, a point of line width is one pixel.
+    figure = Figure(figsize=(width / 72, height / 72), dpi=72, facecolor="black")
+    canvas = FigureCanvasAgg(figure)
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, signals.shape[1] - 1), ylim=(-0.5, height - 0.5))
+    axes.set_axis_off()
+    (line,) = axes.plot(np.zeros(signals.shape[1]), color="white", linewidth=1, animated=True)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+
+    def by_matplotlib() -> np.ndarray:
+        """Redraw only the line on one canvas, which is Matplotlib's fastest way."""
+        levels = (signals - signals.min(axis=1, keepdims=True)) / np.ptp(signals, axis=1, keepdims=True)
+        drawn = np.empty((len(signals), height, width), np.float32)
+        for image, level in zip(drawn, levels, strict=True):
+            canvas.restore_region(background)
+            line.set_ydata(level * (height - 1))
+            axes.draw_artist(line)
+            image[:] = np.asarray(canvas.buffer_rgba())[..., 0] / 255
+        return drawn
+
+    ours, theirs = in_turns(3, partial(images.trace, signals, (height, width)), by_matplotlib)
+    correlation = np.corrcoef(ours.result.ravel(), theirs.result.ravel())[0, 1]
+    return compared(f"trace, {height} × {width} px", ours, theirs, f"correlation {correlation:.3f}", correlation > 0.9)
+
+
 def run() -> list[Row]:
-    """Time the Gramian and Markov fields and the scalogram, and check that the images agree."""
-    return [*_fields(), _scalograms()]
+    """Time the Gramian and Markov fields, the scalogram and the trace, and check that the images agree."""
+    return [*_fields(), _scalograms(), _traces()]

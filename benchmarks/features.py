@@ -12,7 +12,8 @@ from benchmarks.peak import peak_flops
 from ecglens.core.device import Precision, resolve
 from ecglens.core.workers import job_count, run_tasks
 from ecglens.features.backbones import ImageInput, load_backbone
-from ecglens.features.embed import BackboneParams, EmbedParams, embed
+from ecglens.features.embed import embed
+from ecglens.features.params import BackboneParams, EmbedParams
 from ecglens.images import raster
 
 _N, _SIZE = 128, 224

@@ -8,8 +8,10 @@ import numpy as np
 
 from benchmarks.measure import Row, Timing, real_segments
 from ecglens.core.files import read_arrays, write_arrays
-from ecglens.features.embed import EmbedParams, embed_study
-from ecglens.images.encode import EncodeParams, encode_study
+from ecglens.features.embed import embed_study
+from ecglens.features.params import EmbedParams
+from ecglens.images.encode import SignalFormat, encode_study
+from ecglens.images.params import EncodeParams
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.params import NetworkParams
 from ecglens.models.networks.training import Rows, train_fold
@@ -20,7 +22,7 @@ _SIZES = (500, 1000, 10_000)  # The first only warms up.
 
 def _encode(folder: Path, n: int) -> None:
     params = EncodeParams(size=64, encodings={"gasf": {}, "gadf": {}, "mtf": {}})
-    write_arrays(folder / "images", encode_study(read_arrays(folder)["signals"], params, "encode"))
+    write_arrays(folder / "images", encode_study(read_arrays(folder), params, SignalFormat(250), "encode"))
 
 
 def _embed(folder: Path, n: int) -> None:
