@@ -442,7 +442,7 @@ train:  # The neural networks to train.
     reads: segments
     fit: {epochs: 30, batch: 32, learning_rate: 0.005, weight_decay: 0.1, validation: 0.1}
     models:
-      cnn_1d: {network: signal_cnn, inputs: [signals], options: {crop: 250, width: 128, depth: 2}}
+      cnn_1d: {network: signal_cnn, inputs: [signals], options: {crop: 250, width: 96, depth: 2}}
   holter_beats:
     reads: mixtures
     fit: {epochs: 10, batches: 200, batch: 24, run: 40, short_runs: 0.15, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
