@@ -17,6 +17,7 @@ _TIME_UNIT = r"(time)?(in)?(s|secs?|seconds?|ms|mins?|minutes?)?"
 _START_TITLES = (rf"t?(start|onset|begin|from){_TIME_UNIT}",)
 _END_TITLES = (rf"t?(end|stop|offset|to){_TIME_UNIT}",)
 _DURATION_TITLES = (rf"(duration|length){_TIME_UNIT}",)
+_TIME_TITLES = _START_TITLES + _END_TITLES + _DURATION_TITLES
 
 
 @dataclass
@@ -37,22 +38,29 @@ def label_columns(titles: list[str], label_title: str | None) -> list[int]:
     return best or cells.find_columns(titles, [_NUMBERED_LABEL_TITLE])
 
 
-def _record_columns(titles: list[str]) -> list[int]:
-    """Return the columns that may name the files. Files are often named after their patient."""
-    return cells.find_columns(titles, (*cells.RECORD_TITLES, *cells.PATIENT_TITLES))
-
-
 def _best_record_column(table: Table, index: FileIndex) -> int:
-    """Return the column that names the most files. One with an unknown title is tried only if no other names any."""
+    """Return the column that names the files.
+
+    Columns with a vaguer title are tried only if there is no `record` or `file`, since numbers can match by chance.
+    """
 
     def n_files_named(column: int) -> int:
         return len({path for name in {row.cell(column) for row in table.rows} for path in index.find(name)})
 
-    counts = {column: n_files_named(column) for column in _record_columns(table.titles)}
-    if not any(counts.values()):
-        taken = cells.find_columns(table.titles, cells.LABEL_TITLES + cells.FOLD_TITLES)
-        counts |= {column: n_files_named(column) for column in range(len(table.titles)) if column not in taken}
-    return max(counts, key=lambda column: counts[column], default=0)
+    *clear_titles, vague_titles = cells.RECORD_TITLES
+    clear_columns = cells.find_columns(table.titles, clear_titles)
+    taken = cells.find_columns(table.titles, cells.LABEL_TITLES + cells.FOLD_TITLES + _TIME_TITLES)
+    other_groups = [
+        cells.find_columns(table.titles, [vague_titles]),
+        cells.find_columns(table.titles, cells.PATIENT_TITLES),  # Files may be named after their patient.
+        [column for column in range(len(table.titles)) if column not in taken],
+    ]
+    groups = [clear_columns] if clear_columns else other_groups
+    for columns in groups:
+        counts = {column: n_files_named(column) for column in columns}
+        if any(counts.values()):
+            return max(counts, key=lambda column: counts[column])
+    return next((columns[0] for columns in groups if columns), 0)
 
 
 def _label_cell(row: Row, table: Table, columns: list[int]) -> str:
@@ -66,6 +74,8 @@ def _assign_rows(
 ) -> list[tuple[Row, FileLabels]]:
     """Pair each row with the entry of its file in `found`, and fill in the entry's patient and fold."""
     record_column = _best_record_column(table, index)
+    if cells.title_key(table.titles[record_column]) not in ("record", "file"):
+        log.notes.append(f"The files are named by the column {table.titles[record_column]!r} of {path.name}.")
     patient_column = cells.find_column(table.titles, cells.PATIENT_TITLES)
     fold_column = cells.find_column(table.titles, cells.FOLD_TITLES)
     assigned = []

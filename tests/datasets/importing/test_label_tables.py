@@ -129,3 +129,8 @@ def test_labels_become_safe_and_distinct_class_names():
         "n/a": (),
     }
     assert parse_label_cells(list(expected), ImportLog()) == expected
+
+
+def test_a_number_in_another_column_is_not_taken_for_a_file(index):
+    with pytest.raises(EcglensError, match="names a file"):
+        read(index, "id,record,patient,age,label\n7,absent,7,7,AF\n")
