@@ -142,7 +142,7 @@ def _study_selector_fault(selector: str, known: KnownRecords, params: Parameters
         return cause
     included, excluded = params.strings("segment", study, "records"), params.strings("segment", study, "exclude")
     if not included or any(_selector_fault(one, known) for one in included):
-        return None  # The study's records are in doubt, which is reported under their own key.
+        return None  # The study's own `records` are invalid, which is reported separately.
     database = selector.partition("/")[0]
     names = known.names(database)
     if names is None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ecglens.checks.parameters import Parameters
 from ecglens.core.params import Fault, did_you_mean, not_one_of
 
-# The sections in which a study also needs an entry, if it has one in the section on the left.
+# A study with an entry in a key's section also needs an entry in each of the listed sections.
 _NEEDED_SECTIONS = {
     "split": ("segment",),
     "encode": ("segment",),

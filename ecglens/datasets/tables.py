@@ -70,7 +70,7 @@ def _table_lines(text: str) -> list[str]:
 
 
 def _find_header(lines: list[str], column: str) -> _Layout | None:
-    """Find the first line that has titles for both the record and `column`."""
+    """Find the first line that has titles for both the record and `column`. The leftmost matching title is used."""
     for number, line in enumerate(lines, 1):
         for delimiter in DELIMITERS:
             titles = [re.sub(r"[\W_]", "", cell).casefold() for cell in split_line(line, delimiter)]

@@ -55,10 +55,10 @@ def _from_torchvision(name: str, pretrained: bool) -> Backbone:
         network.aux_logits = False
         network.AuxLogits = network.aux1 = network.aux2 = None
     # Without its last dense layer, AlexNet or VGG gives fc7, and the others their average pool.
-    last = [path for path, layer in network.named_modules() if isinstance(layer, nn.Linear)]
-    if not last:
+    dense_layers = [path for path, layer in network.named_modules() if isinstance(layer, nn.Linear)]
+    if not dense_layers:
         raise EcglensError(f"torchvision's {name} has no dense layer to take features from")
-    network.set_submodule(last[-1], nn.Identity())
+    network.set_submodule(dense_layers[-1], nn.Identity())
     return Backbone(network, weights.transforms().mean, weights.transforms().std)
 
 
@@ -108,7 +108,7 @@ def drop_last_relu(network: nn.Module) -> None:
 class ImageInput(nn.Module):
     """Resize and normalise images of 1 or 3 channels, with values from 0 to 1, as a backbone expects them.
 
-    Without a `size`, images keep their own.
+    If `size` is None, images are not resized.
     """
 
     mean: Tensor

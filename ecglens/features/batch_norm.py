@@ -8,15 +8,15 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 def fold_batch_norm(network: nn.Module, probe: Tensor) -> None:
     """Merge each batch norm into the convolution that feeds it. The pairs are found by running the image `probe`."""
-    made_by: dict[int, tuple[str, Tensor]] = {}
+    conv_by_output_id: dict[int, tuple[str, Tensor]] = {}
     pairs = []
 
     def watch(path: str, layer: nn.Module) -> Any:
         def note(_: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
             if type(layer) is nn.Conv2d:
-                made_by[id(output)] = path, output
-            elif id(inputs[0]) in made_by:
-                pairs.append((made_by[id(inputs[0])][0], path))
+                conv_by_output_id[id(output)] = path, output
+            elif id(inputs[0]) in conv_by_output_id:
+                pairs.append((conv_by_output_id[id(inputs[0])][0], path))
 
         return layer.register_forward_hook(note)
 

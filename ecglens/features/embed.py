@@ -73,10 +73,12 @@ def embed(
     channels_first: bool = False,
     n_colours: int | None = None,
 ) -> Arrays:
-    """Return `features`, N × steps × width in float32. There is one step unless `pooling` is `columns`.
+    """Return `features`, N × steps × features in float32.
 
-    The arrays in `images` are joined as the channels of one image. With `n_colours`, every that many channels are the
-    image of one lead. The leads are then embedded separately, and their features are placed side by side.
+    With `pooling: columns`, each column of the last feature map is one step of a sequence. Otherwise there is one step.
+
+    The arrays in `images` are joined as the channels of one image. With `n_colours`, each group of that many channels
+    is the image of one lead. The leads are then embedded separately, and their features are concatenated.
 
     `channels_first` is for models that were saved without `feature_maps` in their `model.json`. They were trained
     with every feature map read as channels-first, even Swin's, and must be applied in the same way.

@@ -1,4 +1,7 @@
-"""Fuse the backbones' features, and rank the columns by entropy."""
+"""Concatenate the backbones' features, and rank the columns by entropy.
+
+The ranking is unsupervised: it uses the histogram of each column, and no labels.
+"""
 
 from typing import Annotated, Any
 

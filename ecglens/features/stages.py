@@ -1,4 +1,7 @@
-"""Take features from several depths of a backbone. A stage is the last feature map at one resolution."""
+"""Take features from several depths of a backbone.
+
+Here a stage is the last feature map at one resolution, as in timm. It has nothing to do with DVC's stages.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

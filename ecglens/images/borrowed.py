@@ -1,4 +1,4 @@
-"""Encodings that other libraries compute. They are imported on use: pyts compiles for half a minute."""
+"""Encodings that pyts and PyWavelets compute. Each library is imported on first use, since pyts is slow to import."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ def recurrence(signals: ArrayLike, size: int) -> np.ndarray:
 
 
 def wavelet(signals: ArrayLike, size: int, *, name: str = "morl", n_scales: Count = 64) -> np.ndarray:
-    """Compute a scalogram with a wavelet of PyWavelets, from 0.4 cycles per sample down to 2 per segment."""
+    """Compute a scalogram with a wavelet of PyWavelets, from 0.4 cycles per sample to 2 cycles per segment."""
     import pywt
 
     rows = checked(signals, size)

@@ -62,7 +62,7 @@ def to_grey_levels(rows: np.ndarray, limit: float | None) -> np.ndarray:
 
 
 def piece_bounds(length: int, size: int) -> np.ndarray:
-    """Return the size + 1 edges of the pieces that pyts averages, also where `size` does not divide `length`."""
+    """Return the `size` + 1 edges that split a signal into nearly equal pieces, as pyts's piecewise averaging does."""
     return np.linspace(0, length, size + 1).astype(np.int64)
 
 

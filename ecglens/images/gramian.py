@@ -7,20 +7,23 @@ from numpy.typing import ArrayLike
 
 from ecglens.images.common import averaging_matrix, checked, unit_range
 
-_BLOCK = 256  # signals at a time, so that what is made on the way stays in the CPU's cache
+_BLOCK = 256  # signals at a time, so that the intermediate arrays stay in the CPU's cache
 
 
 def _field(signals: ArrayLike, size: int, left: Callable[[np.ndarray, np.ndarray], list[np.ndarray]]) -> np.ndarray:
-    """Multiply the two columns that `left` makes from cos φ and sin φ by the two rows cos φ and sin φ."""
+    """Return the fields whose pixel (i, j) is a[i] cos φ[j] + b[i] sin φ[j], where a, b = left(cos φ, sin φ).
+
+    By the angle sum identities, both fields have this form, so one matrix product gives them.
+    """
     signals = checked(signals, size, shrinks=True)
     averaging = averaging_matrix(signals.shape[1], size) if size < signals.shape[1] else None
     images = np.empty((len(signals), size, size), np.float32)
     for first in range(0, len(signals), _BLOCK):
         rows = signals[first : first + _BLOCK].astype(np.float64, copy=False)
-        if averaging is not None:  # Without its first value a flat row is exactly 0, and stays flat when averaged.
+        if averaging is not None:  # Subtracting the first sample keeps rounding errors out of a flat signal.
             rows = (rows - rows[:, :1]) @ averaging
-        exact = 2 * unit_range(rows) - 1
-        cos, sin = exact.astype(np.float32), np.sqrt(1 - exact * exact).astype(np.float32)
+        scaled_signal = 2 * unit_range(rows) - 1
+        cos, sin = scaled_signal.astype(np.float32), np.sqrt(1 - scaled_signal * scaled_signal).astype(np.float32)
         np.matmul(np.stack(left(cos, sin), axis=2), np.stack([cos, sin], axis=1), out=images[first : first + _BLOCK])
     return images
 

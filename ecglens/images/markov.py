@@ -10,13 +10,14 @@ from ecglens.images.common import checked, piece_bounds
 
 
 def _bin_edges(rows: np.ndarray, n_bins: int, strategy: str) -> np.ndarray:
-    steps = np.linspace(0, 1, n_bins + 1)[1:-1]
+    """Return the inner edges of each signal's amplitude bins, as N × (n_bins - 1)."""
+    quantiles = np.linspace(0, 1, n_bins + 1)[1:-1]
     if strategy == "uniform":
         return np.linspace(rows.min(axis=1), rows.max(axis=1), n_bins + 1, axis=1)[:, 1:-1]
     if strategy != "quantile":
         raise ValueError(f"strategy must be 'quantile' or 'uniform', but is {strategy!r}")
     ordered = np.sort(rows, axis=1).astype(np.float64, copy=False)
-    places = steps * (rows.shape[1] - 1)
+    places = quantiles * (rows.shape[1] - 1)
     below = places.astype(int)
     edges = ordered[:, below] + (places - below) * (ordered[:, below + 1] - ordered[:, below])
     edges[:, :-1][np.diff(edges, axis=1) <= 1e-8] = np.inf  # as in pyts, edges that tie count once
@@ -69,8 +70,8 @@ def mtf(
         counts = np.bincount((cells + n_cells * np.arange(n)[:, None]).ravel(), minlength=n * n_cells)
         return counts.reshape(n, n_rows, n_bins).astype(np.float32)
 
-    steps = count_bins(bins[:, :-1].astype(np.int32) * n_bins + bins[:, 1:], n_bins)
-    steps /= np.maximum(steps.sum(axis=2, keepdims=True), 1)
+    transitions = count_bins(bins[:, :-1].astype(np.int32) * n_bins + bins[:, 1:], n_bins)
+    transitions /= np.maximum(transitions.sum(axis=2, keepdims=True), 1)
     widths = np.diff(piece_bounds(length, size))
     shares = count_bins(np.repeat(np.arange(size) * n_bins, widths) + bins, size) / widths[:, None].astype(np.float32)
-    return np.asarray(shares @ steps @ shares.transpose(0, 2, 1))
+    return np.asarray(shares @ transitions @ shares.transpose(0, 2, 1))

@@ -54,7 +54,11 @@ def _check_encodings(encodings: Encodings, source: str) -> None:
 
 
 class ViewParams(ParamsSection):
-    """One image of a segment, or one per lead. Its encodings are the image's colour channels."""
+    """A view: one way to draw a segment, which gives one image per lead.
+
+    `source` is the signal that is drawn, and `channels` names the leads to draw, by default all of them. The encodings
+    become the image's colour channels, in alphabetical order.
+    """
 
     encodings: Annotated[Encodings, Field(min_length=1)]
     source: Annotated[str, one_of(SOURCES)] = "signals"

@@ -10,8 +10,9 @@ from ecglens.core.params import Count
 from ecglens.images.common import checked, resizing_matrix
 
 _BETA, _GAMMA = 20, 3
-PEAK = (_BETA / _GAMMA) ** (1 / _GAMMA)  # radians a sample, at scale 1
-# The ends of MATLAB's `cwtfilterbank`: its finest scale, and the wavelet's standard deviation in time.
+PEAK = (_BETA / _GAMMA) ** (1 / _GAMMA)  # the wavelet's peak frequency at scale 1, in radians per sample
+# These set the range of scales as in MATLAB's `cwtfilterbank`: the finest scale, and the wavelet's standard
+# deviation in time, which limits the coarsest.
 _FINEST_SCALE, _SIGMA_T = 0.6899889, 5.5007735
 _BATCH = 32  # signals at a time, so that their transforms stay in the CPU's cache
 
@@ -37,9 +38,11 @@ def _plan(length: int, size: int, voices: int) -> list[tuple[np.ndarray, int, np
     """
     n_fft = length + 2 * (length // 2)
     filters = morse_filters(morse_scales(length, voices), n_fft)
-    needed = np.array([np.flatnonzero(row > 1e-4).max(initial=0) + 1 for row in filters])
-    least = 4 * size
-    sizes = np.minimum(n_fft, least * 2 ** np.ceil(np.log2(np.maximum(1.25 * needed / least, 1))).astype(int))
+    n_frequencies = np.array([np.flatnonzero(row > 1e-4).max(initial=0) + 1 for row in filters])
+    min_points = 4 * size
+    sizes = np.minimum(
+        n_fft, min_points * 2 ** np.ceil(np.log2(np.maximum(1.25 * n_frequencies / min_points, 1))).astype(int)
+    )
     columns = resizing_matrix(length, size)
     plan = []
     for n_points in np.unique(sizes)[::-1]:
@@ -48,7 +51,7 @@ def _plan(length: int, size: int, voices: int) -> list[tuple[np.ndarray, int, np
         to_columns = np.zeros((n_points, size))
         np.add.at(to_columns, left, columns * (1 - places + left)[:, None])
         np.add.at(to_columns, (left + 1) % n_points, columns * (places - left)[:, None])
-        group = filters[sizes == n_points, : needed[sizes == n_points].max()] * (n_points / n_fft)
+        group = filters[sizes == n_points, : n_frequencies[sizes == n_points].max()] * (n_points / n_fft)
         plan.append(
             (np.where(group > 1e-12, group, 0).astype(np.float32), int(n_points), to_columns.astype(np.float32))
         )

@@ -1,6 +1,7 @@
 """The signals that a view can be drawn from. Each is computed from one segment alone, and never sees a label.
 
 A view can also read an array that `segment.<study>.describe` adds, such as the overlay of a beat and its neighbours.
+Those arrays depend on the surrounding beats too, and cover only the study's first lead.
 """
 
 import warnings
@@ -47,7 +48,7 @@ def find_r_peaks(leads: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 def _cut_beats(leads: np.ndarray, peaks: np.ndarray, span_s: tuple[float, float], rate_hz: float) -> np.ndarray:
-    """Return leads × beats × samples."""
+    """Cut the time span `span_s` around each R peak, as leads × beats × samples."""
     first, stop = (round(seconds * rate_hz) for seconds in span_s)
     return np.stack([gather(lead, peaks + first, stop - first) for lead in leads])
 

@@ -43,6 +43,7 @@ class Case(NamedTuple):
 def with_rows(predictions: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Add each prediction's `row` in the study's arrays, its `lead`, and its `confidence`, the highest score."""
     keys = ["database", "record", "sample"]
+    # In segments.csv, `view` 0 is the scored signal, and not another lead or a noisy copy.
     rows = table[table["view"] == 0].reset_index(names="row").drop_duplicates(keys)
     confidence = predictions.filter(regex="^score_").max(axis=1)
     return predictions.assign(confidence=confidence).merge(rows[[*keys, "row", "lead"]], on=keys)
@@ -106,7 +107,11 @@ def _correct_rows(rows: pd.DataFrame, model: StudyModel, name: str) -> pd.DataFr
 
 
 def typical_successes(rows: pd.DataFrame, table: pd.DataFrame, model: StudyModel, arrays: Arrays) -> list[Case]:
-    """Return, for each class, the correct prediction of median confidence, so that no flattering one is picked."""
+    """Return, for each class, the correct prediction of median confidence, so that no flattering one is picked.
+
+    The cases are chosen by their test predictions. Their saliency is that of the saved model, which may have been
+    trained on them.
+    """
     cases = []
     for target, name in enumerate(model.classes):
         correct = _correct_rows(rows, model, name).sort_values("confidence", kind="stable")

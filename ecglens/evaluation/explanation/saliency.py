@@ -1,4 +1,4 @@
-"""Find the parts of its input that moved a model's decision, by hiding each in turn (Zeiler and Fergus 2014)."""
+"""Occlusion saliency (Zeiler and Fergus 2014): hide each part of the input in turn, and see how the score changes."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -53,7 +53,11 @@ def _with_each_patch_hidden(image: np.ndarray, patches: np.ndarray) -> np.ndarra
 
 
 def onto_trace(pixels: np.ndarray, signal: np.ndarray, draw: Callable[[np.ndarray], Arrays]) -> np.ndarray:
-    """Give each sample the saliency of the pixels that change when it is nudged. This works for any encoding."""
+    """Map the saliency of an image's pixels back onto the samples of its signal.
+
+    Each piece of the signal is perturbed in turn, and `draw` encodes it again. The piece gets the weighted mean
+    saliency of the pixels that changed, so this works for any encoding.
+    """
     pieces, low, high = _piece_numbers(signal.shape[-1], _TRACE_PROBES), signal.min(), signal.max()
     nudged = signal + np.where(signal > (low + high) / 2, -0.1, 0.1) * (high - low)
     images = draw(np.where(pieces == np.arange(-1, pieces.max() + 1)[:, None, None], nudged, signal))

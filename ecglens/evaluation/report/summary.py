@@ -124,7 +124,7 @@ def summary_tables(studies: list[StudyResults]) -> list[SummaryTable]:
     return [_summary_table(caption, own) for caption, own in rows.items()]
 
 
-class _Contest(NamedTuple):
+class _Comparison(NamedTuple):
     """Two scores of one task, rounded as the table shows them, so that the sentences agree with the table."""
 
     task: str
@@ -135,35 +135,37 @@ class _Contest(NamedTuple):
         return f"{self.task} ({self.first:.1f} against {self.second:.1f})"
 
 
-def _contests(tasks: list[Task], protocol: str, first: str, second: str) -> list[_Contest]:
-    contests = []
+def _comparisons(tasks: list[Task], protocol: str, first: str, second: str) -> list[_Comparison]:
+    comparisons = []
     for task in tasks:
         values = {method: score.value for method, score in task.scores(protocol).items() if score}
         if task.first.notes.published is not None:
             values["published"] = task.first.notes.published
         if first in values and second in values:
-            contests.append(_Contest(task.name, float(percent(values[first])), float(percent(values[second]))))
-    return contests
+            comparisons.append(_Comparison(task.name, float(percent(values[first])), float(percent(values[second]))))
+    return comparisons
 
 
-def _listed(contests: list[_Contest]) -> str:
-    return join_words([str(contest) for contest in contests])
+def _listed(comparisons: list[_Comparison]) -> str:
+    return join_words([str(comparison) for comparison in comparisons])
 
 
-def _tally(claim: str, contests: list[_Contest]) -> list[str]:
+def _tally(claim: str, comparisons: list[_Comparison]) -> list[str]:
     """State in how many tasks the first score is at least the second, and name those in which it is not."""
-    if not contests:
+    if not comparisons:
         return []
-    behind = [contest for contest in contests if contest.first < contest.second]
-    sentence = f"{claim} in {len(contests) - len(behind)} of {len(contests)} {'tasks' if contests[1:] else 'task'}."
+    behind = [comparison for comparison in comparisons if comparison.first < comparison.second]
+    sentence = (
+        f"{claim} in {len(comparisons) - len(behind)} of {len(comparisons)} {'tasks' if comparisons[1:] else 'task'}."
+    )
     return [f"{sentence} It falls short in {_listed(behind)}." if behind else sentence]
 
 
-def _baseline_finding(contests: list[_Contest]) -> list[str]:
-    if not contests:
+def _baseline_finding(comparisons: list[_Comparison]) -> list[str]:
+    if not comparisons:
         return []
-    ahead = [contest for contest in contests if contest.first > contest.second]
-    others = [contest for contest in contests if contest.first <= contest.second]
+    ahead = [comparison for comparison in comparisons if comparison.first > comparison.second]
+    others = [comparison for comparison in comparisons if comparison.first <= comparison.second]
     subject = "On new patients, the signal-based baseline, which reads no image,"
     if not ahead:
         return [f"{subject} is not ahead of the multi-view recipe in {_listed(others)}."]
@@ -173,13 +175,13 @@ def _baseline_finding(contests: list[_Contest]) -> list[str]:
 
 def _descriptor_finding(studies: list[StudyResults]) -> list[str]:
     """Name the studies in which adding the images to the descriptors did not raise the inter-patient score."""
-    contests = []
+    comparisons = []
     for study in studies:
         scores = {features.kind: study.score(features.model, "patient") for features in study.feature_sets()}
         alone, combined = scores.get("descriptors"), scores.get("combined")
         if alone and combined and not study.is_simulated:
-            contests.append(_Contest(study.name, float(percent(alone.value)), float(percent(combined.value))))
-    if no_gain := [contest for contest in contests if contest.first >= contest.second]:
+            comparisons.append(_Comparison(study.name, float(percent(alone.value)), float(percent(combined.value))))
+    if no_gain := [comparison for comparison in comparisons if comparison.first >= comparison.second]:
         claim = "On new patients, the descriptors alone score at least as well as images with descriptors"
         return [f"{claim} in {_listed(no_gain)}."]
     return []
@@ -192,17 +194,17 @@ def findings(studies: list[StudyResults]) -> list[str]:
     sentences = [
         *_tally(
             "The paper's own method, reproduced here, reaches the published intra-patient score",
-            _contests(tasks, "random", "reproduced", "published"),
+            _comparisons(tasks, "random", "reproduced", "published"),
         ),
         *_tally(
             "The multi-view recipe reaches the published intra-patient score",
-            _contests(tasks, "random", "multi-view", "published"),
+            _comparisons(tasks, "random", "multi-view", "published"),
         ),
         *_tally(
             "On new patients, the multi-view recipe matches or beats the paper's method",
-            _contests(paired, "patient", "multi-view", "reproduced"),
+            _comparisons(paired, "patient", "multi-view", "reproduced"),
         ),
-        *_baseline_finding(_contests(paired, "patient", "signal baseline", "multi-view")),
+        *_baseline_finding(_comparisons(paired, "patient", "signal baseline", "multi-view")),
         *_descriptor_finding(studies),
     ]
     if unpaired := [task.name for task in tasks if task.tested_different_rows()]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ecglens.signals.spans import runs_of
 
-# An episode is a run of probable windows with enough evidence. One confident window is too little, and two are enough.
+# An episode is a run of consecutive windows that meets all three conditions below, so it has at least two windows.
 WINDOW_THRESHOLD = 0.5  # the probability that every window of the run must exceed
 MIN_PROBABILITY_SUM = 1.5  # over the windows of the run
 PEAK_THRESHOLD = 0.9  # the probability that at least one window must exceed

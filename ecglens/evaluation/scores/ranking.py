@@ -83,7 +83,7 @@ def _mean_of_known(values: np.ndarray) -> np.ndarray:
 
 
 def _with_intervals(values: np.ndarray) -> dict[str, float]:
-    """Name an array of (1 + resamples) × `RANKING_MEASURES`, whose first row is the score of all patients."""
+    """Return each measure with its interval. The first row of `values` is the score, and the rest are resamples."""
     named: dict[str, float] = {}
     for measure, (value, *resamples) in zip(RANKING_MEASURES, values.T, strict=True):
         low, high = interval(np.array(resamples), np.isfinite(resamples)) if resamples else (np.nan, np.nan)

@@ -55,6 +55,7 @@ def read_current(metrics: Path) -> pd.DataFrame:
 def seed_variance(spread: pd.DataFrame, study: str, protocol: str, measure: str) -> float | None:
     """Return the 95% margin of the difference between two trainings, or None if there are fewer than two seeds.
 
+    The result is the half-width of an interval, in the unit of the score, and not a variance.
     Student's t allows for the uncertainty of a standard deviation that is estimated from only a few seeds.
     """
     from scipy import stats

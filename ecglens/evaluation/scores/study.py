@@ -21,7 +21,11 @@ SUMMARY_KEYS = (*metrics.MEASURES, "f1_low", "f1_high", "auroc")  # the keys of 
 
 
 class EvaluateParams(ParamsSection):
-    """The section `evaluate.<study>` of params.yaml."""
+    """The section `evaluate.<study>` of params.yaml.
+
+    `headline` is the model that is saved and whose scores stand for the study. `excused` lists, by true label, the
+    predictions that count as neither right nor wrong. `without` names records for an extra table that leaves them out.
+    """
 
     headline: str
     positive: str | None = None
@@ -74,7 +78,7 @@ class Evaluation:
 
     @cached_property
     def _rankings(self) -> dict[Any, tuple[dict[str, float], pd.DataFrame]]:
-        """Rank by protocol and model. Only the headline model gets intervals, which take most of the time."""
+        """AUROC and average precision by protocol and model. Only the headline gets intervals, which are slow."""
         return {
             (protocol, model): score_ranking(
                 ScoredRows.from_predictions(rows, self.scheme),

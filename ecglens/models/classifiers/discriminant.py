@@ -11,6 +11,7 @@ SHRINKAGE = 0.1  # towards the mean variance: with about as many features as row
 
 
 def _fit_on(training: Training, learners: np.ndarray) -> Arrays:
+    """Fit one shrinkage discriminant for each row of `learners`, which lists the columns that it may use."""
     weights = np.zeros((len(learners), training.x.shape[1], training.n_classes), np.float32)
     for learner_weights, columns in zip(weights, learners, strict=True):
         covariance = training.pooled_covariance.take(columns, 0).take(columns, 1) * np.float32(1 - SHRINKAGE)

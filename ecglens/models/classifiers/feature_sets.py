@@ -1,6 +1,15 @@
 """The sets of columns that the classifiers are tried on.
 
-Columns are numbered as in `feature_matrix`: first the fused image features, and then the descriptors.
+Columns are numbered as in `feature_matrix`: first the fused image features, and then the descriptors, which are
+hand-crafted features such as RR intervals. A model is named `<feature set>/<classifier>`, and the sets are:
+
+- `view_<view>`, or `<backbone>` in a study without views: the columns of one view or backbone
+- `fused`: all image features
+- `selected`: the image features with the highest entropy in the training fold
+- `descriptors`: the descriptors alone
+- `combined`: `selected` and `descriptors` together
+- `top_<n>`: the n image features with the highest entropy, for each entry of `sweep`
+- `control_lowest` and `control_random_<n>`: as many columns as `selected`, with the lowest entropy or at random
 """
 
 from collections.abc import Sequence

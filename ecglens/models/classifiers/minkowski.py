@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-_TILE = 4
+_TILE = 4  # `_fill` handles this many rows at once, so that it loads each of `others` less often.
 
 
 @numba.njit(cache=True, fastmath=True)

@@ -12,6 +12,7 @@ def fit_nothing(training: Training) -> Arrays:
 
 
 def _vote(distances: np.ndarray, training: Training, k: int, weighted: bool = False) -> np.ndarray:
+    """Return each class's share of the votes of the k nearest training rows, as rows × classes."""
     k = min(k, distances.shape[1])
     nearest = distances.argmin(axis=1)[:, None] if k == 1 else np.argpartition(distances, k - 1, axis=1)[:, :k]
     weights = 1 / (np.take_along_axis(distances, nearest, 1) + 1e-12) if weighted else np.ones(nearest.shape)

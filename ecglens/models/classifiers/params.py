@@ -9,7 +9,8 @@ from ecglens.core.params import Natural, ParamsSection, Positive, one_of
 from ecglens.features.entropy import Amount
 from ecglens.models.classifiers.presets import CLASSIFIERS
 
-# The descriptors that are rows of numbers, each with the entry of `segment.<study>.describe` that computes it.
+# Maps each descriptor that a classifier can use to the entry of `segment.<study>.describe` that computes it.
+# `likeness` is the similarity of a beat to the patient's median beat.
 DESCRIPTOR_ORIGINS = {
     "timing": "timing",
     "likeness": "median_beat",

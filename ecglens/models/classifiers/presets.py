@@ -58,6 +58,7 @@ def _under_prefix(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def _fit_single_label(x: np.ndarray, labels: np.ndarray, names: Sequence[str], seed: int) -> Arrays:
+    # `y` renumbers the classes of the training rows from 0, and `seen` maps those numbers back to the study's.
     seen, y = np.unique(labels, return_inverse=True)
     training, fitted = Training(x, y, seed), {"y": y, "seen": seen}
     if len(seen) > 1:
@@ -89,6 +90,7 @@ def fit_classifiers(
         scale = (scale / np.sqrt(weights)).astype(np.float32)
     x = np.ascontiguousarray((matrix - mean) / scale, np.float32)
     fit = _fit_single_label if labels.ndim == 1 else _fit_one_vs_rest
+    # Only SVMs and nearest neighbours need the training rows. The others keep one row as a placeholder.
     kept_rows = x if any(CLASSIFIERS[name].needs_training_rows for name in names) else x[:1]
     return {"mean": mean, "scale": scale, "x": kept_rows, **fit(x, labels, names, seed)}
 

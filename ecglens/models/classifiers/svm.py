@@ -47,4 +47,5 @@ def score_svm(fitted: Arrays, query: Query) -> np.ndarray:
         votes[:, second] += decision > 0
         margins[:, first] -= decision
         margins[:, second] += decision
+    # The margin term stays within ±1/3, so it can break a tie but never outweigh a vote.
     return np.asarray(softmax(2 * (votes + margins / (3 * (np.abs(margins) + 1))), axis=1))

@@ -136,7 +136,7 @@ def load_model(folder: str | PathLike[str], *, allow_code: bool = False) -> Trai
     folder
         The model's folder, such as `models/ventricular_multiview`.
     allow_code
-        Allow the import of a team's own network that `model.json` names. Importing runs code, so allow it only for
+        Allow the import of a custom network that `model.json` names. Importing runs code, so allow it only for
         a model that you trust.
 
     Returns

@@ -53,7 +53,8 @@ class Model:
 class StudyModel(Model):
     """A study's saved classifier or network, which scores beats or windows.
 
-    `member` takes one network of an ensemble alone. `allow_code` lets a team's own network be imported.
+    `member` selects a single network of an ensemble by its number. `allow_code` permits the import of a custom
+    network, which runs that network's code.
     """
 
     def __init__(self, saved: SavedModel, member: int | None = None, *, allow_code: bool = False) -> None:
@@ -168,7 +169,8 @@ class StudyModel(Model):
     ) -> pd.DataFrame:
         """Return one row per position and one column per class.
 
-        A long signal is scored in chunks, which overlap by every neighbour that a row can depend on.
+        `positions` are the R peaks or window starts, in samples at the study's rate. `breaks` marks the positions that
+        follow a gap. A long signal is scored in chunks, which overlap by every neighbour that a row can depend on.
         """
         step = CONTEXT_ROWS[self.cut.around] if self.cut.context else _PLAIN_ROWS + 2 * self.margin
         follows_gap = np.zeros(len(positions), bool) if breaks is None else breaks

@@ -18,6 +18,8 @@ def describe_windows(signal: np.ndarray, starts: np.ndarray, length: int) -> Arr
     squares = windows**2
     # Making the skewness positive removes the polarity of the lead.
     windows *= np.where((squares * windows).sum(axis=1, keepdims=True) < 0, -1, 1)
+    # `spread` is the standard deviation, and `span` the peak-to-peak range. Each is compared with its 75th percentile
+    # over `BLOCK` windows on each side (`minutes`), and with its median over 15 on each side (`near`).
     columns = {
         "spread_to_minutes": spread / running(spread, BLOCK, 75),
         "spread_to_near": spread / running(spread, 15),

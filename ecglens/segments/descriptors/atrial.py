@@ -25,27 +25,28 @@ def _log_amplitude(rows: np.ndarray) -> np.ndarray:
 
 def atrial_features(signal: np.ndarray, peaks: np.ndarray, rate_hz: float) -> Arrays:
     """Return named columns with one value per beat. Beats without a signal, as in annotation-only records, get 0."""
-    has_signal, half = peaks < len(signal), round(_QRS_S * rate_hz)
+    has_signal, qrs_half_width = peaks < len(signal), round(_QRS_S * rate_hz)
     signal = signal if len(signal) else np.zeros(1, np.float32)
-    qrs = gather(signal, peaks - half, 2 * half + 1).astype(np.float64)
+    qrs = gather(signal, peaks - qrs_half_width, 2 * qrs_half_width + 1).astype(np.float64)
     heights = np.ptp(qrs, axis=1) + TINY
-    usual = running(heights, _NEAR)
+    typical_height = running(heights, _NEAR)
     shapes = qrs / heights[:, None]
     columns = {
         "has_signal": np.ones(len(peaks)),
-        "height": np.clip(2 * np.log(heights / usual), -4, 4),
+        "height": np.clip(2 * np.log(heights / typical_height), -4, 4),
         "qrs_to_neighbours": np.arctanh(0.99 * correlation(shapes, _mean_of_neighbours(shapes))) - 1.5,
         "qrs_to_last": np.arctanh(0.99 * np.append(1, correlation(shapes[1:], shapes[:-1]))) - 1.5,
     }
     for name, start_s in _P_ZONES_S.items():
         reach = round(start_s * rate_hz)
-        zone = gather(signal, peaks - reach, reach - half) / usual[:, None]
+        zone = gather(signal, peaks - reach, reach - qrs_half_width) / typical_height[:, None]
         # Subtracting a moving average removes the slope of the previous T wave.
-        zone = zone - ndimage.uniform_filter1d(zone, 2 * half + 3, axis=1, mode="nearest")
+        zone = zone - ndimage.uniform_filter1d(zone, 2 * qrs_half_width + 3, axis=1, mode="nearest")
         zone = ndimage.uniform_filter1d(zone, 3, axis=1)
         sizes = zone.std(axis=1) + TINY
         # A beat in a burst of noise counts for no more than its neighbours.
         shared = _mean_of_neighbours(zone * np.minimum(1, running(sizes, _NEAR) / sizes)[:, None])
+        # Averaging keeps a P wave that repeats from beat to beat, and cancels fibrillatory waves.
         agreement = correlation(zone, shared)
         columns |= {
             f"{name}_agreement": 2 * agreement - 1,

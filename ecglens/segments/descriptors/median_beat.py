@@ -31,7 +31,12 @@ def _aligned(signal: np.ndarray, starts: np.ndarray, length: int, template: np.n
 def similarity_features(
     beats: np.ndarray, template: np.ndarray, on_time: np.ndarray, usual: np.ndarray, qrs: slice, half: int
 ) -> Arrays:
-    """Return named columns of how each part of a beat correlates with the median beat and its neighbours."""
+    """Return named columns of how each part of a beat correlates with the median beat and its neighbours.
+
+    `beats` is N × L, and `template` is their median beat. `on_time` marks the beats that are not premature. `usual` is
+    their median absolute difference from the template at each sample. `qrs` selects the samples of the QRS complex,
+    and `half` is its half-width in samples.
+    """
     p_wave = slice(0, max(2, qrs.start))
     columns = {
         "height": np.log(np.ptp(beats[:, qrs], axis=1) + 0.05),
@@ -59,15 +64,16 @@ def similarity_features(
 def _block_of_beats(
     signal: np.ndarray, starts: np.ndarray, on_time: np.ndarray, own: slice, length: int, n_before: int, rate_hz: float
 ) -> Arrays:
+    """Build a template from all the given beats, and return the arrays of `describe_beats` for the rows `own`."""
     half = max(2, round(0.08 * rate_hz))
     qrs = slice(max(0, n_before - half), n_before + half + 1)
-    rough = np.median(gather(signal, starts[on_time], length), axis=0)
-    beats = _aligned(signal, starts, length, rough, qrs)
+    unaligned_template = np.median(gather(signal, starts[on_time], length), axis=0)
+    beats = _aligned(signal, starts, length, unaligned_template, qrs)
     beats -= np.median(beats, axis=1, keepdims=True)
     template = np.median(beats[on_time], axis=0)
     height = max(np.ptp(template[qrs]), 0.25 * np.median(np.ptp(beats, axis=1)), TINY)
-    unit = height if template[qrs].max() >= -template[qrs].min() else -height
-    beats, template = np.clip(beats / unit, -20, 20), template / unit
+    signed_height = height if template[qrs].max() >= -template[qrs].min() else -height
+    beats, template = np.clip(beats / signed_height, -20, 20), template / signed_height
     difference = beats - template
     usual = ndimage.uniform_filter1d(np.median(np.abs(difference[on_time]), axis=0), 5) + 0.004
     return {
@@ -84,11 +90,11 @@ def describe_beats(signal: np.ndarray, peaks: np.ndarray, length: int, n_before:
     Beats are scaled by the median beat's height and sign, which removes the recorder's gain and polarity.
     """
     before, _ = log_intervals(peaks, rate_hz)
-    lateness = before - running(before, 4)
+    relative_rr = before - running(before, 4)
     blocks = []
     for start in range(0, len(peaks), BLOCK):
         pool = slice(max(0, min(start, len(peaks) - BLOCK) - BLOCK // 2), start + BLOCK + BLOCK // 2)
         own = slice(start - pool.start, start - pool.start + BLOCK)
-        on_time = lateness[pool] >= np.median(lateness[pool])
+        on_time = relative_rr[pool] >= np.median(relative_rr[pool])
         blocks.append(_block_of_beats(signal, peaks[pool] - n_before, on_time, own, length, n_before, rate_hz))
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}

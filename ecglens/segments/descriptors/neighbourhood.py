@@ -1,7 +1,7 @@
 """Running statistics over neighbouring beats or windows, which the descriptors share.
 
-A row depends on at most `REACH` rows either side, and on its place in a grid of `BLOCK` rows. A long recording
-can therefore be described in chunks that start on that grid, with the same result.
+A row depends on at most `REACH` rows either side, and on its position within its block of `BLOCK` rows. A long
+recording therefore gives the same result in chunks, if they overlap by `REACH` and start at a multiple of `BLOCK`.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from ecglens.core.files import Arrays
 
 BLOCK = 256
 REACH = 2 * BLOCK
-_MEMORY = REACH - 16
+_MEMORY = REACH - 16  # beats that `since_step` looks back, which leaves room for its smoothing
 TINY = 1e-30  # added to a divisor that can be zero
 
 
@@ -49,14 +49,15 @@ def as_matrix(columns: Arrays) -> np.ndarray:
 def since_step(intervals: np.ndarray) -> np.ndarray:
     """Return the largest sudden drop in the RR interval, within `_MEMORY` beats, that has not recovered since.
 
-    A paroxysmal tachycardia starts and stops within a beat, and a sinus tachycardia over many.
+    `intervals` and the result are on a log scale. A paroxysmal tachycardia starts and stops within one beat, whereas a
+    sinus tachycardia builds up over many.
     """
     smooth = np.pad(ndimage.median_filter(intervals, 5, mode="nearest"), (_MEMORY + 3, 1), "edge")
     earlier = smooth[:-4]
     drop = earlier - smooth[4:]
-    deepest, slowest = np.zeros(len(intervals)), np.full(len(intervals), -np.inf)
+    largest_drop, longest_since = np.zeros(len(intervals)), np.full(len(intervals), -np.inf)
     for start in range(_MEMORY, -1, -1):
         ago = slice(start, start + len(intervals))
-        slowest = np.maximum(slowest, smooth[3:][ago])
-        deepest = np.maximum(deepest, np.minimum(drop[ago], earlier[ago] - slowest))
-    return deepest
+        longest_since = np.maximum(longest_since, smooth[3:][ago])
+        largest_drop = np.maximum(largest_drop, np.minimum(drop[ago], earlier[ago] - longest_since))
+    return largest_drop

@@ -21,20 +21,21 @@ _STRIP_S, _STRIP_HZ = 8, 64
 
 
 class Places(NamedTuple):
-    """A stretch of one lead, with the position of every beat or window in it, in the order of time."""
+    """The input of a descriptor: a stretch of one lead, and the position of every beat or window in it, in order."""
 
     signal: np.ndarray
     positions: np.ndarray
     breaks: np.ndarray  # true for each position that follows a gap
     rate_hz: float
-    length: int
-    n_before: int
+    length: int  # of a segment, in samples
+    n_before: int  # the samples of a segment that come before its position
 
 
 def _strip(at: Places) -> Arrays:
     """Return the 8 s around each beat, scaled by the tallest beats in them."""
     step = max(1, round(at.rate_hz / _STRIP_HZ))
-    length = _STRIP_S * _STRIP_HZ * step + 1  # odd, so that it is never joined to a backbone's 512 features
+    # A network joins inputs of equal length. The extra sample keeps a strip apart from a backbone's 512 features.
+    length = _STRIP_S * _STRIP_HZ * step + 1
     strips = gather(ndimage.uniform_filter1d(at.signal, step), at.positions - length // 2, length)[:, ::step]
     return {"strip": np.arcsinh(3 * strips / (np.percentile(np.abs(strips), 98, axis=1)[:, None] + TINY))[:, None]}
 

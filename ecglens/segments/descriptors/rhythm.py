@@ -14,7 +14,12 @@ def _recurrence(before: np.ndarray, after: np.ndarray) -> list[np.ndarray]:
 
 
 def rhythm_features(peaks: np.ndarray, rate_hz: float) -> Arrays:
-    """Return named columns: each RR interval relative to the local rhythm, RR variability, and sudden rate changes."""
+    """Return named columns: each RR interval relative to the local rhythm, RR variability, and sudden rate changes.
+
+    Intervals are logarithms, so a difference is a ratio. `before` and `after` are a beat's own intervals. They are
+    compared with the median of 9 intervals around it (`near`), of 81 (`far`) and of 401 (`minutes`), and with the 80th
+    percentile of 25 (`slow`).
+    """
     before, after = log_intervals(peaks, rate_hz)
     change = np.diff(before, prepend=before[0])
     near, far, slow = running(before, 4), running(before, 40), running(before, 12, 80)

@@ -44,7 +44,7 @@ def timing_features(peaks: np.ndarray, rate_hz: float, breaks: np.ndarray) -> Ar
     before = np.where(known, np.log(np.clip(gaps_s, _SHORTEST_S, LONGEST_S)), np.nan).astype(np.float32)
     after, change = np.append(before[1:], before[:1]), np.diff(before, prepend=before[:1])
     stretches = np.cumsum(~known, dtype=np.int32)
-    wide = _around(before, stretches, 32)
+    wide = _around(before, stretches, 32)  # Column 32 is the beat's own interval.
     (near,), (slow,) = _quantiles(wide[:, 28:37], 0.5), _quantiles(wide[:, 20:45], 0.8)
     (past,), (far,) = _quantiles(wide[:, 24:32], 0.5), _quantiles(wide, 0.5)
     low_variability, variability = (
@@ -52,7 +52,7 @@ def timing_features(peaks: np.ndarray, rate_hz: float, breaks: np.ndarray) -> Ar
     )
     similar_before = np.exp(-(((wide - before[:, None]) / _SIMILAR) ** 2))
     similar_after = np.exp(-(((wide[:, 1:] - after[:, None]) / _SIMILAR) ** 2))
-    # Each stretch is lifted far above the one before it, so that no drop is seen across a gap.
+    # A large offset is added after each gap, so that `since_step` never finds a drop across one.
     level, lift = np.nan_to_num(np.where(known, before, near)), 16.0 * stretches
     onset, offset = since_step(level + lift), since_step((level - lift)[::-1])[::-1]
     ratios = {
