@@ -122,6 +122,21 @@ def test_a_model_of_several_leads_or_labels_is_referred_to_load_model(tmp_path, 
     assert result.exit_code == 1 and "ecglens.load_model" in result.stderr
 
 
+def test_a_models_own_code_runs_only_with_permission(tmp_path, sinus):
+    path = shutil.copytree(ROOT / "tests/stored/1/models/beats17", tmp_path / "mine") / "model.json"
+    card = json.loads(path.read_text())
+    card["network"]["network"] = "analyze_test_network:build"
+    path.write_text(json.dumps(card))
+    (tmp_path / "analyze_test_network.py").write_text(
+        "from ecglens.models.networks.params import NETWORKS\nopen('imported', 'w').close()\n"
+        "build = NETWORKS['raster_cnn']\n"
+    )
+    np.savez("a", ecg=sinus[0][:2500], fs=250)
+    command = ("analyze", "a.npz", "--model", "mine", "--out", "out", "--no-pages")
+    assert "--allow-code" in cli(*command).stderr and not (tmp_path / "imported").exists()
+    assert cli(*command, "--allow-code").exit_code == 0 and (tmp_path / "imported").exists()
+
+
 def by_hand():
     times = np.array([1, 2, 2.5, 3, 3.5, 6, 6.5, 7, 5000, 5001])
     beats = pd.DataFrame(
