@@ -15,4 +15,6 @@ def sample(folder: Path) -> None:
     from ecglens.cli.project.create import write_sample
 
     analyze_and_print((write_sample(folder),), folder)
-    say("This is record 208 of the MIT-BIH Arrhythmia Database. The models learned from it, so it shows them at their best.")
+    say(
+        "This is record 208 of the MIT-BIH Arrhythmia Database. The models learned from it, so it shows them at their best."
+    )

@@ -72,7 +72,9 @@ def write_batch(outcomes: Sequence[Outcome], out: Path, n_skipped: int) -> tuple
     rows = _earlier_rows(table, {row["source"] for row in rows}) + rows
     with_report = [row["folder"] for row in rows if row["folder"] and (out / row["folder"] / "report.html").is_file()]
     links = {folder: f"./{quote(folder, safe='')}/report.html" for folder in with_report}
-    page = render("holter/report/index.html", rows=rows, links=links, table=table.name, n_skipped=n_skipped, clock=clock)
+    page = render(
+        "holter/report/index.html", rows=rows, links=links, table=table.name, n_skipped=n_skipped, clock=clock
+    )
     with staged(table) as table_draft, staged(index) as page_draft:
         write_table(table_draft, pd.DataFrame(rows).convert_dtypes())
         page_draft.write_bytes(page)

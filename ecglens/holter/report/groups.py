@@ -46,7 +46,9 @@ def group_shapes(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     groups = np.full(len(peaks), -1)
     for start in range(0, len(peaks) if templates else 0, _CHUNK_BEATS):
         similarity = _shapes(signal, peaks[start : start + _CHUNK_BEATS]) @ np.array(templates).T
-        groups[start : start + _CHUNK_BEATS] = np.where(similarity.max(axis=1) > _MIN_CORRELATION, similarity.argmax(axis=1), -1)
+        groups[start : start + _CHUNK_BEATS] = np.where(
+            similarity.max(axis=1) > _MIN_CORRELATION, similarity.argmax(axis=1), -1
+        )
     return groups
 
 
@@ -74,5 +76,7 @@ def shape_groups(beats: pd.DataFrame, base: FilteredLead) -> tuple[list[dict[str
         for group in sorted(set(groups), key=lambda group: (group < 0, -(groups == group).sum())):
             members = rows[groups == group]
             numbers[members] = len(drawn)
-            drawn.append({"label": label, "count": len(members), "mixed": group < 0, **_overlay(base.signal, peaks[members])})
+            drawn.append(
+                {"label": label, "count": len(members), "mixed": group < 0, **_overlay(base.signal, peaks[members])}
+            )
     return drawn, numbers

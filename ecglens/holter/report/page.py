@@ -32,7 +32,9 @@ def _episode_moments(episodes: pd.DataFrame) -> Iterator[Moment]:
         "length", ascending=False, kind="stable"
     )
     for label, rows in longest_first.groupby("label"):
-        for start_s, length_s in rows[["start_s", "length"]].to_numpy()[: 1 if label == UNREADABLE else _EPISODE_STRIPS]:
+        for start_s, length_s in rows[["start_s", "length"]].to_numpy()[
+            : 1 if label == UNREADABLE else _EPISODE_STRIPS
+        ]:
             yield f"{label} for {length_s:,.0f} s: onset", start_s + min(2, length_s / 2)
 
 
@@ -62,7 +64,9 @@ def _doubtful_moments(analysis: Analysis) -> Iterator[Moment]:
     beats, episodes = analysis
     found = episodes[episodes["label"] != UNREADABLE]
     for start_s, label, confidence in (
-        found[found["confidence"] < _DOUBTFUL_CONFIDENCE].nsmallest(2, "confidence")[["start_s", "label", "confidence"]].to_numpy()
+        found[found["confidence"] < _DOUBTFUL_CONFIDENCE]
+        .nsmallest(2, "confidence")[["start_s", "label", "confidence"]]
+        .to_numpy()
     ):
         yield f"{label} episode, confidence {confidence:.2f}", start_s + 2
     shown: list[float] = []
@@ -83,7 +87,9 @@ def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Le
             for at in range(0, int(np.ceil(lead.duration_s)), strips.STRIP_S)
         ]
     labels = [label for label in summary["counts"] if label not in ("N", UNKNOWN)]
-    ranked_episodes = episodes.assign(lost=episodes["label"] == UNREADABLE, shortness=episodes["start_s"] - episodes["end_s"])
+    ranked_episodes = episodes.assign(
+        lost=episodes["label"] == UNREADABLE, shortness=episodes["start_s"] - episodes["end_s"]
+    )
     shapes, numbers = groups.shape_groups(analysis.beats, base)
     data, samples = pack(analysis, lead, base, numbers)
     return render(

@@ -13,6 +13,7 @@ import pytest
 import scipy.io
 import wfdb
 
+from ecglens.core.saved import save_model
 from ecglens.holter.analysis.chain import SHIPPED, load_models
 from ecglens.holter.analysis.findings import Analysis
 from ecglens.holter.analysis.summary import summarise
@@ -123,13 +124,16 @@ def test_a_model_of_several_leads_or_labels_is_referred_to_load_model(tmp_path, 
 
 
 def test_a_models_own_code_runs_only_with_permission(tmp_path, sinus):
-    path = shutil.copytree(ROOT / "tests/stored/1/models/beats17", tmp_path / "mine") / "model.json"
-    card = json.loads(path.read_text())
-    card["network"]["network"] = "analyze_test_network:build"
-    path.write_text(json.dumps(card))
+    card = json.loads((ROOT / "tests/stored/1/models/beats17/model.json").read_text())
+    card["network"] |= {"network": "analyze_test_network:build", "options": {}}
+    n_classes, n_pixels = len(card["classes"]), 15 * 15
+    weights = {"network.1.weight": np.eye(n_classes, n_pixels, dtype="f"), "network.1.bias": np.zeros(n_classes, "f")}
+    (tmp_path / "mine").mkdir()
+    save_model(tmp_path / "mine", card, weights)
     (tmp_path / "analyze_test_network.py").write_text(
-        "from ecglens.models.networks.params import NETWORKS\nopen('imported', 'w').close()\n"
-        "build = NETWORKS['raster_cnn']\n"
+        "from torch import nn\n"
+        "open('imported', 'w').close()\n"
+        f"def build(shape, n_classes): return nn.Sequential(nn.Flatten(), nn.Linear({n_pixels}, n_classes))\n"
     )
     np.savez("a", ecg=sinus[0][:2500], fs=250)
     command = ("analyze", "a.npz", "--model", "mine", "--out", "out", "--no-pages")
