@@ -16,5 +16,5 @@ def sample(folder: Path) -> None:
 
     analyze_and_print((write_sample(folder),), folder)
     say(
-        "This is record 208 of the MIT-BIH Arrhythmia Database. The models learned from it, so it shows them at their best."
+        "This is record 208 of the MIT-BIH Arrhythmia Database. The models trained on it, so this is their best case."
     )
