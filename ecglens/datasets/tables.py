@@ -69,29 +69,45 @@ def _table_lines(text: str) -> list[str]:
     return lines
 
 
+def _best_position(titles: list[str], column: str) -> int | None:
+    """Return where a column is. Its own title wins over a synonym, and a patient's id wins over their name."""
+    matches = [position for position, title in enumerate(titles) if _TITLES[column].fullmatch(title)]
+
+    def rank(position: int) -> tuple[bool, bool]:
+        is_patient_name = column == "patient" and titles[position].endswith("name")
+        return titles[position] not in (column, f"{column}s"), is_patient_name
+
+    return min(matches, key=rank, default=None)
+
+
 def _find_header(lines: list[str], column: str) -> _Layout | None:
-    """Find the first line that has titles for both the record and `column`. The leftmost matching title is used."""
+    """Find the first line that has titles for both the record and `column`."""
     for number, line in enumerate(lines, 1):
         for delimiter in DELIMITERS:
             titles = [re.sub(r"[\W_]", "", cell).casefold() for cell in split_line(line, delimiter)]
-            columns: dict[str, int] = {}
-            for position, title in enumerate(titles):
-                for name, pattern in _TITLES.items():
-                    if pattern.fullmatch(title):
-                        columns.setdefault(name, position)
+            positions = {name: _best_position(titles, name) for name in _TITLES}
+            columns = {name: position for name, position in positions.items() if position is not None}
             if "record" in columns and column in columns:
                 return _Layout(number, delimiter, columns, len(titles))
     return None
 
 
-def _headerless_layout(lines: list[str], names: _RecordNames) -> _Layout:
-    """Describe a table of two columns without a header, as the PhysioNet Challenges publish their labels."""
+def _headerless_layout(lines: list[str], names: _RecordNames) -> _Layout | None:
+    """Describe a table of two columns without a header, as the PhysioNet Challenges publish their labels.
+
+    Return None for a wider table under titles that we do not know, since any of its columns could hold the label.
+    """
 
     def n_records_found(delimiter: str) -> int:
         rows = (split_line(line, delimiter) for line in lines)
         return sum(len(cells) > 1 and bool(names.matches(cells[0])) for cells in rows)
 
-    return _Layout(0, max(DELIMITERS, key=n_records_found), {"record": 0, "label": 1}, 2)
+    delimiter = max(DELIMITERS, key=n_records_found)
+    first_cells = [cell for cell in split_line(lines[0], delimiter) if cell]
+    has_titles = not any(re.search(r"\d", cell) for cell in first_cells) and len(first_cells) > 2
+    if has_titles and not names.matches(first_cells[0]):
+        return None
+    return _Layout(0, delimiter, {"record": 0, "label": 1}, 2)
 
 
 def _split_row(line: str, layout: _Layout) -> dict[str, str]:
@@ -105,6 +121,14 @@ def _split_row(line: str, layout: _Layout) -> dict[str, str]:
         labels = slice(layout.columns["label"], layout.columns["label"] + n_extra + 1)
         cells[labels] = [SEPARATOR.join(cells[labels])]
     return {name: cells[position] if position < len(cells) else "" for name, position in layout.columns.items()}
+
+
+def _has_unquoted_labels(line: str, layout: _Layout) -> bool:
+    """Tell whether a row runs past a header that ends with the label, as `a,MI,STTC` does."""
+    ends_with_label = layout.n_header_lines > 0 and layout.columns["label"] == layout.n_columns - 1
+    if not ends_with_label or layout.delimiter in _LABEL_SEPARATORS:
+        return False
+    return any(split_line(line, layout.delimiter)[layout.n_columns :])
 
 
 def _read_rows(data: bytes, column: str, records: Sequence[str], shown: str) -> Iterator[_Row]:
@@ -123,6 +147,8 @@ def _read_rows(data: bytes, column: str, records: Sequence[str], shown: str) -> 
         place = f"{shown}, line {number}"
         if len(matches) > 1:
             raise EcglensError(f"{place}: {cells['record']!r} could be record {' or '.join(matches)}")
+        if matches and column == "label" and _has_unquoted_labels(line, layout):
+            raise EcglensError(f"{place} has more cells than the header. Separate a record's labels by ';' or '|'")
         if matches:
             yield _Row(matches[0], cells, place)
 

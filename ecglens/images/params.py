@@ -13,7 +13,7 @@ from ecglens.images.markov import mtf
 from ecglens.images.matrices import electrocardiomatrix
 from ecglens.images.rasters import raster
 from ecglens.images.scalograms import scalogram
-from ecglens.images.sources import SOURCES, STACK_SOURCES
+from ecglens.images.sources import ONE_IMAGE_SOURCES, SOURCES, STACK_SOURCES
 from ecglens.images.traces import overlay, trace
 
 
@@ -74,6 +74,10 @@ class ViewParams(ParamsSection):
     @model_validator(mode="after")
     def _fits_a_backbone(self) -> Self:
         _check_encodings(self.encodings, self.source)
+        if self.channels and self.source in ONE_IMAGE_SOURCES:
+            raise refuse(
+                "channels", f"cannot be set, because the source {self.source} gives one image, not one per lead"
+            )
         if self.n_colours not in (1, 3):
             raise refuse("encodings", f"give {self.n_colours} colour channels, but a view must have 1 or 3")
         return self

@@ -4,17 +4,21 @@ A view can also read an array that `segment.<study>.describe` adds, such as the 
 Those arrays depend on the surrounding beats too, and cover only the study's first lead.
 """
 
+import math
 import warnings
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 
 from ecglens.signals.denoising import bandpass
 from ecglens.signals.gathering import gather
+from ecglens.signals.resampling import resample
 
 _MEDIAN_BEAT_S = (-0.3, 0.5)  # around the R peak: from before the P wave to the end of the T wave
 _STACKED_BEAT_S = (-0.5, 1.5)  # long enough to show when the next beat comes
 _STACK_ROWS = 16
+_LOWEST_DETECTOR_RATE_HZ = 100  # A signal with a lower rate is upsampled for the detector.
 _SHORTEST_FOR_DETECTOR_S = 2  # sleepecg sets its thresholds on the first two seconds
 
 
@@ -39,7 +43,8 @@ def find_r_peaks(leads: np.ndarray, rate_hz: float) -> np.ndarray:
     if len(changes) and len(signal) - changes[0] >= _SHORTEST_FOR_DETECTOR_S * rate_hz:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            peaks = detect_heartbeats(signal, rate_hz)
+            factor = math.ceil(_LOWEST_DETECTOR_RATE_HZ / rate_hz)
+            peaks = detect_heartbeats(resample(signal, Fraction(factor)), factor * rate_hz) // factor
     if not len(peaks):
         return np.array([magnitude.argmax()])
     # The detector can mark either slope of a QRS complex. Moving to the largest amplitude nearby aligns the beats.
@@ -76,11 +81,27 @@ def detected_beat_stack(signals: np.ndarray, rate_hz: float) -> np.ndarray:
     return np.stack(stacks)
 
 
+def detected_intervals(signals: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Return the tachogram of each segment, N × 1 × L: at each sample, the log of the current RR interval in seconds.
+
+    The intervals before the first and after the last detected beat are unknown, and repeat their neighbours.
+    """
+    tachograms = np.zeros((len(signals), 1, signals.shape[2]), np.float32)
+    for tachogram, leads in zip(tachograms, filtered(signals, rate_hz), strict=True):
+        peaks = np.unique(find_r_peaks(leads, rate_hz))
+        if len(peaks) > 1:
+            interval_numbers = np.searchsorted(peaks, np.arange(signals.shape[2]), side="right") - 1
+            tachogram[0] = np.log(np.diff(peaks) / rate_hz).take(interval_numbers, mode="clip")
+    return tachograms
+
+
 COMPUTED_SOURCES: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
     "filtered": filtered,
     "detected_median_beat": detected_median_beat,
     "detected_beat_stack": detected_beat_stack,
+    "detected_intervals": detected_intervals,
 }
 DESCRIBED_SOURCES = ("overlay", "rhythm_overlay", "beat_stack")  # Each must be listed in `segment.<study>.describe`.
 SOURCES = ("signals", *COMPUTED_SOURCES, *DESCRIBED_SOURCES)
+ONE_IMAGE_SOURCES = ("detected_intervals", *DESCRIBED_SOURCES)  # These do not give one signal per lead.
 STACK_SOURCES = ("detected_beat_stack", *DESCRIBED_SOURCES)  # These have several rows per lead.

@@ -10,6 +10,7 @@ MOST_MULTI_LABEL_ROWS_FOR_SVM = 5_000  # Each class has its own SVM, and the thr
 NEIGHBOUR_DESCRIPTORS = ("median_beat", "timing", "overlay", "rhythm_overlay", "beat_stack")
 _RHYTHM_LEADS = ("ii", "mlii", "i")  # in order of preference: lead II shows P waves best
 _MEDIAN_BEAT_LIMIT_MV = 2.0
+_TACHOGRAM_LIMIT = 1.2  # in log seconds, so the image spans RR intervals from 0.3 to 3.3 s
 
 
 def _beat_views(rhythm_lead: dict[str, Any], n_samples: int) -> dict[str, Any]:
@@ -27,7 +28,8 @@ def _strip_views(rhythm_lead: dict[str, Any], in_millivolts: bool) -> dict[str, 
         "trace": {"encodings": {"trace": {}}, "source": "filtered", "height": 48, "width": 256, **rhythm_lead},
         "scalogram": {"encodings": {"scalogram": {}}, "source": "filtered", "height": 96, "width": 96, **rhythm_lead},
         "matrix": {"encodings": {"matrix": {}}, "source": "detected_beat_stack", **rhythm_lead},
-        "median_beat": {"encodings": {"trace": scale}, "source": "detected_median_beat"},
+        "median_beat": {"encodings": {"trace": scale}, "source": "detected_median_beat", "width": 128},
+        "tachogram": {"encodings": {"trace": {"limit": _TACHOGRAM_LIMIT}}, "source": "detected_intervals"},
     }
 
 

@@ -144,3 +144,20 @@ def test_a_multi_frequency_lead_keeps_its_own_rate(tmp_path):
     assert np.flatnonzero(np.isnan(record.signals[1])).tolist() == [1800, 1801, 1802, 1803]
     assert read_record(entry, ["slow"]).rate_hz == 90
     assert read_record(entry, [], other_leads=True).rate_hz == 360
+
+
+def test_the_plainest_title_of_each_column_wins(tmp_path):
+    (tmp_path / "labels.csv").write_text("record,rhythm,label\na,sinus,MI\n")
+    (tmp_path / "patients.csv").write_text("record,patient_name,patient_id\na,Smith,7\nb,Smyth,7\n")
+    assert read_labels(tmp_path, ["a"]) == {"a": "MI"}
+    assert read_patients(tmp_path, ["a", "b"]) == {"a": "7", "b": "7"}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("ecg_id,sex,label\na,F,MI\n", "header row"), ("record,label\na,MI,STTC\n", "line 2 has more cells")],
+)
+def test_a_table_whose_labels_are_ambiguous_is_refused(tmp_path, text, message):
+    (tmp_path / "labels.csv").write_text(text)
+    with pytest.raises(EcglensError, match=message):
+        read_labels(tmp_path, ["a"])

@@ -9,7 +9,7 @@ from ecglens.images import gasf, trace
 from ecglens.images.encode import SignalFormat, encode
 from ecglens.images.matrices import electrocardiomatrix
 from ecglens.images.params import EncodeParams
-from ecglens.images.sources import detected_beat_stack, detected_median_beat, filtered, find_r_peaks
+from ecglens.images.sources import detected_beat_stack, detected_intervals, detected_median_beat, filtered, find_r_peaks
 from ecglens.images.traces import overlay
 
 
@@ -82,6 +82,10 @@ def test_a_view_that_the_segments_cannot_give_is_refused_by_name(view, message):
         ({}, "either `encodings`"),
         ({"encodings": {"matrix": {}}}, "needs a view whose source"),
         ({"views": {"a": {"encodings": {"gasf": {}, "mtf": {}}}}}, "2 colour channels"),
+        (
+            {"views": {"a": {"encodings": {"matrix": {}}, "source": "beat_stack", "channels": ["I"]}}},
+            "not one per lead",
+        ),
         ({"views": {"a": {"encodings": {"trace": {}}, "source": "beat_stack"}}}, "holds several"),
     ],
 )
@@ -90,11 +94,19 @@ def test_views_that_cannot_work_are_refused(section, message):
         validate(EncodeParams, {"size": 8, **section}, "encode.x")
 
 
-def test_the_detector_finds_the_simulated_beats_of_a_segment(sinus):
+@pytest.mark.parametrize("step", [1, 5])
+def test_the_detector_finds_the_simulated_beats_of_a_segment(sinus, step):
     signal, peaks = sinus
-    found = find_r_peaks(filtered(signal[None, None, :2500], 250)[0], 250)
+    found = step * find_r_peaks(filtered(signal[None, None, :2500:step], 250 / step)[0], 250 / step)
     inner = [peak for peak in peaks if 100 < peak < 2400]
     assert max(np.abs(found - peak).min() for peak in inner) <= 3 and len(found) <= len(inner) + 2
+
+
+def test_the_tachogram_holds_the_log_of_the_current_interval():
+    peaks = [100, 350, 475, 850, 1100]
+    signal = sum(np.exp(-(((np.arange(1250) - peak) / 3) ** 2)) for peak in peaks)
+    tachogram = detected_intervals(signal[None, None], 250)[0, 0]
+    np.testing.assert_allclose(np.exp(tachogram[[0, 200, 400, 600, 1249]]), [1, 1, 0.5, 1.5, 1], atol=1e-6)
 
 
 def test_detected_beats_are_aligned_on_their_r_peaks(sinus):
