@@ -11,6 +11,7 @@ demo: .venv/installed
 repro: .venv/installed
 	$(BIN)/dvc repro
 	$(BIN)/python -m docs.tables
+	$(BIN)/python -m docs.pipeline_picture ventricular_multiview
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup

@@ -47,7 +47,7 @@ stages:
     do:
       cmd: python -m stages.split ${key}
       deps: [stages/split.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/segments/splits,
-             "data/segments/${key}/segments.csv"]
+             "data/segments/${key}/segments.csv", "data/segments/${key}/recipe.json"]
       params: [seed, "split.${key}"]
       outs: ["data/splits/${key}"]
 

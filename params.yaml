@@ -16,7 +16,7 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: sinus, rhythms: [N]}
       - {name: VT/VF, rhythms: [VT, VF, VFL]}
     per_class: 2500
-    spread: false
+    spread: false  # Sample a class's segments at random, and not from each of its patients in turn.
   ventricular_multiview:  # The same segments as ventricular, with several images of each
     records: [mitdb, cudb, vfdb]
     leads: [MLII, ECG, V5]
@@ -55,7 +55,7 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: PR, rhythms: [P]}
     per_class: 150
     spread: false
-    describe: [median_beat, timing, strip]
+    describe: [median_beat, timing, strip]  # `median_beat` makes the arrays `aligned`, `difference` and `likeness`.
   beats17_multiview:  # The same segments as beats17, with several images of each
     records: [mitdb]
     leads: [MLII, V5]
@@ -265,8 +265,15 @@ split:  # `random` is intra-patient, and `patient` is inter-patient.
   ptbxl: {protocols: [patient], given_folds: true}
   ptbxl_multiview: {protocols: [patient], given_folds: true}
   holter_beats:  # One Holter model feeds the next, so all three have the same folds, and none learns from DS2.
-    {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
-  holter_vtvf: {protocols: [patient], folds: 4, by_name: true, unseen: [mitdb/DS2]}
+    protocols: [patient, validation]
+    folds: 4
+    by_name: true  # A patient's fold follows from the name alone, so that studies share their folds.
+    test: [mitdb/DS2]  # A fixed test set for `patient`. The saved model never trains on it.
+  holter_vtvf:
+    protocols: [patient]
+    folds: 4
+    by_name: true
+    unseen: [mitdb/DS2]  # Unlike `test`, these are scored within the folds. The saved model never trains on them.
   holter_af: {protocols: [patient, validation], folds: 4, by_name: true, test: [mitdb/DS2]}
 
 encode:  # The images to make of each segment.
@@ -312,7 +319,7 @@ encode:  # The images to make of each segment.
     size: 64
     views:
       trace: {encodings: {trace: {}}, source: filtered, channels: [II], height: 48, width: 256}
-      median_beat: {encodings: {trace: {limit: 2.0}}, source: detected_median_beat}
+      median_beat: {encodings: {trace: {limit: 2.0}}, source: detected_median_beat, width: 128}
 
 embed:  # The frozen networks that turn images into features.
   ventricular:
@@ -381,7 +388,7 @@ mix:  # Extra training rows for the Holter studies.
     noise: [nstdb, challenge-2017/learn]
     copies: 2
     retimed_copies: 1  # No database has runs of VT in so many shapes.
-    impostors: 6
+    impostors: 6  # Simulated non-ECG signals, such as a pulse wave or EMG, labelled as noise.
     beat_like_signals: 3
     learn_noise_marked: false  # The rhythm labels of vfdb's noisy stretches are often wrong.
     records: [challenge-2017/learn]
@@ -389,7 +396,8 @@ mix:  # Extra training rows for the Holter studies.
   holter_af:
     noise: [nstdb, challenge-2017/learn]
     copies: 1
-    retimed_copies: 1  # Otherwise nearly all AF with a signal is handheld, and a Holter's P zone passes for no AF.
+    retimed_copies: 1  # Otherwise nearly all AF with a signal is handheld, and the model would take the look of a
+                       # Holter recording just before each QRS complex, where a P wave would be, as a sign of no AF.
     timing_copies: 1
     records: [challenge-2017/learn, ptb-xl/learn]
     # Copies per label: challenge-2017's three, then PTB-XL's. Six copies of four leads use each of 12 leads twice.
@@ -449,7 +457,7 @@ train:  # The neural networks to train.
           weight_decay: 0.1, augment: {invert: 0.5, gain: 0.2}}
     models:
       full: {network: contextual, inputs: [signals, difference, likeness, timing], options: {width: 56, dropout: 0.15}}
-    shares: {challenge-2017: 0.15}
+    shares: {challenge-2017: 0.15}  # This database's share of the training samples.
     ensemble: true
   holter_vtvf:
     reads: mixtures
@@ -458,7 +466,7 @@ train:  # The neural networks to train.
     models:
       full: {network: contextual, inputs: [signals, amplitude, spectrum], options: {width: 48, depth: 3, time: pooled}}
     report_as: {noise: other}
-    odds: {VT/VF: 3}
+    odds: {VT/VF: 3}  # Multiplies the odds of VT/VF, which trades specificity for sensitivity.
     shares: {challenge-2017: 0.15}
     ensemble: true
   holter_af:
@@ -483,7 +491,7 @@ evaluate:  # `headline` is the model whose scores go into metrics/<study>.json, 
   heart_failure: {headline: resnet18}
   heart_failure_multiview: {headline: combined/cubic_svm}
   ptbxl: {headline: cnn_1d, unit: record}
-  ptbxl_multiview: {headline: selected/cubic_svm, unit: record}
+  ptbxl_multiview: {headline: fused/cubic_svm, unit: record}
   holter_beats:
     headline: full
     excused: {Q: [N, S, V, artefact]}  # As in Wang et al. 2021, a fusion beat counts against the class that it is called.
@@ -541,7 +549,7 @@ audit:
   malignant: {records: [cudb, vfdb, mitdb/paced], count: [vtvf], ablate: true}
   noise: {records: [mitdb/DS2], count: [beats, af, vtvf], noise: [nstdb/em], snr_db: 0}
   resting: {records: [ptb-xl/score], count: [resting]}
-  resting_folds: {records: [ptb-xl/learn], count: [resting], ablate: true}
+  resting_folds: {records: ["ptb-xl/fold0[5-8]/*"], count: [resting], ablate: true}  # Half of the training folds, to save time.
 
 ec57: {records: [mitdb/DS2]}
 

@@ -71,8 +71,8 @@ encode:
 embed:  # Untrained backbones, so that the demo needs no network.
   ventricular:
     backbones:
-      resnet18: {input_size: 64, pretrained: false}
-      resnet50: {input_size: 64, pretrained: false}
+      resnet18: {input_size: 64, pretrained: false, stages: [2]}
+      resnet50: {input_size: 64, pretrained: false, stages: [2]}
   ventricular_multiview: &untrained {backbones: {resnet18: {pretrained: false}}}
   beats17_multiview: *untrained
   aami5:

@@ -67,7 +67,7 @@ def test_an_unused_download_is_deleted_unless_the_user_changed_its_folder(tmp_pa
     run("ecglens", "init", "new", "--study", "ventricular", "--study", "beats5", cwd=tmp_path)
     project = tmp_path / "new"
     (project / "stages/fetch.py").write_text(
-        "import pathlib, sys\nfolder = pathlib.Path('data/raw', sys.argv[1])\nfolder.mkdir()\n(folder / 'a.hea').touch()"
+        "import os, sys\nos.makedirs(f'data/raw/{sys.argv[1]}')\nopen(f'data/raw/{sys.argv[1]}/a.hea', 'w').close()"
     )
     run("dvc", "repro", "fetch", cwd=project)
     (project / "data/raw/cudb/patients.csv").write_text("record,patient\n")
