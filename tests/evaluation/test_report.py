@@ -55,7 +55,7 @@ def times_of(report, label):
 
 def test_names_stay_text_and_nothing_is_loaded(page, report):
     assert page.title().startswith(HOSTILE) and not page.query_selector("img")
-    assert "no medical device" in page.inner_text("body") and "Ventricular ectopic: a typical beat" in page.content()
+    assert "not a medical device" in page.inner_text("body") and "Ventricular ectopic: a typical beat" in page.content()
     assert not re.search(r'(href|src)="|url\((?!#)', report.read_text())
 
 

@@ -77,7 +77,7 @@ def test_no_label_depends_on_where_a_chunk_ends(sample, monkeypatch):
     whole = ecglens.analyze(signal, 360)
     monkeypatch.setattr(preprocessing, "CHUNK_S", 100)
     monkeypatch.setattr(study_model, "CONTEXT_ROWS", {"beats": 256, "windows": 256})
-    monkeypatch.setattr(peaks, "_CHUNK", 37 * 128)
+    monkeypatch.setattr(peaks, "_CHUNK_SAMPLES", 37 * 128)
     for found, expected in zip(ecglens.analyze(signal, 360), whole, strict=True):
         pd.testing.assert_frame_equal(found, expected, atol=0.002, rtol=0, check_exact=False)
 
