@@ -2,6 +2,7 @@
 
 import copy
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,18 @@ def _predictions(
     return prediction_rows(segments, fold.protocol, fold.fold, model, scores, precision, result.get("thresholds"))
 
 
+def needs_descriptors(inputs: list[str], recipe: dict[str, Any], segment_arrays: Collection[str]) -> bool:
+    """Return whether applying a network needs the arrays that `describe` adds, directly or to draw its images."""
+    needed = set(inputs)
+    reads_images = not needed <= set(segment_arrays)  # or the features of images
+    if reads_images:
+        # Applying a model draws all of the study's views, including those that this network does not read.
+        views = recipe.get("encode", {}).get("views", {})
+        needed |= {view.get("source", "signals") for view in views.values()}
+    descriptors = set(segment_arrays) - {"signals"}
+    return bool(recipe["segment"]["context"] or needed & descriptors)
+
+
 def _model_card(
     trained: FoldResult, recipe: dict[str, Any], params: TrainParams, arrays: Arrays, segment_arrays: Arrays
 ) -> dict[str, Any]:
@@ -57,8 +70,7 @@ def _model_card(
         card["members"] = int(trained.result["members"])
     if "thresholds" in trained.result:
         card["thresholds"] = trained.result["thresholds"].tolist()
-    reads_descriptors = any(key in segment_arrays and key != "signals" for key in model.inputs)
-    if not reads_descriptors and not recipe["segment"]["context"]:
+    if not needs_descriptors(model.inputs, recipe, segment_arrays):
         card["segment"].pop("describe", None)  # Applying the model then skips computing them.
     return card
 
