@@ -140,17 +140,10 @@ studies:
   holter_vtvf:
     about: Decides for every 4 s window of every record whether it is VT/VF, whatever its rhythm or noise.
     group: The models of ecglens analyze
-    source: Figuera et al. 2016
     measure: sensitivity
-    published: 0.966
-    summary_caveat: *more_patients
-    published_protocol: patient
-    others:
-      - work: Li et al. 2014
-        scores: {VT/VF_sensitivity: 0.962, VT/VF_specificity: 0.962}
-      - work: Figuera et al. 2016
-        scores: {VT/VF_sensitivity: 0.966, VT/VF_specificity: 0.988}
-    caveat: The published figures come from other selections of data, and this model was trained on more patients.
+    caveat: >-
+      Published VT/VF detectors were scored on other selections of data, so their figures cannot be compared with these.
+      This model's design was chosen with the scores of all its folds known, so they are optimistic.
   holter_af:
     about: >-
       Decides for every annotated beat whether it lies in atrial fibrillation or flutter. The inter-patient test set is
