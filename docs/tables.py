@@ -1,14 +1,15 @@
 """Keep the tables that the manual quotes equal to those of the results pages. Run it as `python -m docs.tables`.
 
 A page marks a quote as `<!-- results: CHAPTER / CAPTION -->`. CHAPTER is `Results` for docs/results.md, or the name of
-a page in docs/results/. CAPTION is the first words of the table's caption there.
+a page in docs/results/. CAPTION is the first words of the table's caption there. With `results-with-minutes:`,
+the table of the papers gains a column of run times from the full run in docs/benchmarks.md.
 """
 
 import re
 from pathlib import Path
 
 DOCS = Path(__file__).parent
-_MARKER = r"<!-- (results: (\w+)(?: / (.+?))?) -->"
+_MARKER = r"<!-- (results(?:-with-minutes)?: (\w+)(?: / (.+?))?) -->"
 _TABLE_ROW = r"(?:\|.*\n)"
 PAGES = tuple(
     path
@@ -33,11 +34,26 @@ def _find_table(chapter: str, caption: str) -> str | None:
     return found[1] if found else None
 
 
+def _with_minutes(table: str) -> str:
+    """Add the minutes that each paper's study and its multi-view study took in the full run."""
+    benchmarks = (DOCS / "benchmarks.md").read_text("utf-8")
+    seconds = dict(re.findall(r"(?m)^\| study (\w+) \| ([\d,]+) \|", benchmarks))
+    header, rule, *rows = table.splitlines()
+    lines = [f"{header} minutes, reproduced / multi-view |", f"{rule}--:|"]
+    for row in rows:
+        study = row.split("|")[1].strip()
+        minutes = [int(seconds[name].replace(",", "")) / 60 for name in (study, f"{study}_multiview")]
+        lines.append(f"{row} {minutes[0]:.1f} / {minutes[1]:.1f} |")
+    return "\n".join(lines) + "\n"
+
+
 def quoted(page: str) -> str:
     """Return the page with each quoted table as the results pages have it now."""
     for marker, chapter, caption in re.findall(f"(?m)^{_MARKER}", page):
         if (table := _find_table(chapter, caption)) is None:
             raise SystemExit(f"the results pages have no table for the marker {marker!r}")
+        if marker.startswith("results-with-minutes"):
+            table = _with_minutes(table)
         page = with_table(page, marker, table)
     return page
 

@@ -10,13 +10,14 @@ from ecglens.datasets.fetch import FetchParams
 from ecglens.datasets.simulate import SimulateParams
 from ecglens.evaluation.report.document import StudyNotes
 from ecglens.evaluation.scores.study import EvaluateParams
-from ecglens.features.embed import BackboneParams, EmbedParams
+from ecglens.features.params import BackboneParams, EmbedParams
 from ecglens.features.entropy import SelectParams
 from ecglens.holter.audit.reference import Ec57Params
 from ecglens.holter.audit.runner import AuditParams
 from ecglens.holter.detector.training import DetectParams
 from ecglens.holter.training.copies import MixParams
-from ecglens.images.encode import ENCODINGS, EncodeParams
+from ecglens.images.params import ENCODINGS, EncodeParams, ViewParams
+from ecglens.images.sources import SOURCES
 from ecglens.models.classifiers.grid import ClassifyParams
 from ecglens.models.networks.inputs import AUGMENTATIONS
 from ecglens.models.networks.loop import FitParams
@@ -27,17 +28,17 @@ from tests.support import ROOT
 
 SECTIONS = [FetchParams, SimulateParams, SegmentParams, ClassRule, SplitParams, EncodeParams, EmbedParams]
 SECTIONS += [BackboneParams, SelectParams, ClassifyParams, TrainParams, NetworkParams, FitParams, EvaluateParams]
-SECTIONS += [DetectParams, Ec57Params, StudyNotes, MixParams, AuditParams]
+SECTIONS += [DetectParams, Ec57Params, StudyNotes, MixParams, AuditParams, ViewParams]
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_quoted_tables_are_current(path):
     page = path.read_text()
-    assert "<!-- results:" in page and quoted(page) == page, "run `python -m docs.tables`"
+    assert "<!-- results" in page and quoted(page) == page, "run `python -m docs.tables`"
 
 
 def test_every_parameter_is_described():
-    keys = {key for section in SECTIONS for key in section.model_fields} | {*ENCODINGS, *NETWORKS, *AUGMENTATIONS}
+    keys = {key for section in SECTIONS for key in section.model_fields} | {*ENCODINGS, *NETWORKS, *AUGMENTATIONS, *SOURCES}
     for function in (*NETWORKS.values(), *(encoding.function for encoding in ENCODINGS.values())):
         keys |= set(function.__kwdefaults__ or ())
     assert keys - set(re.findall(r"`(\w+)", (ROOT / "docs/parameters.md").read_text())) == set()
@@ -45,7 +46,7 @@ def test_every_parameter_is_described():
 
 @pytest.mark.parametrize("name", main.commands)
 def test_the_reference_lists_each_commands_flags(name):
-    (usage,) = re.findall(rf"^\| `ecglens {name} (.*?)`", (ROOT / "docs/reference.md").read_text(), re.M)
+    (usage,) = re.findall(rf"^\| `ecglens {name}\b(.*?)`", (ROOT / "docs/reference.md").read_text(), re.M)
     flags = {flag for option in main.commands[name].params for flag in option.opts if flag.startswith("--")}
     assert set(re.findall(r"--[\w-]+", usage)) == flags
 

@@ -2,10 +2,12 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import wfdb
 
+import ecglens
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.datasets.fetch import FetchParams
 from ecglens.datasets.simulate import SimulateParams
@@ -90,8 +92,29 @@ def test_the_ensembles_of_format_2_give_the_stored_analysis_again(tmp_path):
         pd.testing.assert_frame_equal(found, written, atol=0.01, check_exact=False)
 
 
-def test_the_sections_that_format_2_added_open(monkeypatch):
-    monkeypatch.chdir(ROOT / "tests/stored/2")
+@pytest.mark.parametrize("name", ["several_labels", "several_leads_network"])
+def test_the_models_of_format_3_give_the_stored_scores_again(name):
+    stored = ROOT / "tests/stored/3"
+    model = ecglens.load_model(stored / "models" / name)
+    written = pd.read_csv(stored / "scores" / f"{name}.csv")
+    assert model.classes == list(written.columns) and len(model.thresholds) == len(model.classes)
+    np.testing.assert_allclose(model.predict_proba(np.load(stored / "segments.npy"), 125), written, atol=0.01)
+
+
+def test_the_beat_views_of_format_3_give_the_stored_analysis_again(tmp_path):
+    signal, stored = ROOT / "tests/stored/2/simulated.npy", ROOT / "tests/stored/3"
+    models = [*(ROOT / "tests/stored/2/models" / name for name in ("detector", "holter_vtvf", "holter_af")), stored / "models/beat_views"]
+    options = [part for model in models for part in ("--model", model)]
+    assert cli("analyze", signal, "--rate", 250, "--out", tmp_path, *options).exit_code == 0
+    written = pd.read_csv(stored / "analysis/beats.csv")
+    assert {"N", "V"} <= set(written["label"])
+    found = pd.read_csv(tmp_path / "simulated/beats.csv")[written.columns]
+    pd.testing.assert_frame_equal(found, written, atol=0.01, check_exact=False)
+
+
+@pytest.mark.parametrize("version", ["2", "3"])
+def test_the_sections_of_the_later_formats_open(monkeypatch, version):
+    monkeypatch.chdir(ROOT / "tests/stored" / version)
     for stage, model in (BY_STUDY | {"mix": MixParams, "audit": AuditParams}).items():
         for name in (f"{stage}.{key}" for key in look_up(stage)):
             assert holds(load_params(name, model).model_dump(), look_up(name)), name

@@ -121,7 +121,8 @@ def _audit_chapter(metrics: Path, names: list[str]) -> Chapter | None:
             rules_by_audit[name] = read_table(folder / "rules.csv")
     tables["What each rule adds, on the validation records"] = audits.rule_contributions(rules_by_audit)
     text = (
-        "The audits score the whole of ecglens analyze, from the raw signal. A training patient is analyzed by "
+        "The audits score the whole of ecglens analyze. A record with a signal is analyzed from that signal, and one "
+        "without, as in afdb, from its annotated beats. A training patient is analyzed by "
         "the one member of each ensemble that never saw that patient. Beats are counted as in Wang et al. 2021: over "
         "the whole record, with a fusion beat as a false positive of the predicted class. Whatever lies in a stretch "
         "that is marked unreadable counts as missed."
