@@ -14,6 +14,7 @@ def main(study: str) -> None:
     name = f"embed.{study}"
     params = load_params(name, EmbedParams)
     recipe = {**common.read_recipe("images", study), "embed": params.for_recipe()}
+    # Models without the key `feature_maps` read every feature map as channels-first: see `features.embed.embed`.
     recipe |= {"feature_maps": "in their own layout", "computed_in": resolve(params.precision)}
     view_colours = validate(EncodeParams, recipe["encode"], f"encode.{study}").view_colours
     with (

@@ -10,8 +10,8 @@ from ecglens.datasets.fetch import FetchParams
 from ecglens.datasets.simulate import SimulateParams
 from ecglens.evaluation.report.document import StudyNotes
 from ecglens.evaluation.scores.study import EvaluateParams
-from ecglens.features.params import BackboneParams, EmbedParams
 from ecglens.features.entropy import SelectParams
+from ecglens.features.params import BackboneParams, EmbedParams
 from ecglens.holter.audit.reference import Ec57Params
 from ecglens.holter.audit.runner import AuditParams
 from ecglens.holter.detector.training import DetectParams
@@ -38,7 +38,12 @@ def test_quoted_tables_are_current(path):
 
 
 def test_every_parameter_is_described():
-    keys = {key for section in SECTIONS for key in section.model_fields} | {*ENCODINGS, *NETWORKS, *AUGMENTATIONS, *SOURCES}
+    keys = {key for section in SECTIONS for key in section.model_fields} | {
+        *ENCODINGS,
+        *NETWORKS,
+        *AUGMENTATIONS,
+        *SOURCES,
+    }
     for function in (*NETWORKS.values(), *(encoding.function for encoding in ENCODINGS.values())):
         keys |= set(function.__kwdefaults__ or ())
     assert keys - set(re.findall(r"`(\w+)", (ROOT / "docs/parameters.md").read_text())) == set()

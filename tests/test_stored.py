@@ -103,11 +103,14 @@ def test_the_models_of_format_3_give_the_stored_scores_again(name):
 
 def test_the_beat_views_of_format_3_give_the_stored_analysis_again(tmp_path):
     signal, stored = ROOT / "tests/stored/2/simulated.npy", ROOT / "tests/stored/3"
-    models = [*(ROOT / "tests/stored/2/models" / name for name in ("detector", "holter_vtvf", "holter_af")), stored / "models/beat_views"]
+    models = [
+        *(ROOT / "tests/stored/2/models" / name for name in ("detector", "holter_vtvf", "holter_af")),
+        stored / "models/beat_views",
+    ]
     options = [part for model in models for part in ("--model", model)]
     assert cli("analyze", signal, "--rate", 250, "--out", tmp_path, *options).exit_code == 0
     written = pd.read_csv(stored / "analysis/beats.csv")
-    assert {"N", "V"} <= set(written["label"])
+    assert len(written) > 100 and written["confidence"].nunique() > 10
     found = pd.read_csv(tmp_path / "simulated/beats.csv")[written.columns]
     pd.testing.assert_frame_equal(found, written, atol=0.01, check_exact=False)
 

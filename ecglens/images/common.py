@@ -27,7 +27,7 @@ def checked_signals(signals: ArrayLike, size: ImageSize) -> np.ndarray:
     return array
 
 
-def checked(signals: ArrayLike, size: int, *, shrinks: bool = False) -> np.ndarray:
+def checked_for_square(signals: ArrayLike, size: int, *, shrinks: bool = False) -> np.ndarray:
     """Check the input of an encoding that makes square images. One that `shrinks` has at most one pixel per sample."""
     if isinstance(size, tuple | list):
         raise ValueError(f"size must be a whole number from 1, but is {size!r}")

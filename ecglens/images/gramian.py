@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecglens.images.common import averaging_matrix, checked, unit_range
+from ecglens.images.common import averaging_matrix, checked_for_square, unit_range
 
 _BLOCK = 256  # signals at a time, so that the intermediate arrays stay in the CPU's cache
 
@@ -15,7 +15,7 @@ def _field(signals: ArrayLike, size: int, left: Callable[[np.ndarray, np.ndarray
 
     By the angle sum identities, both fields have this form, so one matrix product gives them.
     """
-    signals = checked(signals, size, shrinks=True)
+    signals = checked_for_square(signals, size, shrinks=True)
     averaging = averaging_matrix(signals.shape[1], size) if size < signals.shape[1] else None
     images = np.empty((len(signals), size, size), np.float32)
     for first in range(0, len(signals), _BLOCK):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from ecglens.images.common import checked, piece_bounds
+from ecglens.images.common import checked_for_square, piece_bounds
 
 
 def _bin_edges(rows: np.ndarray, n_bins: int, strategy: str) -> np.ndarray:
@@ -57,7 +57,7 @@ def mtf(
     >>> mtf([[0, 1, 0, 1]], 4, n_bins=2)[0, 0].tolist()
     [0.0, 1.0, 0.0, 1.0]
     """
-    rows = checked(signals, size, shrinks=True)
+    rows = checked_for_square(signals, size, shrinks=True)
     if not 2 <= n_bins <= 255:
         raise ValueError(f"n_bins must be from 2 to 255, but is {n_bins}")
     n, length = rows.shape

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecglens.core.params import Share
-from ecglens.images.common import checked, resizing_matrix, unit_range
+from ecglens.images.common import checked_for_square, resizing_matrix, unit_range
 
 
 def raster(signals: ArrayLike, size: int, *, threshold: Share | None = None) -> np.ndarray:
@@ -29,7 +29,7 @@ def raster(signals: ArrayLike, size: int, *, threshold: Share | None = None) -> 
     >>> raster([[0, 1, 2, 4]], 2)[0].tolist()
     [[0.0, 0.5], [0.25, 1.0]]
     """
-    rows = checked(signals, size)
+    rows = checked_for_square(signals, size)
     length, n_pixels = rows.shape[1], size * size
     if length > n_pixels:
         rows = rows[:, :1] + (rows - rows[:, :1]) @ resizing_matrix(length, n_pixels)

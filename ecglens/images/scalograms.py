@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from ecglens.core.params import Count
-from ecglens.images.common import checked, resizing_matrix
+from ecglens.images.common import checked_for_square, resizing_matrix
 
 _BETA, _GAMMA = 20, 3
 PEAK = (_BETA / _GAMMA) ** (1 / _GAMMA)  # the wavelet's peak frequency at scale 1, in radians per sample
@@ -80,7 +80,7 @@ def scalogram(signals: ArrayLike, size: int, *, voices: Count = 12) -> np.ndarra
     >>> scalogram([np.sin(np.arange(256))], 32).shape
     (1, 32, 32)
     """
-    rows = checked(signals, size)
+    rows = checked_for_square(signals, size)
     if voices < 1:
         raise ValueError(f"voices must be at least 1, but is {voices}")
     length = rows.shape[1]

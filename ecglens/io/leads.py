@@ -14,9 +14,9 @@ from ecglens.core.errors import EcglensError
 from ecglens.io.names import is_other_signal, mentions_ecg
 
 MIN_RATE_HZ = 100
-HIGHEST_HZ = 20_000
+MAX_RATE_HZ = 20_000
 MIN_DURATION_S = 5
-LONGEST_DAYS = 31
+MAX_DURATION_DAYS = 31
 MIN_SAMPLES = MIN_DURATION_S * MIN_RATE_HZ
 MAX_FILE_BYTES = 64 * 2**30
 MAX_LEADS = 256
@@ -140,13 +140,13 @@ def check_size(n_bytes: float, what: str) -> None:
 
 def is_supported_rate(rate_hz: float) -> bool:
     """Return whether a sampling rate lies within the limits."""
-    return (1 - RATE_TOLERANCE) * MIN_RATE_HZ <= rate_hz <= (1 + RATE_TOLERANCE) * HIGHEST_HZ
+    return (1 - RATE_TOLERANCE) * MIN_RATE_HZ <= rate_hz <= (1 + RATE_TOLERANCE) * MAX_RATE_HZ
 
 
 def check_rate(rate_hz: float) -> None:
     """Refuse a sampling rate outside the limits."""
     if not is_supported_rate(rate_hz):
-        raise EcglensError(f"the rate is {rate_hz:g} Hz, and ecglens reads {MIN_RATE_HZ} to {HIGHEST_HZ:,} Hz")
+        raise EcglensError(f"the rate is {rate_hz:g} Hz, and ecglens reads {MIN_RATE_HZ} to {MAX_RATE_HZ:,} Hz")
 
 
 def check_lead(lead: Lead) -> None:
@@ -161,8 +161,8 @@ def check_lead(lead: Lead) -> None:
             f"the recording lasts {lead.duration_s:.3g} s, and ecglens needs at least {MIN_DURATION_S} s"
         )
     n_days = lead.duration_s / SECONDS_PER_DAY
-    if n_days > LONGEST_DAYS:
-        raise EcglensError(f"the recording spans {n_days:,.1f} days, and the limit is {LONGEST_DAYS}. Split it")
+    if n_days > MAX_DURATION_DAYS:
+        raise EcglensError(f"the recording spans {n_days:,.1f} days, and the limit is {MAX_DURATION_DAYS}. Split it")
 
 
 def _leads_named(leads: list[Lead], wanted: str) -> list[Lead]:

@@ -11,7 +11,7 @@ import numpy as np
 from ecglens.core.resources import require_resources
 from ecglens.io.arrays import leads_of
 from ecglens.io.damage import report_damage
-from ecglens.io.leads import HIGHEST_HZ, NoRecordingError, RawRecording, is_supported_rate
+from ecglens.io.leads import MAX_RATE_HZ, NoRecordingError, RawRecording, is_supported_rate
 
 _MEMORY_PER_BYTE = 4
 
@@ -48,9 +48,9 @@ def read_wav(path: Path, given_hz: float | None) -> RawRecording:
             rate_hz, samples = wavfile.read(io.BytesIO(_whole_frames(path.read_bytes())))
         if not len(samples):
             raise ValueError("it holds no samples")
-    if rate_hz > HIGHEST_HZ and not is_supported_rate(rate_hz) and given_hz is None:
+    if rate_hz > MAX_RATE_HZ and not is_supported_rate(rate_hz) and given_hz is None:
         raise NoRecordingError(
-            f"it is a WAV file at the audio rate of {rate_hz:,} Hz, and ecglens reads up to {HIGHEST_HZ:,} Hz. "
+            f"it is a WAV file at the audio rate of {rate_hz:,} Hz, and ecglens reads up to {MAX_RATE_HZ:,} Hz. "
             "If it holds an ECG, resample it to 1,000 Hz with an audio editor"
         )
     notes = []

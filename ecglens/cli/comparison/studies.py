@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ecglens.cli.comparison.changes import Change, StudyRun, measure_changes, widen
 from ecglens.cli.comparison.revisions import Revision, find_project_root
 from ecglens.core.params import dotted_items
-from ecglens.evaluation.scores.spread import seed_variance
+from ecglens.evaluation.scores.spread import seed_margin
 
 _SHARED = "shared parameters"
 
@@ -68,7 +68,7 @@ def _compare_runs(old: StudyRun, new: StudyRun) -> tuple[list[Change], list[str]
 
 def _seed_margin(study: str, change: Change, revisions: tuple[Revision, Revision]) -> float | None:
     """Return the larger of the two revisions' margins for the variance across seeds, if either has one."""
-    margins = [seed_variance(side.seed_scores, study, change.protocol, change.measure) for side in revisions]
+    margins = [seed_margin(side.seed_scores, study, change.protocol, change.measure) for side in revisions]
     return max((margin for margin in margins if margin is not None), default=None)
 
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 from ecglens.core.errors import EcglensError
-from ecglens.io.leads import HIGHEST_HZ, LONGEST_DAYS, Lead
+from ecglens.io.leads import MAX_DURATION_DAYS, MAX_RATE_HZ, Lead
 from ecglens.io.names import is_named_ecg, is_other_signal
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -83,14 +83,14 @@ def select_leads(leads: list[Lead], wanted: tuple[str, ...], default_hz: float |
     rate_hz = stated_hz or default_hz
     if not rate_hz:
         raise EcglensError("the file does not state its sampling rate. Give it with --rate")
-    if not MIN_RATE_HZ <= rate_hz <= 1.005 * HIGHEST_HZ:
-        raise EcglensError(f"its rate is {rate_hz:g} Hz, and {MIN_RATE_HZ} to {HIGHEST_HZ:,} Hz can be imported")
+    if not MIN_RATE_HZ <= rate_hz <= 1.005 * MAX_RATE_HZ:
+        raise EcglensError(f"its rate is {rate_hz:g} Hz, and {MIN_RATE_HZ} to {MAX_RATE_HZ:,} Hz can be imported")
     chosen = [lead for lead in chosen if lead.rate_hz == stated_hz]
     longest = max(lead.n_samples for lead in chosen)
     chosen = [lead for lead in chosen if lead.n_samples >= _MIN_RELATIVE_LENGTH * longest]
     n_samples = min(lead.n_samples for lead in chosen)
-    if not _MIN_DURATION_S <= n_samples / rate_hz <= LONGEST_DAYS * 86400:
-        raise EcglensError(f"it is shorter than {_MIN_DURATION_S} s or longer than {LONGEST_DAYS} days")
+    if not _MIN_DURATION_S <= n_samples / rate_hz <= MAX_DURATION_DAYS * 86400:
+        raise EcglensError(f"it is shorter than {_MIN_DURATION_S} s or longer than {MAX_DURATION_DAYS} days")
 
     remarks = []
     if default_hz and not math.isclose(rate_hz, default_hz, rel_tol=0.005):

@@ -52,7 +52,7 @@ def _with_each_patch_hidden(image: np.ndarray, patches: np.ndarray) -> np.ndarra
     return np.where(is_hidden, background, image).astype(image.dtype)
 
 
-def onto_trace(pixels: np.ndarray, signal: np.ndarray, draw: Callable[[np.ndarray], Arrays]) -> np.ndarray:
+def saliency_of_samples(pixels: np.ndarray, signal: np.ndarray, draw: Callable[[np.ndarray], Arrays]) -> np.ndarray:
     """Map the saliency of an image's pixels back onto the samples of its signal.
 
     Each piece of the signal is perturbed in turn, and `draw` encodes it again. The piece gets the weighted mean
@@ -95,7 +95,9 @@ def _hide_images(model: StudyModel, segment: Arrays, target: int) -> Saliency:
     else:
         patches = _patch_numbers(shape, _IMAGE_GRID, _IMAGE_GRID)
     saliency = _hide_patches(model, inputs, images, patches, target)
-    samples = onto_trace(saliency, segment["signals"][0], lambda signals: model.images_of({"signals": signals}))
+    samples = saliency_of_samples(
+        saliency, segment["signals"][0], lambda signals: model.images_of({"signals": signals})
+    )
     return Saliency({next(iter(images)): saliency}, samples)
 
 

@@ -52,7 +52,7 @@ def read_current(metrics: Path) -> pd.DataFrame:
     return spread[spread["study"].isin(current)]
 
 
-def seed_variance(spread: pd.DataFrame, study: str, protocol: str, measure: str) -> float | None:
+def seed_margin(spread: pd.DataFrame, study: str, protocol: str, measure: str) -> float | None:
     """Return the 95% margin of the difference between two trainings, or None if there are fewer than two seeds.
 
     The result is the half-width of an interval, in the unit of the score, and not a variance.

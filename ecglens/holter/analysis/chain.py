@@ -14,7 +14,7 @@ from ecglens.core.saved import SavedModel, read_saved_model
 from ecglens.holter.analysis.findings import AF
 from ecglens.holter.analysis.rules import Rules
 from ecglens.holter.detector.peaks import load_detector
-from ecglens.models.inference.study_model import Model, StudyModel, naming_faults
+from ecglens.models.inference.study_model import Model, StudyModel, name_model_in_errors
 from ecglens.segments.params import ARTEFACT, NOISE
 
 SHIPPED = Path(__file__).parents[2] / "weights"
@@ -75,7 +75,7 @@ class Models:
 def open_model(folder: Path, allow_code: bool = False) -> DetectorModel | StudyModel:
     """Load a saved model, and refuse one that `analyze` cannot apply to a single lead."""
     saved = read_saved_model(folder)
-    with naming_faults(saved), repeatable():
+    with name_model_in_errors(saved), repeatable():
         if saved.card["kind"] == "detector":
             return DetectorModel(saved)
         if saved.card["kind"] not in ("classifier", "network"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecglens.core.errors import EcglensError
 from ecglens.io.leads import (
-    LONGEST_DAYS,
+    MAX_DURATION_DAYS,
     RATE_TOLERANCE,
     SECONDS_PER_DAY,
     Lead,
@@ -26,7 +26,7 @@ _TIME_STAMP = re.compile(
     r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T\s,;]+)?(?<![\d:])\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
     r"(?: ?[+-][01]\d:?[034][05](?![\d:]))?"
 )
-_MAX_SPREAD_S = LONGEST_DAYS * SECONDS_PER_DAY / 2  # Blocks that lie further apart are joined with short gaps.
+_MAX_SPREAD_S = MAX_DURATION_DAYS * SECONDS_PER_DAY / 2  # Blocks that lie further apart are joined with short gaps.
 _TYPICAL_RATE_HZ = 250  # This only sizes the gaps between blocks whose rate the user has yet to give.
 
 

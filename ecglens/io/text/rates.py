@@ -2,7 +2,7 @@
 
 import re
 
-from ecglens.io.leads import HIGHEST_HZ, MIN_RATE_HZ, RATE_TOLERANCE
+from ecglens.io.leads import MAX_RATE_HZ, MIN_RATE_HZ, RATE_TOLERANCE
 from ecglens.io.text.timing import SECONDS_PER_UNIT, time_unit
 
 _RATE_NAME_IN_OTHER_LANGUAGES = (
@@ -67,7 +67,7 @@ def _values_in_hertz(lines: list[str]) -> set[float]:
     """Return every value in Hz or kHz that is a supported rate."""
     matches = [match for line in lines for match in re.finditer(rf"{_VALUE}[\s\"]*(?P<kilo>k?){_HERTZ}", line)]
     values_hz = {1000 * _decimal(match["value"]) if match["kilo"] else _hertz(match["value"]) for match in matches}
-    return {value_hz for value_hz in values_hz if MIN_RATE_HZ <= value_hz <= HIGHEST_HZ}
+    return {value_hz for value_hz in values_hz if MIN_RATE_HZ <= value_hz <= MAX_RATE_HZ}
 
 
 def _values_with_unknown_unit(lines: list[str]) -> set[float]:

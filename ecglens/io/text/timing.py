@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecglens.core.errors import EcglensError
-from ecglens.io.leads import HIGHEST_HZ, MIN_RATE_HZ
+from ecglens.io.leads import MAX_RATE_HZ, MIN_RATE_HZ
 
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _UNIT_SPELLINGS = {
@@ -84,7 +84,7 @@ def is_increasing(values: np.ndarray) -> bool:
 def infer_unit(step: float) -> str:
     """Return the unit in which this time between samples gives a supported rate. At most one unit does."""
     for unit in ("s", "ms", "us", "ns"):
-        if 0.99 * MIN_RATE_HZ < 1 / (step * SECONDS_PER_UNIT[unit]) < 1.01 * HIGHEST_HZ:
+        if 0.99 * MIN_RATE_HZ < 1 / (step * SECONDS_PER_UNIT[unit]) < 1.01 * MAX_RATE_HZ:
             return unit
     return "s"
 

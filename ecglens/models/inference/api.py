@@ -12,7 +12,7 @@ from ecglens.core.device import repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.saved import read_saved_model
-from ecglens.models.inference.study_model import StudyModel, naming_faults
+from ecglens.models.inference.study_model import StudyModel, name_model_in_errors
 from ecglens.segments.cutting import cut_segments
 from ecglens.signals.denoising import preprocess
 from ecglens.signals.gathering import window_starts
@@ -67,7 +67,7 @@ class TrainedModel:
         self._refuse_if_neighbours_are_needed()
         array = self._checked_signals(signals, rate)
         scores = [np.empty((0, len(self.classes)))]
-        with naming_faults(self._model.saved), repeatable():
+        with name_model_in_errors(self._model.saved), repeatable():
             for n_signals, arrays in self._batches(array, rate):
                 window_scores = self._model.score_segments(arrays)
                 scores.append(window_scores.reshape(n_signals, -1, len(self.classes)).mean(axis=1))
@@ -152,7 +152,7 @@ def load_model(folder: str | PathLike[str], *, allow_code: bool = False) -> Trai
     (['sinus', 'VT/VF'], (8, 2))
     """
     saved = read_saved_model(Path(folder))
-    with naming_faults(saved), repeatable():
+    with name_model_in_errors(saved), repeatable():
         if saved.card["kind"] not in ("classifier", "network"):
             raise EcglensError(f"its kind is {saved.card['kind']!r}, so it has no classes. Use it with ecglens.analyze")
         return TrainedModel(StudyModel(saved, allow_code=allow_code))

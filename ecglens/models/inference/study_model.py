@@ -32,7 +32,7 @@ _PLAIN_ROWS = 256
 
 
 @contextmanager
-def naming_faults(saved: SavedModel) -> Iterator[None]:
+def name_model_in_errors(saved: SavedModel) -> Iterator[None]:
     """Turn any error that a damaged or unsuitable model causes into one that names the model's folder."""
     try:
         yield
@@ -186,7 +186,7 @@ class StudyModel(Model):
         if self.embedding is not None:
             n_threads = 1  # A cached backbone must be prepared once, by one thread.
         with (
-            naming_faults(self.saved),
+            name_model_in_errors(self.saved),
             repeatable(),
             ThreadPoolExecutor(n_threads, initializer=torch.set_num_threads, initargs=(1,)) as pool,
         ):
