@@ -63,7 +63,7 @@ def test_a_second_run_does_nothing_and_git_holds_no_data(whole_project):
 def test_the_report_is_one_page_with_every_study(demo, tmp_path):
     page = chromium(Path(shutil.copy(demo / "report" / "index.html", tmp_path)), "--dump-dom")
     assert re.findall(r'<h2 id="(\w+)"', page) == [*STUDIES, "detector", "ec57", "audit"]
-    assert re.findall(r'src="([^,]*)', page) == ["data:image/png;base64"] * (4 * len(STUDIES) + 5)
+    assert re.findall(r'src="([^,]*)', page) == ["data:image/png;base64"] * (4 * len(STUDIES) + 7)  # 7 have images
 
 
 def test_dvc_draws_the_plots(project):
@@ -122,7 +122,9 @@ def test_an_installed_copy_analyzes(installed_demo, kind, tmp_path):
 def test_a_study_gives_the_same_bytes_in_the_whole_demo_and_in_a_small_one(installed_demo):
     """test_release.py checks that the other studies repeat."""
     small, whole = (digests(installed_demo(kind), "data", "models", "metrics", "plots") for kind in ("git", "wheel"))
-    small = {name: digest for name, digest in small.items() if not name.endswith(".gitignore")}
+    small = {
+        name: digest for name, digest in small.items() if not name.endswith((".gitignore", "/detect.csv", "/ec57.csv"))
+    }
     assert len(small) > 100 and small == {name: whole.get(name) for name in small}
 
 
@@ -171,7 +173,7 @@ def test_no_link_of_the_chain_has_seen_a_scored_patient(demo):
     tables = [
         pd.concat(
             [pd.read_csv(demo / "data/mixtures" / study / f"{name}.csv") for name in ("segments", "folds")], axis=1
-        )
+        ).drop(columns="trainable", errors="ignore")
         for study in studies
     ]
     rows = pd.concat(

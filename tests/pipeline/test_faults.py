@@ -64,7 +64,7 @@ def has_finished_a_task(project):
     [
         ({"encode.beats17.sise": 3}, "encode beats17", "encode.beats17.sise: unknown key"),
         ({"split.beats17.folds": "ten"}, "split beats17", "split.beats17.folds: is 'ten'"),
-        ({"split.beats17.folds": 13}, "split beats17", "only 12 patients"),
+        ({"split.ventricular.folds": 13}, "split ventricular", "only 12 patients"),
         ({"segment.beats17.records": ["simulated/nsr*"]}, "segment beats17", "class 'APB' has no segments"),
         ({"segment.beats17.leads": ["aVF"]}, "segment beats17", "has no lead aVF"),
         ({"encode.ventricular.size": 10**6}, "encode ventricular", "GB of memory"),
