@@ -32,7 +32,7 @@ _DEFAULT_PREFIX = "default_"
 def chain_models(project: Path, params: dict[str, Any]) -> dict[str, str]:
     """Return the model that does each job of the Holter chain: the project's choice, or else dvc.yaml's default."""
     path = project / "dvc.yaml" if (project / "dvc.yaml").is_file() else built_in_path(project, "dvc.yaml")
-    defaults = {}
+    defaults: dict[str, str] = {}
     for block in parse_yaml(path.read_bytes(), str(path)).get("vars", ()):
         if isinstance(block, dict):
             defaults |= {job.removeprefix(_DEFAULT_PREFIX): name for job, name in entries(block, "chain").items()}
