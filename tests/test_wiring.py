@@ -38,7 +38,7 @@ def test_deps_cover_every_module_that_a_stage_imports(name):
         needed |= waiting
         waiting = {file for path in waiting for file in imports_of(path)} - needed
     deps = [ROOT / dep for dep in STAGES[name]["deps"]]
-    needed -= {ROOT / "stages/__init__.py", ROOT / "stages/warm.py"}  # They only start a stage: see test_demo.py.
+    needed -= {ROOT / "stages/__init__.py"}  # It only tunes the garbage collector.
     assert sorted(str(path) for path in needed if has_code(path) and not any(map(path.is_relative_to, deps))) == []
 
 
@@ -62,10 +62,10 @@ def test_no_parameter_hides_from_the_run_cache(path):
         assert ".".join([stage, "${key}", *rest]) in STAGES[stage]["params"]
 
 
-def test_no_stage_depends_on_the_commands_or_on_the_fork_server():
+def test_no_stage_depends_on_the_facts_that_study_list_shows():
     deps = [ROOT / dep for stage in STAGES.values() for dep in stage["deps"]]
-    for name in ("ecglens/cli/project/study_facts.yaml", "stages/warm.py"):
-        assert (ROOT / name).is_file() and not any(map((ROOT / name).is_relative_to, deps))
+    facts = ROOT / "ecglens/cli/project/study_facts.yaml"
+    assert facts.is_file() and not any(map(facts.is_relative_to, deps))
 
 
 def test_no_code_names_a_study():

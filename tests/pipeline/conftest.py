@@ -8,7 +8,6 @@ import sys
 import pytest
 from filelock import FileLock
 
-from ecglens.cli.project.git_dvc import warm_start
 from tests.support import ROOT, commit, run
 
 # The wheel runs the whole demo. The git install runs one study of each kind, which is all that most tests need.
@@ -78,16 +77,3 @@ def whole_project(demo, tmp_path):
 def project(installed_demo, tmp_path):
     """A finished project to change, with the studies `ventricular` and `beats17`."""
     return shutil.copytree(installed_demo("git"), tmp_path / "our project é")
-
-
-@pytest.fixture(scope="session")
-def warm():
-    with warm_start(ROOT) as environment:
-        yield environment
-
-
-@pytest.fixture
-def quick_stages(warm, monkeypatch):
-    """For tests that do not stop or limit a stage's own process."""
-    for name, value in warm.items():
-        monkeypatch.setenv(name, value)

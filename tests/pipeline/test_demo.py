@@ -11,7 +11,7 @@ from sklearn.metrics import accuracy_score
 from ecglens.segments.splits.fits import UNUSED
 from tests.support import chromium, cli, digests, load_yaml, run, set_params, stages_run
 
-pytestmark = [pytest.mark.xdist_group("whole"), pytest.mark.usefixtures("quick_stages")]
+pytestmark = [pytest.mark.xdist_group("whole")]
 STUDIES = [
     *("ventricular", "ventricular_multiview", "beats17", "aami5", "aami5_multiview", "beats5", "heart_failure"),
     *("holter_beats", "holter_vtvf", "holter_af"),
@@ -160,9 +160,9 @@ def test_the_demo_again_runs_only_what_changed(project):
     assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("20", "20", "report")]
 
 
-def test_a_stage_gives_the_same_bytes_from_a_warm_start_and_a_cold_one(project):
+def test_a_stage_run_by_hand_gives_the_same_bytes_as_under_dvc(project):
     before = digests(project, "models", "data/predictions")
-    run("python", "-m", "stages.train", "beats17", cwd=project, env={"ECGLENS_WARM": ""})
+    run("python", "-m", "stages.train", "beats17", cwd=project)
     assert digests(project, "models", "data/predictions") == before
     failed = run("python", "-m", "stages.train", "absent", cwd=project, check=False)
     assert failed.returncode == 1 and failed.stdout == "error: train.absent is missing from params.yaml\n"

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import ROOT, run, set_params
 
-pytestmark = [pytest.mark.xdist_group("small"), pytest.mark.usefixtures("quick_stages")]
+pytestmark = [pytest.mark.xdist_group("small")]
 
 PREDICT = """
 import sys

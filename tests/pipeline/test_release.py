@@ -73,7 +73,7 @@ def test_every_released_stage_name_is_still_in_the_demo(demo):
 
 
 def test_unchanged_parameters_give_the_same_bytes_as_the_demo(rerun, demo):
-    """The demo forks each stage from a server, and the rerun runs them all in one process."""
+    """The demo starts a process for each stage, and the rerun runs them all in one process."""
     parts = ["data/raw/simulated", "data/mixtures/holter_af", "models/detector", "metrics/detector"]
     for study in load_yaml(rerun(2) / "params.yaml")["segment"]:
         parts += [f"data/{kind}/{study}" for kind in ("segments", "splits", "images")]

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import ROOT, commit, digests, load_yaml, run, stages_run
 
-pytestmark = [pytest.mark.xdist_group("small"), pytest.mark.usefixtures("quick_stages")]
+pytestmark = [pytest.mark.xdist_group("small")]
 
 
 def assert_dvc_is_content(project):

@@ -9,7 +9,7 @@ from s3fs import S3FileSystem
 
 from tests.support import ROOT, cli, commit, digests, run, set_params, stages_run
 
-pytestmark = [pytest.mark.xdist_group("small"), pytest.mark.usefixtures("quick_stages")]
+pytestmark = [pytest.mark.xdist_group("small")]
 ONE_STUDY = ("dvc", "repro", "evaluate@ventricular")
 
 

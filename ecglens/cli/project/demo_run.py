@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ecglens.cli.project.create import init_project
-from ecglens.cli.project.git_dvc import commit_all, dvc_lines, git, warm_start
+from ecglens.cli.project.git_dvc import commit_all, dvc_lines, git
 from ecglens.cli.project.presets import find_preset
 from ecglens.cli.project.studies import built_in_studies, studies_in
 from ecglens.cli.project.study_changes import DEMO_PRESET, add_studies, is_simulated
@@ -59,21 +59,19 @@ def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = 
 
     Only the first run is committed, as a baseline to compare later changes with.
     """
-    # The server imports its libraries while the project is being created.
-    with warm_start(folder if _is_demo(folder) else TEMPLATE) as warm:
-        if _is_demo(folder):
-            held = studies_in(_read(folder / "params.yaml"))
-            add_studies(folder, studies)
-            if set(held) != set(studies or whole_demo_studies()):
-                say(f"Continuing the demo in {folder} with the studies that it holds. For a new one, name another DIR.")
-        else:
-            init_project(folder, DEMO_PRESET, studies or whole_demo_studies())
-        n_stages, start = _count_stages(folder), time.monotonic()
-        settings = warm | {"ECGLENS_JOBS": "1"}  # Tasks this small are done before a worker could start.
-        for number, name in enumerate(_reproduce(folder, settings), 1):
-            minutes, seconds = divmod(int(time.monotonic() - start), 60)
-            if name:
-                say(f"[{number:2} of {n_stages}, {minutes}:{seconds:02}] {name}")
+    if _is_demo(folder):
+        held = studies_in(_read(folder / "params.yaml"))
+        add_studies(folder, studies)
+        if set(held) != set(studies or whole_demo_studies()):
+            say(f"Continuing the demo in {folder} with the studies that it holds. For a new one, name another DIR.")
+    else:
+        init_project(folder, DEMO_PRESET, studies or whole_demo_studies())
+    n_stages, start = _count_stages(folder), time.monotonic()
+    settings = {"ECGLENS_JOBS": "1"}  # Tasks this small are done before a worker could start.
+    for number, name in enumerate(_reproduce(folder, settings), 1):
+        minutes, seconds = divmod(int(time.monotonic() - start), 60)
+        if name:
+            say(f"[{number:2} of {n_stages}, {minutes}:{seconds:02}] {name}")
     if not git(folder, "ls-files", "dvc.lock"):
         commit_all(folder, "Run the demo on simulated patients")
     say(f"\n{results_table(folder)}")

@@ -3,10 +3,8 @@
 import os
 import subprocess
 import sys
-import tempfile
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -39,25 +37,6 @@ def dvc_environment() -> dict[str, str]:
     """Return the environment for DVC. This Python comes first on the PATH, so it need not have been activated."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     return os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1", "PYTHONUNBUFFERED": "1"}
-
-
-@contextmanager
-def warm_start(folder: Path) -> Iterator[dict[str, str]]:
-    """Run the fork server of `stages/warm.py`, and yield the environment variables that make stages use it.
-
-    Only Linux can fork safely after importing torch, so elsewhere stages start as usual.
-    """
-    script = folder / "stages" / "warm.py"
-    if sys.platform != "linux" or not script.is_file():
-        yield {}
-        return
-    with tempfile.TemporaryDirectory(prefix="ecglens-") as home:
-        address = str(Path(home, "socket"))
-        with subprocess.Popen([sys.executable, "-P", script, address], stdin=subprocess.PIPE) as server:
-            try:
-                yield {"ECGLENS_WARM": address}
-            finally:
-                server.kill()
 
 
 def dvc_lines(folder: Path, *arguments: str, settings: dict[str, str] | None = None) -> Iterator[str]:
