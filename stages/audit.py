@@ -1,4 +1,4 @@
-"""Count the false and the missed findings of the whole of `analyze`, on patients that its networks never saw."""
+"""Count the false and missed findings of `ecglens analyze`, on patients that its classifiers were not trained on."""
 
 import math
 from pathlib import Path
@@ -30,8 +30,8 @@ def main(key: str) -> None:
     tapes = [tape for entry in noise_entries for tape in tapes_of(entry, scoring=True)]
     folders = common.chain_folders()
 
-    size = math.ceil(len(entries) / _MAX_TASKS)
-    tasks = [(entries[start : start + size], folders, params, tapes) for start in range(0, len(entries), size)]
+    per_task = math.ceil(len(entries) / _MAX_TASKS)
+    tasks = [(entries[start : start + per_task], folders, params, tapes) for start in range(0, len(entries), per_task)]
     results = run_tasks(audit_records, tasks, name, here=len(tasks) < _MIN_TASKS_FOR_WORKERS, n_jobs=device_jobs())
     audited = [record for result in results for record in result]
     records = pd.DataFrame(record.row for record in audited)

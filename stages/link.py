@@ -1,4 +1,7 @@
-"""Copy a model into `data/chain`. A stage cannot depend on a model that may be missing, but can on this folder."""
+"""Copy a model into `data/chain`, where the stages `audit` and `ec57` read it.
+
+Which models they use is a parameter, but their DVC dependencies are fixed paths. So they depend on this one folder.
+"""
 
 from pathlib import Path
 

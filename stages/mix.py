@@ -36,6 +36,7 @@ def main(study: str) -> None:
     context = MixContext(segment, params, bank, read_saved_model(Path("models/detector")), load_seed())
 
     recipe = common.read_recipe("segments", study) | {"classes": classes_of(segment, params)}
+    # The audit reads this from the saved model, to tell training records from test records.
     recipe["trained_on"] = {
         "databases": databases_of(segment.records),
         "records": params.records,

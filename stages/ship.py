@@ -12,7 +12,10 @@ def main(name: str) -> None:
     """Copy `models/<name>` to `ecglens/weights/<name>`, unless it was trained on simulated data."""
     model = read_saved_model(Path("models", name))
     if model.card["simulated"]:
-        raise EcglensError(f"models/{name} was trained on simulated data, and is not for real recordings. Empty `ship`")
+        raise EcglensError(
+            f"models/{name} was trained on simulated data, and is not for real recordings. "
+            "Set `ship: []` in params.yaml"
+        )
     with staged(Path("ecglens/weights", name), folder=True) as out:
         save_model(out, model.card, model.weights)
 

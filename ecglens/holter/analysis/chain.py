@@ -1,4 +1,8 @@
-"""Load the chain of `analyze`: one model for each job, and the rules that join them."""
+"""Load the chain of `analyze`: one model for each job, and the rules that join them.
+
+The `detector` finds the R peaks, `beats` labels each of them, `windows` finds VT/VF and noise in windows of a few
+seconds, and `rhythm` finds AF in the sequence of beats.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -12,7 +12,7 @@ from ecglens.io.leads import Lead, array_lead
 from ecglens.io.names import is_named_ecg
 from ecglens.segments.params import NOISE
 
-_PIECE = 2 * RATE_HZ  # Noise is measured in pieces of 2 s, each of which holds a beat.
+_PIECE_SAMPLES = 2 * RATE_HZ  # Noise is measured in pieces of 2 s, each of which holds a beat.
 
 
 def _excerpts(lead: Lead, rule: LeadChoice) -> Lead:
@@ -24,7 +24,7 @@ def _excerpts(lead: Lead, rule: LeadChoice) -> Lead:
 
 def noise_ratio(signal: np.ndarray) -> float:
     """Return the typical second difference of a filtered signal, as a share of its QRS height. Flat is infinite."""
-    pieces = signal[: len(signal) // _PIECE * _PIECE].reshape(-1, _PIECE)
+    pieces = signal[: len(signal) // _PIECE_SAMPLES * _PIECE_SAMPLES].reshape(-1, _PIECE_SAMPLES)
     if not len(pieces):
         return np.inf
     noise, heights = np.median(np.abs(np.diff(pieces, 2)), axis=1), np.ptp(pieces, axis=1)

@@ -181,7 +181,7 @@ class PauseCheck(Rule):
     n_reference_beats: Count = 8
     """The pause is compared with this many beats on either side."""
     max_slope_ratio: Positive = 0.4
-    """What has this share of their steepest slope could be a beat, or hide one. A P wave is far less steep."""
+    """A wave with this share of their steepest slope could be a beat, or hide one. A P wave is far less steep."""
     min_noise_ratio: Share = 0.2
     """A body is never much quieter in a pause than between its beats, but a disconnected amplifier is."""
     pause_noise_percentile: Annotated[float, Field(ge=0, le=100)] = 40
@@ -194,7 +194,8 @@ class PauseDrift(Rule):
     """Mark a long RR interval as unreadable if the unfiltered lead drifts, as a saturated amplifier does."""
 
     max_height_ratio: Positive = 0.7
-    """Of the beats' height. In DS1 and svdb, long intervals drift by about 0.2, and dropouts by 1 or more."""
+    """The largest drift, relative to the beats' height. In DS1 and svdb, long intervals drift by about 0.2, and
+    dropouts by 1 or more."""
     reference_s: Positive = 5
     """The beats within this time on either side give the height."""
 
@@ -299,9 +300,9 @@ class RateNote(Rule):
     narrow_ms: Positive = 17
     """No real complex is this narrow by that measure."""
     retry_below_bpm: Positive = 30
-    """With fewer beats than this, the excerpt is searched again at other speeds."""
+    """Below this heart rate, the excerpt is searched again at other speeds."""
     retry_vtvf_s: Positive = 8
-    """So it is after a longer VT/VF episode, since a slowed sinus rhythm can look like VT."""
+    """A longer VT/VF episode also starts that search, since a slowed sinus rhythm can look like VT."""
     retry_min_s: Positive = 4
     """The excerpt must still last this long at the other speed."""
     retry_probability: Share = 0.75

@@ -85,9 +85,11 @@ def _is_faint(quality: Windows, filtered: FilteredLead, rule: FaintWindows) -> n
 def find_unreadable(quality: Windows, filtered: FilteredLead, rate_hz: float, models: Models) -> np.ndarray:
     """Return the sample spans that are faulty, noisy or faint."""
     rules = models.rules
-    is_lost = np.zeros(len(quality.scores), bool)
+    is_unreadable = np.zeros(len(quality.scores), bool)
     if rules.noisy_windows.enabled:
-        is_lost |= _is_noisy(quality, models)
+        is_unreadable |= _is_noisy(quality, models)
     if rules.faint_windows.enabled:
-        is_lost |= _is_faint(quality, filtered, rules.faint_windows)
-    return spans.merge(filtered.faults, quality.edges[spans.runs_of(is_lost)], closer_than=rules.island_s * rate_hz)
+        is_unreadable |= _is_faint(quality, filtered, rules.faint_windows)
+    return spans.merge(
+        filtered.faults, quality.edges[spans.runs_of(is_unreadable)], closer_than=rules.island_s * rate_hz
+    )

@@ -1,4 +1,9 @@
-"""Choose, for each audited record, the networks that were not trained on its patient."""
+"""Choose, for each audited record, the classifiers that were not trained on its patient.
+
+A saved classifier is an ensemble, whose member k was trained without the patients of fold k. A training record is
+therefore scored by one member, and a test record by the whole ensemble. The detector is a single network, so it is
+held out only from the records that `detect.records` does not name.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,7 +33,10 @@ def _member(model: StudyModel, number: int) -> StudyModel:
 def _was_trained_on(model: StudyModel, entry: RecordEntry) -> bool:
     card = model.saved.card
     if "trained_on" not in card or "members" not in card:
-        raise EcglensError(f"audit needs models that read `mixtures` and are an `ensemble`, and {card['study']} is not")
+        raise EcglensError(
+            f"audit cannot tell which patients {card['study']} was trained on. "
+            f"Set `reads: mixtures` and `ensemble: true` under `train.{card['study']}`"
+        )
     sources = card["trained_on"]
     is_included = selects([*sources["databases"], *sources["records"]], entry.database, entry.name)
     return is_included and not selects(sources["except"], entry.database, entry.name)
@@ -42,7 +50,7 @@ def _held_out(model: StudyModel, entry: RecordEntry) -> StudyModel:
 
 
 def models_for(entry: RecordEntry, folders: Sequence[Path], rules: Rules) -> Models:
-    """Return the chain of the models in `folders`, without any network that learned from the record's patient."""
+    """Return the chain of the models in `folders`, without any classifier trained on the record's patient."""
     models = _chain(tuple(folders))
     beats, windows = _held_out(models.beats, entry), _held_out(models.windows, entry)
     rhythm = _held_out(models.rhythm, entry) if models.rhythm else None

@@ -1,4 +1,4 @@
-"""Run the whole of `analyze` on annotated records, with networks that have not learned from them."""
+"""Run the whole of `analyze` on annotated records, with classifiers that were not trained on their patients."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,7 +28,7 @@ from ecglens.signals.denoising import bandpass
 from ecglens.signals.resampling import rate_ratio, resample
 
 _NOISY_S = 120  # Noise is on for this long and then off for as long, as in nstdb's own test records.
-_LEAD_RULES = ("lead_choice", "clean_leads")
+_LEAD_RULES = ("lead_choice", "clean_leads")  # Without one of these, another lead may be chosen.
 _EPISODE_TALLIES = {"af": tally_af, "vtvf": tally_vtvf, "label": tally_label}
 
 
@@ -126,7 +126,10 @@ def _audit_signal(
 def audit_records(
     entries: Sequence[RecordEntry], folders: Sequence[Path], params: AuditParams, tapes: Sequence[np.ndarray]
 ) -> list[AuditedRecord]:
-    """Audit each record with the models in `folders`. If there are `tapes` of noise, one is added to its first lead."""
+    """Audit each record with the models in `folders`.
+
+    `tapes` are recordings of noise. If there are any, only a record's first lead is analyzed, with one of them added.
+    """
     audited = []
     for entry in entries:
         if params.ablate and is_test_record(entry, folders):

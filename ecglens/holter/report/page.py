@@ -104,7 +104,7 @@ def holter_page(name: str, analysis: Analysis, summary: dict[str, Any], lead: Le
         episodes=ranked_episodes.sort_values(["lost", "shortness"]).head(_MAX_EPISODES).sort_index().to_dict("records"),
         n_episodes=len(episodes),
         findings=[strips.strip(title, at_s, lead, analysis) for title, at_s in findings],
-        doubts=[strips.strip(title, at_s, lead, analysis) for title, at_s in _doubtful_moments(analysis)],
+        doubtful_strips=[strips.strip(title, at_s, lead, analysis) for title, at_s in _doubtful_moments(analysis)],
         sizes={"width": trends.WIDTH, "rate": trends.RATE_HEIGHT, "bar": trends.BAR_HEIGHT, "strip": strips.HEIGHT_MM},
         shapes=shapes,
         shape_size=(groups.WIDTH, groups.HEIGHT),

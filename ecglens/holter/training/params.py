@@ -16,17 +16,17 @@ class MixParams(ParamsSection):
     """The section `mix.<study>`: which training-only rows are added to a Holter study."""
 
     noise: Annotated[list[str], Field(min_length=1)]
-    copies: Natural = 1
-    retimed_copies: Natural = 0
-    timing_copies: Natural = 0
+    copies: Natural = 1  # noisy copies per annotated record
+    retimed_copies: Natural = 0  # further noisy copies, with the beats rearranged into synthetic rhythms
+    timing_copies: Natural = 0  # copies that have beat times but no signal
     impostors: Natural = 0  # simulated non-ECG signals per record
     beat_like_signals: Natural = 0
     paced_excerpts: Natural = 0
     unplugged_excerpts: Natural = 0
-    artefacts: bool = False
-    learn_noise_marked: bool = True
-    records: list[str] = []
-    labels: dict[str, Natural] = {}
+    artefacts: bool = False  # whether the detector's false peaks are learned as a class
+    learn_noise_marked: bool = True  # whether to train on the windows that the annotators marked as noisy
+    records: list[str] = []  # further records, which have a diagnosis but no annotations
+    labels: dict[str, Natural] = {}  # the number of copies of such a record, by its label
     leads_per_copy: Count | None = None
 
     def n_copies_of(self, entry: RecordEntry) -> int:
