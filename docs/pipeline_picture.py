@@ -1,4 +1,4 @@
-"""Draw the README's picture of the pipeline from a finished study. Run it as `python -m docs.pipeline_picture STUDY`."""
+"""Draw the README's picture from a finished study. Run it as `python -m docs.pipeline_picture STUDY`."""
 
 import sys
 from pathlib import Path
@@ -39,12 +39,19 @@ def main(name: str) -> None:
         features = [array[:, 0, :_SHOWN_FEATURES] for array in study.features.values()]
         standardised = [(array[row] - array.mean(axis=0)) / (array.std(axis=0) + 1e-9) for array in features]
         without_frame(feature_axes).imshow(standardised, cmap="RdBu_r", vmin=-3, vmax=3, aspect=6)
-        is_segment = (held_out[["database", "record", "sample"]] == segment[["database", "record", "sample"]]).all(axis=1)
-        scores = held_out.loc[is_segment, [f"score_{name}" for name in card["classes"]]].iloc[0]
+        is_segment = (held_out[["database", "record", "sample"]] == segment[["database", "record", "sample"]]).all(
+            axis=1
+        )
+        scores = held_out.loc[is_segment, [f"score_{class_name}" for class_name in card["classes"]]].iloc[0]
         bars = score_axes.barh(card["classes"], scores, color="#0b6bcb")
         score_axes.bar_label(bars, fmt="%.2f", padding=2)
         score_axes.set(xlim=(0, 1.35), xticks=[], frame_on=False)
-    titles = ["1. segment", *(f"2. image: {view}" for view in view_colours), "3. CNN features (some)", "4. class scores"]
+    titles = [
+        "1. segment",
+        *(f"2. image: {view}" for view in view_colours),
+        "3. CNN features (some)",
+        "4. class scores",
+    ]
     for axes, title in zip(grid[0], titles, strict=True):
         axes.set_title(title, fontsize=9)
     save_figure(figure, f"{name}, on patients that the classifier was not trained on", PICTURE)
