@@ -15,10 +15,10 @@ from ecglens.features.params import BackboneParams, EmbedParams
 from ecglens.holter.audit.reference import Ec57Params
 from ecglens.holter.audit.runner import AuditParams
 from ecglens.holter.detector.training import DetectParams
-from ecglens.holter.training.copies import MixParams
+from ecglens.holter.training.params import MixParams
 from ecglens.images.params import ENCODINGS, EncodeParams, ViewParams
 from ecglens.images.sources import SOURCES
-from ecglens.models.classifiers.grid import ClassifyParams
+from ecglens.models.classifiers.params import ClassifyParams
 from ecglens.models.networks.inputs import AUGMENTATIONS
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.params import NETWORKS, NetworkParams, TrainParams

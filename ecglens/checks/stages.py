@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ecglens.checks.parameters import Parameters
-from ecglens.core.params import Fault, did_you_mean, not_one_of
+from ecglens.checks.parameters import Parameters, as_mapping
+from ecglens.core.params import Fault, did_you_mean, not_one_of, parse_yaml
 
 # A study with an entry in a key's section also needs an entry in each of the listed sections.
 _NEEDED_SECTIONS = {
@@ -18,7 +18,6 @@ _NEEDED_SECTIONS = {
 }
 _SECTION_THAT_MAKES = {"images": "encode", "features": "embed", "mixtures": "mix"}  # by the value of `reads`
 _DETECTOR = "detector"
-_DEFAULT_CHAIN = {"detector": _DETECTOR, "beats": "holter_beats", "windows": "holter_vtvf"}
 
 
 def _missing_entry(params: Parameters, key: str, study: str, section: str) -> Fault:
@@ -69,6 +68,14 @@ def _check_model_name(key: str, name: object, models: list[str]) -> Iterator[Fau
         yield Fault(key, not_one_of(str(name), models))
 
 
+def _default_chain(params: Parameters) -> dict[str, str]:
+    """Return the model that the project's dvc.yaml gives each job of the chain by default."""
+    path = params.project / "dvc.yaml"
+    blocks = parse_yaml(path.read_bytes(), str(path)).get("vars", []) if path.is_file() else []
+    chains = (as_mapping(as_mapping(block).get("chain")) for block in blocks)
+    return {job.removeprefix("default_"): name for chain in chains for job, name in chain.items()}
+
+
 def _check_chain_and_ship(params: Parameters) -> Iterator[Fault]:
     models = _saved_models(params)
     if not isinstance(params.tree.get("chain", {}), dict):
@@ -76,7 +83,7 @@ def _check_chain_and_ship(params: Parameters) -> Iterator[Fault]:
     for job, name in params.mapping("chain").items():
         yield from _check_model_name(f"chain.{job}", name, models)
     if params.mapping("audit") or params.get("ec57"):
-        for job, name in _DEFAULT_CHAIN.items():
+        for job, name in _default_chain(params).items():
             if job not in params.mapping("chain") and name not in models:
                 yield Fault(
                     f"chain.{job}", f"`audit` and `ec57` need a model here, and the default {name!r} is missing"

@@ -15,6 +15,4 @@ def sample(folder: Path) -> None:
     from ecglens.cli.project.create import write_sample
 
     analyze_and_print((write_sample(folder),), folder)
-    say(
-        "This is record 208 of the MIT-BIH Arrhythmia Database. The models trained on it, so this is their best case."
-    )
+    say("This is record 208 of the MIT-BIH Arrhythmia Database. The models trained on it, so this is their best case.")

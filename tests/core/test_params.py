@@ -3,9 +3,9 @@ import pytest
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import list_faults, parse_yaml, validate
 from ecglens.datasets.fetch import FetchParams
-from ecglens.features.embed import EmbedParams
 from ecglens.features.entropy import SelectParams
-from ecglens.images.encode import EncodeParams
+from ecglens.features.params import EmbedParams
+from ecglens.images.params import EncodeParams
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.params import TrainParams
 from ecglens.segments.splits.protocols import SplitParams
