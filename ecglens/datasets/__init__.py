@@ -1,1 +1,1 @@
-"""Download, list, simulate and import databases of ECG records."""
+"""Download, list and simulate databases of ECG records."""

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ecglens.core.errors import EcglensError
-from ecglens.datasets.importing.annotations import AAMI_CLASSES, UNLABELLED
-from ecglens.datasets.importing.dataset import Episode, ImportedDataset, ImportedRecord, list_some
+from ecglens.importing.annotations import AAMI_CLASSES, UNLABELLED
+from ecglens.importing.dataset import Episode, ImportedDataset, ImportedRecord, list_some
 
 _MAX_WINDOW_S = 10
 _MAX_PADDED_PERCENT = 5  # The window is shortened if more of the records than this would not fill it.

@@ -8,9 +8,9 @@ from ecglens.cli.importing.classes import choose_classes
 from ecglens.cli.importing.project import SCRATCH_FOLDER, add_to_project, check_can_import, draft_folder
 from ecglens.cli.importing.study import design_study
 from ecglens.cli.importing.summary import format_summary
-from ecglens.datasets.importing.label_names import class_name
-from ecglens.datasets.importing.precut import import_segments
-from ecglens.datasets.importing.recordings import RecordingOptions, import_recordings
+from ecglens.importing.label_names import class_name
+from ecglens.importing.precut import import_segments
+from ecglens.importing.recordings import RecordingOptions, import_recordings
 
 
 def run_import(

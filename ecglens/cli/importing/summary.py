@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ecglens.cli.importing.classes import ClassChoice
-from ecglens.datasets.importing.dataset import ImportedDataset, list_some
+from ecglens.importing.dataset import ImportedDataset, list_some
 
 # Beyond these numbers, the terminal shows a count and the log file has the rest.
 _MAX_LEFT_OUT, _MAX_REMARKS, _MAX_NAMES_PER_REMARK = 50, 20, 10

@@ -9,8 +9,8 @@ import numpy as np
 import wfdb
 
 from ecglens.core.errors import EcglensError
-from ecglens.datasets.importing.dataset import StoredSignal
-from ecglens.datasets.importing.lead_selection import millivolts_per_unit
+from ecglens.importing.dataset import StoredSignal
+from ecglens.importing.lead_selection import millivolts_per_unit
 from ecglens.io.leads import Lead
 from ecglens.io.wfdb.header import write_header
 from ecglens.signals.resampling import fill_gaps

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from ecglens.core.errors import EcglensError
-from ecglens.datasets.importing.dataset import ImportLog
-from ecglens.datasets.importing.file_index import FileIndex
-from ecglens.datasets.importing.label_names import parse_label_cells
-from ecglens.datasets.importing.label_tables import read_events_table, read_labels_table
+from ecglens.importing.dataset import ImportLog
+from ecglens.importing.file_index import FileIndex
+from ecglens.importing.label_names import parse_label_cells
+from ecglens.importing.label_tables import read_events_table, read_labels_table
 
 LABELS = {"a01.edf": ("AF", "PVC"), "site 2/007.csv.gz": ("Normal",), "müller.hea": ("AF",)}
 

@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from ecglens.core.errors import EcglensError
-from ecglens.datasets.importing.precut import import_segments
+from ecglens.importing.precut import import_segments
 
 SIGNALS = np.random.default_rng(0).normal(size=(30, 40)).round(4)
 LABELS = np.arange(30) % 3

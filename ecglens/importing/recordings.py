@@ -14,14 +14,14 @@ import numpy as np
 from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError, explain
-from ecglens.datasets.importing import annotations
-from ecglens.datasets.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, LabelKind
-from ecglens.datasets.importing.file_index import FileIndex, without_extension
-from ecglens.datasets.importing.label_names import parse_label_cells
-from ecglens.datasets.importing.label_tables import FileLabels, read_events_table, read_labels_table
-from ecglens.datasets.importing.lead_selection import select_leads, standard_names
-from ecglens.datasets.importing.record_tables import write_record_tables
-from ecglens.datasets.importing.wfdb_writer import write_record
+from ecglens.importing import annotations
+from ecglens.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, LabelKind
+from ecglens.importing.file_index import FileIndex, without_extension
+from ecglens.importing.label_names import parse_label_cells
+from ecglens.importing.label_tables import FileLabels, read_events_table, read_labels_table
+from ecglens.importing.lead_selection import select_leads, standard_names
+from ecglens.importing.record_tables import write_record_tables
+from ecglens.importing.wfdb_writer import write_record
 from ecglens.io.formats import is_no_recording, open_recording
 from ecglens.io.leads import RawRecording
 from ecglens.io.wfdb.annotations import read_annotations

@@ -19,10 +19,10 @@ from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.text import DELIMITERS, encoding_of
-from ecglens.datasets.importing import cells
-from ecglens.datasets.importing.dataset import ImportLog
-from ecglens.datasets.importing.label_tables import label_columns
-from ecglens.datasets.importing.spreadsheets import Row, clean_cell, read_binary_sheets, split_rows
+from ecglens.importing import cells
+from ecglens.importing.dataset import ImportLog
+from ecglens.importing.label_tables import label_columns
+from ecglens.importing.spreadsheets import Row, clean_cell, read_binary_sheets, split_rows
 
 MIN_SEGMENT_SAMPLES = 16
 _PREVIEW_ROWS = 200  # from which the layout of the table is worked out

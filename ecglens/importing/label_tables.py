@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
-from ecglens.datasets.importing import cells
-from ecglens.datasets.importing.dataset import Episode, ImportLog
-from ecglens.datasets.importing.file_index import FileIndex, without_extension
-from ecglens.datasets.importing.label_names import parse_label_cells
-from ecglens.datasets.importing.spreadsheets import Row, Table, find_table, read_plain_rows
+from ecglens.importing import cells
+from ecglens.importing.dataset import Episode, ImportLog
+from ecglens.importing.file_index import FileIndex, without_extension
+from ecglens.importing.label_names import parse_label_cells
+from ecglens.importing.spreadsheets import Row, Table, find_table, read_plain_rows
 
 _NUMBERED_LABEL_TITLE = r"(first|second|third)(label|diagnosis)|(label|diagnosis|dx)\d+"
 _TIME_UNIT = r"(time)?(in)?(s|secs?|seconds?|ms|mins?|minutes?)?"

@@ -7,11 +7,11 @@ import pytest
 import wfdb
 
 from ecglens.core.errors import EcglensError
-from ecglens.datasets.importing import wfdb_writer
-from ecglens.datasets.importing.lead_selection import standard_names
-from ecglens.datasets.importing.recordings import RecordingOptions, import_recordings
 from ecglens.datasets.listing import find_records
 from ecglens.datasets.simulate import simulate_patient, write_record
+from ecglens.importing import wfdb_writer
+from ecglens.importing.lead_selection import standard_names
+from ecglens.importing.recordings import RecordingOptions, import_recordings
 from ecglens.io.leads import array_lead
 from ecglens.io.wfdb.annotations import read_annotations
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
-from ecglens.datasets.importing.cells import identifier_key
+from ecglens.importing.cells import identifier_key
 from ecglens.io.discovery import files_in, wfdb_header
 
 _COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz")

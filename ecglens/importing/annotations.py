@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ecglens.core.text import decode
-from ecglens.datasets.importing.dataset import Episode, ImportedRecord, ImportLog
-from ecglens.datasets.importing.wfdb_writer import write_annotations
+from ecglens.importing.dataset import Episode, ImportedRecord, ImportLog
+from ecglens.importing.wfdb_writer import write_annotations
 from ecglens.io.wfdb.annotations import BEAT_SYMBOLS, Annotations, interpret
 
 UNLABELLED = "unknown"  # the rhythm of time that no event or annotation covers

@@ -8,7 +8,7 @@ import pandas as pd
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import write_table
 from ecglens.core.labels import SEPARATOR
-from ecglens.datasets.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, list_some
+from ecglens.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, list_some
 
 
 def _number_folds(records: list[ImportedRecord], log: ImportLog) -> dict[str, int]:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.text import DELIMITERS, decode, visible
-from ecglens.datasets.importing.cells import title_key
+from ecglens.importing.cells import title_key
 
 _EXCEL_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PARQUET_SIGNATURE = b"PAR1"

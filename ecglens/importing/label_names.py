@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ecglens.core.labels import NO_LABELS
-from ecglens.datasets.importing.cells import is_missing
-from ecglens.datasets.importing.dataset import ImportLog
+from ecglens.importing.cells import is_missing
+from ecglens.importing.dataset import ImportLog
 
 _MAX_NAME_LENGTH = 60
 # The pipeline uses these names itself.

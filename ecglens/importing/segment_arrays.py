@@ -8,10 +8,10 @@ import numpy as np
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_array
 from ecglens.core.labels import SEPARATOR
-from ecglens.datasets.importing import cells
-from ecglens.datasets.importing.dataset import ImportLog
-from ecglens.datasets.importing.label_tables import label_columns
-from ecglens.datasets.importing.segment_tables import Segments, split_off_labels
+from ecglens.importing import cells
+from ecglens.importing.dataset import ImportLog
+from ecglens.importing.label_tables import label_columns
+from ecglens.importing.segment_tables import Segments, split_off_labels
 
 _RATE_NAMES = (r"fs|sr|sfreq|rate(hz)?|sampl(e|ing)(rate|frequency)",)
 
