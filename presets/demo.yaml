@@ -71,8 +71,9 @@ encode:
 embed:  # Untrained backbones, so that the demo needs no network.
   ventricular:
     backbones:
-      resnet18: {input_size: 64, pretrained: false, stages: [2]}
-      resnet50: {input_size: 64, pretrained: false, stages: [2]}
+      # With the last stage the scores stay below 100%, so that a change of parameters shows in `dvc metrics diff`.
+      resnet18: {input_size: 64, pretrained: false, stages: [4]}
+      resnet50: {input_size: 64, pretrained: false, stages: [4]}
   ventricular_multiview: &untrained {backbones: {resnet18: {pretrained: false}}}
   beats17_multiview: *untrained
   aami5:

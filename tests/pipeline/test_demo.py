@@ -196,7 +196,7 @@ def test_seeds_keeps_a_spread_that_the_report_and_compare_use(project):
     set_params(project, {"train.beats17.fit.epochs": 7})
     run("dvc", "repro", cwd=project)
     assert "## seeds" not in (project / "docs/results.md").read_text()
-    assert "allow for the spread between seeds" in run("ecglens", "compare", "HEAD", cwd=project).stdout
+    assert "intervals include the variance across seeds" in run("ecglens", "compare", "HEAD", cwd=project).stdout
 
 
 def test_a_database_that_no_study_reads_reruns_nothing(project, raw):
