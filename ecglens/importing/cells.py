@@ -20,8 +20,8 @@ LABEL_TITLES = (
     r"annotation|event|eventtype|type|condition|arrhythmia|outcome",
 )
 PATIENT_TITLES = (
-    r"(patient|subject|participant|person)s?(id|no|nr|number|code)s?",
-    r"(patient|subject|participant|person)s?|pid|patid|mrn",
+    r"(patient|patienten|subject|subj|participant|person)s?(id|identifier|no|nr|num|number|code)s?",
+    r"(patient|subject|subj|participant|person)s?|pid|(pat|pt|sub)(id|no|nr)|mrn",
     r"(patient|subject|participant)name",
 )
 FOLD_TITLES = (r"(strat|cv|k|test)?folds?(id|no|number)?",)

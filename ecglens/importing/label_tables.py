@@ -13,7 +13,7 @@ from ecglens.importing.label_names import parse_label_cells
 from ecglens.importing.spreadsheets import Row, Table, find_table, read_plain_rows
 
 _NUMBERED_LABEL_TITLE = r"(first|second|third)(label|diagnosis)|(label|diagnosis|dx)\d+"
-_TIME_UNIT = r"(time)?(in)?(s|secs?|seconds?|ms|mins?|minutes?)?"
+_TIME_UNIT = r"(time)?(in)?(?P<unit>s|secs?|seconds?|ms|msecs?|milliseconds?|mins?|minutes?)?"
 _START_TITLES = (rf"t?(start|onset|begin|from){_TIME_UNIT}",)
 _END_TITLES = (rf"t?(end|stop|offset|to){_TIME_UNIT}",)
 _DURATION_TITLES = (rf"(duration|length){_TIME_UNIT}",)
@@ -73,6 +73,11 @@ def _assign_rows(
     path: Path, table: Table, index: FileIndex, found: dict[Path, FileLabels], log: ImportLog
 ) -> list[tuple[Row, FileLabels]]:
     """Pair each row with the entry of its file in `found`, and fill in the entry's patient and fold."""
+    if table.n_similar_sheets:
+        log.warnings.append(
+            f"{path.name} has {table.n_similar_sheets + 1} sheets with the same header, and only the first was read. "
+            "To use them all, put their rows on one sheet."
+        )
     record_column = _best_record_column(table, index)
     if cells.title_key(table.titles[record_column]) not in ("record", "file"):
         log.notes.append(f"The files are named by the column {table.titles[record_column]!r} of {path.name}.")
@@ -109,6 +114,8 @@ def _assign_rows(
 
 
 def _find_labels_table(path: Path, index: FileIndex, label_title: str | None, log: ImportLog) -> Table:
+    """Find the header, or else read a table of two columns as record and label."""
+
     def header_score(titles: list[str]) -> int:
         has_label = bool(label_columns(titles, label_title))
         has_patient = cells.find_column(titles, cells.PATIENT_TITLES) is not None
@@ -143,6 +150,13 @@ def read_labels_table(
     columns = label_columns(table.titles, label_title)
     if columns and cells.title_key(table.titles[columns[0]]) not in ("label", "labels"):
         log.notes.append(f"The labels are from the column {', '.join(table.titles[column] for column in columns)}.")
+    candidates = cells.find_columns(table.titles, [*cells.LABEL_TITLES, _NUMBERED_LABEL_TITLE])
+    unused = [table.titles[column] for column in candidates if column not in columns]
+    if unused and label_title is None:
+        log.warnings.append(
+            f"These columns of {path.name} may also hold labels, but were not used: {', '.join(unused)}. Choose "
+            "another column with --label-column, or put several labels into one cell, separated by `;`."
+        )
     assigned = _assign_rows(path, table, index, found, log)
     labels_of_cell = parse_label_cells((_label_cell(row, table, columns) for row, _ in assigned), log)
     for row, entry in assigned:
@@ -156,9 +170,12 @@ def _parse_seconds(cell: str, title: str, decimal_comma: bool) -> float:
         parts = [float(part.replace(",", ".")) for part in cell.split(":")]
         return sum(part * 60**power for power, part in enumerate(reversed(parts)))
     value = cells.parse_number(re.sub(r"\s*(s|secs?|seconds?)$", "", cell), decimal_comma)
-    if cells.title_key(title).endswith("ms"):
+    # The whole title is matched, since the key of `From (s)` also ends in "ms".
+    matches = (re.fullmatch(pattern, cells.title_key(title)) for pattern in _TIME_TITLES)
+    unit = next(match["unit"] or "s" for match in matches if match)
+    if unit.startswith(("ms", "milli")):
         return value / 1000
-    return value * 60 if re.search(r"min(ute)?s?$", cells.title_key(title)) else value
+    return value * 60 if unit.startswith("min") else value
 
 
 def read_events_table(

@@ -13,6 +13,8 @@ MIN_RATE_HZ = 50
 _MIN_DURATION_S = 1
 _MIN_RELATIVE_LENGTH = 0.9  # A lead that is shorter than this share of the longest is a median beat or an excerpt.
 _OTHER_KNOWN_LEADS = re.compile(r"MLI{1,3}|V[7-9]|V[3-6]R|(MV|MCL|CM|CS|CC|ECG)\d{1,2}")
+# Bedside monitors call their one chest lead V. In these names the V does not stand for volts.
+_CHEST_LEAD_V = re.compile(r".*(\s|lead_)V", re.IGNORECASE)
 _MILLIVOLTS_PER_UNIT = {
     r"v|volts?": 1e3,
     r"mv|millivolts?": 1.0,
@@ -23,7 +25,7 @@ _MILLIVOLTS_PER_UNIT = {
 
 def millivolts_per_unit(lead: Lead) -> float | None:
     """Return the factor that converts a lead to mV, or None if neither its unit nor its name says."""
-    in_name = re.search(r"[\s_(\[](\w+)[)\]]?$", lead.name)
+    in_name = None if _CHEST_LEAD_V.fullmatch(lead.name) else re.search(r"[\s_(\[](\w+)[)\]]?$", lead.name)
     unit = (lead.unit or (in_name[1] if in_name else "")).strip("()[] ").casefold()
     return next((factor for pattern, factor in _MILLIVOLTS_PER_UNIT.items() if re.fullmatch(pattern, unit)), None)
 

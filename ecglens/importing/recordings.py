@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError, explain
 from ecglens.importing import annotations
-from ecglens.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, LabelKind
+from ecglens.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, LabelKind, list_some
 from ecglens.importing.file_index import FileIndex, without_extension
 from ecglens.importing.label_names import parse_label_cells
 from ecglens.importing.label_tables import FileLabels, read_events_table, read_labels_table
@@ -47,8 +47,20 @@ class RecordingOptions:
     keep_files_without_events: bool = False
 
 
-def _table_in_folder(index: FileIndex, stem_pattern: str) -> Path | None:
+def _tables_in_folder(index: FileIndex, stem_pattern: str) -> list[Path]:
+    """Return the tables with a matching name that lie highest in the folder. Sub-folders often repeat parts of them."""
     tables = [path for path in index.files if re.fullmatch(stem_pattern + _TABLE_SUFFIX, path.name, re.IGNORECASE)]
+    top_depth = min((len(path.parts) for path in tables), default=0)
+    return [path for path in tables if len(path.parts) == top_depth]
+
+
+def _only_table(tables: list[Path], index: FileIndex, log: ImportLog) -> Path | None:
+    """Return the table if there is exactly one, and warn if there are several."""
+    if len(tables) > 1:
+        names = list_some(map(index.relative_name, tables), 5)
+        log.warnings.append(
+            f"None of the tables {names} was used. Choose one, or join them, and give it with --labels."
+        )
     return tables[0] if len(tables) == 1 else None
 
 
@@ -63,8 +75,8 @@ def _collect_labels(
     found: dict[Path, FileLabels] = {}
     labels_table = options.labels
     if labels_table is None and options.events is None:
-        labels_table = _table_in_folder(index, r"(labels|reference(-v\d)?)")
-    patients_table = _table_in_folder(index, "patients")
+        labels_table = _only_table(_tables_in_folder(index, r"(labels|reference(-v\d)?)"), index, log)
+    patients_table = _only_table(_tables_in_folder(index, "patients"), index, log)
     has_record_labels = False
     if labels_table is not None:
         label_title = None if options.events else options.label_title
@@ -105,6 +117,8 @@ def _collect_labels(
         return "annotations", found, tables
     if labels_table is not None:
         raise EcglensError(f"{labels_table} has no column `label`. Name the label column with --label-column")
+    if log.warnings:
+        raise EcglensError(f"found no labels in {index.folder}. {' '.join(log.warnings)}")
     raise EcglensError(
         f"found no labels: {index.folder} has no WFDB records with .{options.annotator} files or `Dx:` comments. Give "
         "a table with --labels or --events, or use --segments for a table of pre-cut segments"
@@ -227,11 +241,11 @@ def import_recordings(
 
     if label_source == "events":
         events = [event for entry in entries for event in entry.events]
-        is_short = bool(events) and np.median([event.end_s - event.start_s for event in events]) < _SHORT_EVENT_S
+        is_short = bool(events and np.median([event.end_s - event.start_s for event in events]) < _SHORT_EVENT_S)
         rhythms = annotations.name_rhythms(event.label for event in events)
         for record, entry in zip(records, entries, strict=True):
             record.episodes = annotations.write_events(
-                folder / record.name, record, entry.events, rhythms, log, mark_centres=bool(is_short)
+                folder / record.name, record, entry.events, rhythms, log, mark_centres=is_short
             )
         dataset = ImportedDataset("short_events" if is_short else "episodes", records, log, rhythm_of_label=rhythms)
     elif label_source == "annotations":

@@ -98,7 +98,11 @@ def looks_like_labels(values: np.ndarray) -> bool:
 
 def split_off_labels(matrix: np.ndarray, path: Path, log: ImportLog) -> tuple[np.ndarray, list[str]]:
     """Separate a matrix without titles into samples and labels, which are in its last column or else its first."""
-    for column, position in ((-1, "last"), (0, "first")):
+    positions = [(-1, "last"), (0, "first")]
+    # Raw samples are whole numbers too, and can repeat as class codes do. The labels then have fewer distinct values.
+    if looks_like_labels(matrix[:, -2]) and looks_like_labels(matrix[:, -1]):
+        positions.sort(key=lambda position: len(np.unique(matrix[:, position[0]])))
+    for column, position in positions:
         labels = matrix[:, column]
         is_one_class = column == -1 and (labels == np.round(labels[0])).all() and not looks_like_labels(matrix[:, 0])
         if looks_like_labels(labels) or is_one_class:
@@ -154,6 +158,7 @@ def _used_width(row: Row) -> int:
 
 
 def _read_rows(rows: Iterator[Row], path: Path, label_title: str | None, has_labels: bool, log: ImportLog) -> Segments:
+    """Work out the role of each column from the first rows, and then convert all the rows."""
     rows = (row for row in rows if _used_width(row))
     preview = list(islice(rows, _PREVIEW_ROWS))
     while preview and sum(bool(cell.strip()) for cell in preview[0].cells) < MIN_SEGMENT_SAMPLES:  # a title
@@ -226,7 +231,11 @@ def read_segment_table(path: Path, label_title: str | None, log: ImportLog, *, h
             if sheets is None:
                 rows = _text_rows(path, stack)
             else:
-                rows = iter(max(sheets, key=lambda sheet: sum(len(row.cells) for row in sheet)))
+                largest = max(sheets, key=lambda sheet: sum(len(row.cells) for row in sheet))
+                for number, sheet in enumerate(sheets, 1):
+                    if sheet and sheet is not largest:
+                        log.leave_out(f"sheet {number}", f"only the largest sheet of {path.name} is read")
+                rows = iter(largest)
             return _read_rows(rows, path, label_title, has_labels, log)
     except (csv.Error, EOFError, lzma.LZMAError) as error:
         raise EcglensError(f"{path} is damaged: {error}") from None

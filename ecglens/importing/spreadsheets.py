@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
@@ -16,7 +17,8 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.text import DELIMITERS, decode, visible
 from ecglens.importing.cells import title_key
 
-_EXCEL_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_XLSX_SIGNATURE = b"PK\x03\x04"
+_EXCEL_SIGNATURES = (_XLSX_SIGNATURE, b"\xd0\xcf\x11\xe0")
 _PARQUET_SIGNATURE = b"PAR1"
 _MAX_ROWS_ABOVE_HEADER = 50
 
@@ -38,6 +40,7 @@ class Table:
 
     titles: list[str]
     rows: list[Row]
+    n_similar_sheets: int = 0  # the other sheets of a workbook that have the same header, and were not read
 
 
 def clean_cell(cell: str) -> str:
@@ -60,10 +63,31 @@ def _frame_rows(frame: pd.DataFrame, first_line: int) -> Iterator[Row]:
         yield Row(line, [_cell_text(value) for value in values])
 
 
+def _signature(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(4)
+
+
+def _fill_merged_cells(path: Path, sheets: dict[Any, pd.DataFrame]) -> None:
+    """Repeat a cell that is merged over several rows, such as the patient of several records, in each of them."""
+    with zipfile.ZipFile(path) as archive:  # Loading the workbook again is slow, so first see whether it is needed.
+        if not any(b"mergeCell " in archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+            return
+    from openpyxl import load_workbook
+
+    with path.open("rb") as stream:
+        workbook = load_workbook(stream)
+    for name, frame in sheets.items():
+        for merged in workbook[name].merged_cells.ranges:
+            row, column = merged.min_row - 1, merged.min_col - 1
+            if row < frame.shape[0] and column < frame.shape[1]:
+                value: Any = frame.iloc[row, column]
+                frame.iloc[row : merged.max_row, column] = value
+
+
 def read_binary_sheets(path: Path) -> list[list[Row]] | None:
     """Return the rows of each sheet of an Excel or Parquet file, or None if the file is neither."""
-    with path.open("rb") as stream:
-        signature = stream.read(4)
+    signature = _signature(path)
     try:
         if signature == _PARQUET_SIGNATURE:
             frame = pd.read_parquet(path)
@@ -72,6 +96,8 @@ def read_binary_sheets(path: Path) -> list[list[Row]] | None:
         if signature in _EXCEL_SIGNATURES:
             with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
                 sheets = pd.read_excel(stream, sheet_name=None, header=None, dtype=object, keep_default_na=False)
+                if signature == _XLSX_SIGNATURE:
+                    _fill_merged_cells(path, sheets)
             return [list(_frame_rows(frame, 1)) for frame in sheets.values()]
     except MemoryError:
         raise
@@ -113,8 +139,10 @@ def find_table(path: Path, header_score: Callable[[list[str]], int]) -> Table | 
     header, such as a title, are skipped, and so are repetitions of the header.
     """
     best_score, best = 0, None
+    top_rows = []  # of each sheet
     for rows in _interpretations(path):
-        for index, header in enumerate(rows[:_MAX_ROWS_ABOVE_HEADER]):
+        top_rows.append(rows[:_MAX_ROWS_ABOVE_HEADER])
+        for index, header in enumerate(top_rows[-1]):
             score = header_score(header.cells)
             if score > best_score:
                 best_score, best = score, (header, rows[index + 1 :])
@@ -122,7 +150,12 @@ def find_table(path: Path, header_score: Callable[[list[str]], int]) -> Table | 
         return None
     header, rows = best
     keys = [title_key(title) for title in header.cells]
-    return Table(header.cells, [row for row in rows if [title_key(cell) for cell in row.cells] != keys])
+
+    def is_header(row: Row) -> bool:
+        return [title_key(cell) for cell in row.cells] == keys
+
+    n_sheets = sum(any(map(is_header, top)) for top in top_rows) if _signature(path) in _EXCEL_SIGNATURES else 1
+    return Table(header.cells, [row for row in rows if not is_header(row)], n_similar_sheets=n_sheets - 1)
 
 
 def read_plain_rows(path: Path) -> list[Row]:

@@ -134,3 +134,42 @@ def test_labels_become_safe_and_distinct_class_names():
 def test_a_number_in_another_column_is_not_taken_for_a_file(index):
     with pytest.raises(EcglensError, match="names a file"):
         read(index, "id,record,patient,age,label\n7,absent,7,7,AF\n")
+
+
+@pytest.mark.parametrize(
+    ("titles", "times"),
+    [
+        ("From (s),To (s)", "30,90"),
+        ("from in s,to in s", "30,90"),
+        ("From (ms),To (msec)", "30000,90000"),
+        ("Start (min),Duration (min)", "0.5,1"),
+    ],
+)
+def test_the_unit_of_a_time_is_what_follows_its_title(index, titles, times):
+    found, _ = read(index, f"record,{titles},label\na01,{times},AF\n", read_events_table)
+    assert found["a01.edf"].events == [(30, 90, "AF")]
+
+
+def test_a_merged_patient_cell_applies_to_all_its_rows(index):
+    table = pd.DataFrame({"patient": ["A", "A", "B"], "record": ["a01", "007", "müller"], "label": ["AF", "N", "N"]})
+    with (index.folder.parent / "table").open("wb") as stream:
+        table.set_index(["patient", "record"]).to_excel(stream, engine="openpyxl", startrow=2, startcol=1)
+    found, log = read(index, None)
+    assert [entry.patient for entry in found.values()] == ["a", "a", "b"]
+    assert not log.warnings
+
+
+@pytest.mark.parametrize("title", ["subj", "Subj_ID", "pt_id", "Pat.-Nr.", "Patienten-ID", "patient_num"])
+def test_abbreviated_patient_titles_are_recognised(index, title):
+    found, _ = read(index, f"record,{title},label\na01,P1,AF\n")
+    assert found["a01.edf"].patient == "p1"
+
+
+def test_unread_sheets_and_label_columns_are_warned_of(index):
+    with (index.folder.parent / "table").open("wb") as stream, pd.ExcelWriter(stream, engine="openpyxl") as book:
+        for record in ("a01", "müller"):
+            table = pd.DataFrame({"record": [record], "diagnosis": ["AF"], "diagnosis 2": ["PVC"]})
+            table.to_excel(book, sheet_name=record, index=False)
+    warnings = " ".join(read(index, None)[1].warnings)
+    assert "2 sheets with the same header" in warnings
+    assert "were not used: diagnosis 2" in warnings

@@ -105,3 +105,19 @@ def test_a_folder_with_one_table_per_class_is_joined(tmp_path):
     _, signals, table = read_back(tmp_path / "tables")
     np.testing.assert_allclose(signals[:, 0], SIGNALS[np.argsort(LABELS, kind="stable")], atol=1e-6)
     assert table["label"].tolist() == sorted(LABELS.astype(str))
+
+
+@pytest.mark.parametrize("is_label_first", [True, False])
+def test_whole_number_samples_are_not_taken_for_labels(tmp_path, is_label_first):
+    samples = np.random.default_rng(0).integers(500, 510, SIGNALS.shape)
+    np.save(tmp_path / "a.npy", np.column_stack([LABELS, samples] if is_label_first else [samples, LABELS]))
+    _, signals, table = read_back(tmp_path / "a.npy")
+    np.testing.assert_array_equal(signals[:, 0], samples)
+    assert table["label"].tolist() == LABELS.astype(str).tolist()
+
+
+def test_an_unread_sheet_is_reported(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        TITLED[:20].to_excel(book, sheet_name="train")
+        TITLED[20:].to_excel(book, sheet_name="test")
+    assert "sheet 2: only the largest sheet" in read_back(tmp_path / "a.xlsx")[0].log.describe_left_out()

@@ -10,7 +10,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.datasets.listing import find_records
 from ecglens.datasets.simulate import simulate_patient, write_record
 from ecglens.importing import wfdb_writer
-from ecglens.importing.lead_selection import standard_names
+from ecglens.importing.lead_selection import millivolts_per_unit, standard_names
 from ecglens.importing.recordings import RecordingOptions, import_recordings
 from ecglens.io.leads import array_lead
 from ecglens.io.wfdb.annotations import read_annotations
@@ -155,3 +155,38 @@ def test_a_long_record_is_written_in_pieces_with_its_long_gaps(tmp_path, monkeyp
 def test_lead_names_are_standard_and_distinct():
     names = ["Lead I", "ECG AVR (mV)", "v1_uV", "DII", "MLII", "ECG", "ECG", "ECG1", "I"]
     assert standard_names(names) == ["I", "aVR", "V1", "II", "MLII", "ECG2", "ECG3", "ECG1", "ECG4"]
+
+
+def test_the_chest_lead_v_is_not_taken_for_volts():
+    factors = {"ECG V": None, "lead_V": None, "ECG (V)": 1000, "ecg_V": 1000, "ECG mV": 1, "II_uV": 0.001}
+    assert {name: millivolts_per_unit(array_lead(name, np.zeros(9), 250)) for name in factors} == factors
+
+
+def test_identical_signals_share_a_patient_within_a_fold_and_are_warned_of_across_folds(source):
+    for name in "abc":
+        write_csv(source / f"{name}.csv", 0)
+    dataset, _ = convert(source, "record,label,fold\na,N,1\nb,N,1\nc,N,2\n", rate_hz=250)
+    assert [record.patient for record in dataset.records] == ["P00001", "P00001", "P00002"]
+    (warning,) = dataset.log.warnings
+    assert "different folds" in warning and "a = c" in warning
+
+
+def test_files_that_are_named_after_their_patient_are_warned_of(source):
+    write_csv(source / f"Ann_{SECRET}_1.csv", 0)
+    dataset, _ = convert(source, f"record,label,patient\nAnn_{SECRET}_1,N,Ann {SECRET}\n", rate_hz=250)
+    assert "file names contain the patients' names" in dataset.log.warnings[0]
+
+
+def test_the_highest_of_several_reference_tables_is_used(source):
+    (source / "A00").mkdir()
+    write_csv(source / "A00" / "a.csv", 0)
+    (source / "REFERENCE.csv").write_text("A00/a,N\n")
+    (source / "A00" / "REFERENCE.csv").write_text("a,O\n")
+    assert convert(source, rate_hz=250)[0].records[0].labels == ("N",)
+
+
+def test_rival_reference_tables_are_named(source):
+    for version in (1, 2):
+        (source / f"REFERENCE-v{version}.csv").write_text("a,N\n")
+    with pytest.raises(EcglensError, match=r"REFERENCE-v1.csv, REFERENCE-v2.csv.*--labels"):
+        convert(source)
