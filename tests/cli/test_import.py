@@ -173,3 +173,10 @@ def test_an_unsafe_or_built_in_name_is_refused(project, name):
     result = cli("import", "../ecgs", "--name", name)
     assert result.exit_code == 1
     assert "--name" in result.stderr
+
+
+def test_importing_a_tracked_folder_under_its_own_name_does_not_advise_deleting_it(project):
+    (project / "data" / "raw" / "clinic").mkdir()
+    (project / "data" / "raw" / "clinic.dvc").touch()
+    result = cli("import", "data/raw/clinic", "--name", "clinic")
+    assert "holds the source" in result.stderr and "dvc remove" not in result.stderr

@@ -90,3 +90,14 @@ def test_the_list_describes_every_study_within_100_columns(folder):
     lines = cli("study", "list").stdout.splitlines()
     assert max(map(len, lines)) <= 100
     assert [line.split()[1] for line in lines[:-1] if line.startswith("*")] == ["beats5"]
+
+
+def test_removing_a_study_keeps_the_outputs_of_the_teams_own_stages(folder):
+    outputs = {"segment@beats5": "data/segments/beats5", "review@beats5": "data/reviewed/beats5"}
+    lock = "".join(f"  {stage}:\n    outs:\n    - path: {path}\n" for stage, path in outputs.items())
+    (folder / "dvc.lock").write_text(f"schema: '2.0'\nstages:\n{lock}")
+    for path in outputs.values():
+        (folder / path).mkdir(parents=True)
+    assert cli("study", "remove", "beats5").exit_code == 0
+    assert [path for path in outputs.values() if (folder / path).exists()] == ["data/reviewed/beats5"]
+    assert list(load_yaml(folder / "dvc.lock")["stages"]) == ["review@beats5"]

@@ -85,6 +85,7 @@ def _episode_window_s(dataset: ImportedDataset) -> float:
 
 
 def _window_s(dataset: ImportedDataset) -> float:
+    """Return the length of the study's segments in seconds, and log the records that are too short to fill one."""
     if dataset.kind == "segments":
         return dataset.segment_length / dataset.records[0].signal.rate_hz
     if dataset.kind == "episodes":

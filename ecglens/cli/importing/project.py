@@ -24,7 +24,7 @@ SCRATCH_FOLDER = Path(".dvc", "tmp")  # Neither git nor DVC tracks it.
 _RESERVED_NAMES = ("detector", "audit", "ec57", "spread", "size")
 
 
-def check_can_import(project: Path, name: str) -> None:
+def check_can_import(project: Path, name: str, source: Path | None = None) -> None:
     """Refuse a folder that is not a project, and a name that is unsafe or taken, before any work is done."""
     if not (project / "params.yaml").is_file() or not (project / ".dvc").is_dir():
         raise EcglensError(
@@ -38,10 +38,12 @@ def check_can_import(project: Path, name: str) -> None:
     if name.casefold() in {taken.casefold() for taken in (*built_in_studies(), *CATALOGUE, *_RESERVED_NAMES)}:
         raise EcglensError(f"--name {name!r} is the name of a built-in study, database or output. Choose another")
     raw, steps = RAW_FOLDER / name, []
+    if source is not None and source.resolve().is_relative_to((project / raw).resolve()):
+        raise EcglensError(f"--name {name!r} would write to {raw.as_posix()}, which holds the source. Choose another")
     if name.casefold() in {str(taken).casefold() for taken in (*studies_in(params), *entries(params, "fetch"))}:
         steps.append(f"run `ecglens study remove {name}`")
     if os.path.lexists(project / f"{raw}.dvc"):
-        steps.append(f"run `dvc remove --outs {raw.as_posix()}.dvc`")
+        steps.append(f"run `dvc remove --outs {raw.as_posix()}.dvc`, which deletes {raw.as_posix()}")
     elif os.path.lexists(project / raw):
         steps.append(f"move {raw.as_posix()} away")
     if steps:

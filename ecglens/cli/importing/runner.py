@@ -20,7 +20,7 @@ def run_import(
 
     `options` holds fields of `RecordingOptions`. `background` names the class of unlabelled time.
     """
-    check_can_import(project, name)
+    check_can_import(project, name, source)
     with draft_folder(project, name) as draft:
         if is_segments:
             dataset = import_segments(source, draft, options["rate_hz"], options["labels"], options["label_title"])

@@ -106,6 +106,7 @@ def _segment_section(name: str, dataset: ImportedDataset, choice: ClassChoice) -
 
 
 def _split_section(dataset: ImportedDataset, choice: ClassChoice) -> dict[str, Any]:
+    """Use the table's folds if they can score at least two classes, and otherwise let the study make its own."""
     log = dataset.log
     if not choice.is_patient_wise:
         return {"protocols": ["random"], "folds": _N_FOLDS}
@@ -136,6 +137,7 @@ def _split_section(dataset: ImportedDataset, choice: ClassChoice) -> dict[str, A
 
 
 def _evaluate_section(dataset: ImportedDataset, choice: ClassChoice, headline: str) -> dict[str, Any]:
+    """Of two classes, the rarer one is the positive class, unless its name means "nothing found"."""
     section = {"headline": headline}
     if len(choice.names) == 2 and not choice.is_multi_label:
         common, rare = (label for label in choice.counts if label in choice.names)

@@ -81,13 +81,16 @@ def remove_studies(project: Path, names: Sequence[str]) -> list[str]:
     # A chain that outlives one of its default models has replaced that model with one of the user's.
     removed_links = drop_chain_defaults(project, names) if "chain" in params.data else []
 
+    # A team's own stage may share a study's name, as in `convert@clinic`, and its outputs are theirs.
+    study_stages = entries(read_built_in(project, "dvc.yaml").data, "stages").keys() - set(_STAGES_NOT_OF_A_STUDY)
+
     def is_removed(lock_name: str) -> bool:
         stage, _, key = lock_name.partition("@")
         if stage == "fetch":
             return key in unused
         if stage == "link" and key in removed_links:
             return True
-        return stage in removed_stages or (key in names and stage not in _STAGES_NOT_OF_A_STUDY)
+        return stage in removed_stages or (key in names and stage in study_stages)
 
     outputs = [path for path in leftovers.prune_lock(project, is_removed) if not path.startswith("data/raw")]
     outputs += [path for name in names for path in (f"metrics/{name}", f"metrics/{name}.json", f"plots/{name}")]
