@@ -15,20 +15,20 @@ download_mb:  # What `fetch` takes of each database, measured on a mirror.
   ptb-xl: 62
 
 # `minutes` is the rough time on 2 cores, without the download. A Holter study's includes training the detector.
-# It is null until it has been measured. The whole demo leaves out the studies that have `in_demo: false`.
+# The whole demo leaves out the studies that have `in_demo: false`.
 studies:
-  ventricular: {minutes: null, about: VT/VF or sinus rhythm}
-  ventricular_multiview: {minutes: null, about: "VT/VF or sinus rhythm, several images"}
-  beats17: {minutes: null, about: 17 classes of beat and rhythm}
-  beats17_multiview: {minutes: null, about: "17 classes, several images", in_demo: false}
-  aami5: {minutes: null, about: the 5 AAMI beat classes}
-  aami5_multiview: {minutes: null, about: "the 5 AAMI classes, several images"}
-  beats5: {minutes: null, about: 5 kinds of beat}
-  beats5_multiview: {minutes: null, about: "5 kinds of beat, several images", in_demo: false}
-  heart_failure: {minutes: null, about: "arrhythmia, heart failure or normal"}
-  heart_failure_multiview: {minutes: null, about: "heart failure, several images", in_demo: false}
-  ptbxl: {minutes: null, about: "5 diagnoses from 12 leads, 1-D CNN"}
-  ptbxl_multiview: {minutes: null, about: "5 diagnoses from 12 leads, images"}
-  holter_beats: {minutes: null, about: "Holter tool: N, S or V beats"}
-  holter_vtvf: {minutes: null, about: "Holter tool: VT/VF episodes"}
-  holter_af: {minutes: null, about: "Holter tool: atrial fibrillation"}
+  ventricular: {minutes: 7, about: VT/VF or sinus rhythm}
+  ventricular_multiview: {minutes: 2, about: "VT/VF or sinus rhythm, several images"}
+  beats17: {minutes: 6, about: 17 classes of beat and rhythm}
+  beats17_multiview: {minutes: 2, about: "17 classes, several images", in_demo: false}
+  aami5: {minutes: 7, about: the 5 AAMI beat classes}
+  aami5_multiview: {minutes: 2, about: "the 5 AAMI classes, several images"}
+  beats5: {minutes: 6, about: 5 kinds of beat}
+  beats5_multiview: {minutes: 2, about: "5 kinds of beat, several images", in_demo: false}
+  heart_failure: {minutes: 10, about: "arrhythmia, heart failure or normal"}
+  heart_failure_multiview: {minutes: 2, about: "heart failure, several images", in_demo: false}
+  ptbxl: {minutes: 4, about: "5 diagnoses from 12 leads, 1-D CNN"}
+  ptbxl_multiview: {minutes: 2, about: "5 diagnoses from 12 leads, images"}
+  holter_beats: {minutes: 8, about: "Holter tool: N, S or V beats"}
+  holter_vtvf: {minutes: 7, about: "Holter tool: VT/VF episodes"}
+  holter_af: {minutes: 8, about: "Holter tool: atrial fibrillation"}
