@@ -1,6 +1,5 @@
 """The multi-view recipe that a study of imported data starts with."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,14 +9,19 @@ MOST_MULTI_LABEL_ROWS_FOR_SVM = 5_000  # Each class has its own SVM, and the thr
 NEIGHBOUR_DESCRIPTORS = ("median_beat", "timing", "overlay", "rhythm_overlay", "beat_stack")
 _RHYTHM_LEADS = ("ii", "mlii", "i")  # in order of preference: lead II shows P waves best
 _MEDIAN_BEAT_LIMIT_MV = 2.0
+_OVERLAY_LIMIT = 1.25  # in usual QRS heights
 _TACHOGRAM_LIMIT = 1.2  # in log seconds, so the image spans RR intervals from 0.3 to 3.3 s
 
 
-def _beat_views(rhythm_lead: dict[str, Any], n_samples: int) -> dict[str, Any]:
+def _fields_view(rhythm_lead: dict[str, Any], n_samples: int) -> dict[str, Any]:
     side = min(64, n_samples)  # A Gramian field has at most one pixel per sample.
+    return {"encodings": {"gasf": {}, "gadf": {}, "mtf": {}}, "height": side, "width": side, **rhythm_lead}
+
+
+def _beat_views(rhythm_lead: dict[str, Any], n_samples: int) -> dict[str, Any]:
     return {
         "trace": {"encodings": {"trace": {}}, "height": 48, "width": 128},
-        "fields": {"encodings": {"gasf": {}, "gadf": {}, "mtf": {}}, "height": side, "width": side, **rhythm_lead},
+        "fields": _fields_view(rhythm_lead, n_samples),
         "scalogram": {"encodings": {"scalogram": {}}, **rhythm_lead},
     }
 
@@ -34,10 +38,14 @@ def _strip_views(rhythm_lead: dict[str, Any], in_millivolts: bool) -> dict[str, 
 
 
 def _neighbour_views() -> dict[str, Any]:
-    overlay = {"overlay": {"limit": 1.25}}
     return {
-        "overlay": {"encodings": overlay, "source": "overlay"},
-        "rhythm": {"encodings": copy.deepcopy(overlay), "source": "rhythm_overlay", "height": 32, "width": 128},
+        "overlay": {"encodings": {"overlay": {"limit": _OVERLAY_LIMIT}}, "source": "overlay"},
+        "rhythm": {
+            "encodings": {"overlay": {"limit": _OVERLAY_LIMIT}},
+            "source": "rhythm_overlay",
+            "height": 32,
+            "width": 128,
+        },
         "matrix": {"encodings": {"matrix": {"limit": 0.5}}, "source": "beat_stack"},
     }
 
@@ -64,7 +72,7 @@ def default_sections(
         by_name = {lead.casefold(): lead for lead in channels}
         rhythm_lead = {"channels": [next((by_name[name] for name in _RHYTHM_LEADS if name in by_name), channels[0])]}
     if annotated_beats:
-        views = {"fields": _beat_views(rhythm_lead, n_samples)["fields"], **_neighbour_views()}
+        views = {"fields": _fields_view(rhythm_lead, n_samples), **_neighbour_views()}
     elif n_samples / rate_hz < SHORTEST_STRIP_S:
         views = _beat_views(rhythm_lead, n_samples)
     else:

@@ -24,6 +24,13 @@ from ecglens.io.wfdb.annotations import read_annotations
 from tests.support import ROOT, cli, digests, load_yaml
 
 
+def copy_with_changed_card(model, target, change):
+    path = shutil.copytree(model, target) / "model.json"
+    card = json.loads(path.read_text())
+    change(card)
+    path.write_text(json.dumps(card))
+
+
 @pytest.fixture(autouse=True)
 def _in_tmp(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -115,10 +122,7 @@ def test_the_labels_of_a_model_with_other_classes_are_not_scored(tmp_path, raw):
     "change", [lambda card: card["segment"].update(channels=["I", "II"]), lambda card: card.update(multi_label=True)]
 )
 def test_a_model_of_several_leads_or_labels_is_referred_to_load_model(tmp_path, change):
-    path = shutil.copytree(ROOT / "tests/stored/1/models/beats17", tmp_path / "mine") / "model.json"
-    card = json.loads(path.read_text())
-    change(card)
-    path.write_text(json.dumps(card))
+    copy_with_changed_card(ROOT / "tests/stored/1/models/beats17", tmp_path / "mine", change)
     result = cli("analyze", "any.csv", "--model", "mine", "--out", "out")
     assert result.exit_code == 1 and "ecglens.load_model" in result.stderr
 
@@ -236,10 +240,7 @@ def test_no_ecg_is_said_everywhere(tmp_path):
     "damage", [lambda card: card.pop("segment"), lambda card: card["network"]["options"].update(width=7)]
 )
 def test_a_damaged_model_is_refused_by_name(tmp_path, damage):
-    path = shutil.copytree(SHIPPED / "holter_beats", tmp_path / "mine") / "model.json"
-    card = json.loads(path.read_text())
-    damage(card)
-    path.write_text(json.dumps(card))
+    copy_with_changed_card(SHIPPED / "holter_beats", tmp_path / "mine", damage)
     result = cli("analyze", "any.csv", "--model", "mine", "--out", "out")
     assert result.exit_code == 1 and re.fullmatch(r"error: the model in .*mine cannot be used: .*\n", result.stderr)
 
