@@ -390,6 +390,7 @@ mix:  # Extra training rows for the Holter studies.
     retimed_copies: 1  # No database has runs of VT in so many shapes.
     impostors: 6  # Simulated non-ECG signals, such as a pulse wave or EMG, labelled as noise.
     beat_like_signals: 3
+    ventricular_excerpts: 2  # Simulated smooth VT and VF, which the model would otherwise take for a non-ECG signal.
     learn_noise_marked: false  # The rhythm labels of vfdb's noisy stretches are often wrong.
     records: [challenge-2017/learn]
     labels: {N: 1, A: 1, O: 1, "~": 4}
@@ -461,12 +462,12 @@ train:  # The neural networks to train.
     ensemble: true
   holter_vtvf:
     reads: mixtures
-    fit: {epochs: 8, batches: 200, batch: 20, run: 16, short_runs: 0.25, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
+    fit: {epochs: 20, batches: 200, batch: 20, run: 16, short_runs: 0.25, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
           weight_decay: 0.05, augment: {invert: 0.5}}
     models:
       full: {network: contextual, inputs: [signals, amplitude, spectrum], options: {width: 48, depth: 3, time: pooled}}
     report_as: {noise: other}
-    odds: {VT/VF: 3}  # Multiplies the odds of VT/VF, which trades specificity for sensitivity.
+    odds: {VT/VF: 5}  # Multiplies the odds of VT/VF, which trades specificity for sensitivity.
     shares: {challenge-2017: 0.15}
     ensemble: true
   holter_af:

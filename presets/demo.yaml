@@ -95,7 +95,8 @@ classify:
 mix:
   holter_beats: {noise: &noise [simulated/noise/*, simulated/handheld/h0*], copies: 1, retimed_copies: 0,
                  paced_excerpts: 1, unplugged_excerpts: 1, records: &handhelds [simulated/handheld/h0*]}
-  holter_vtvf: {noise: *noise, copies: 1, retimed_copies: 0, impostors: 2, beat_like_signals: 1, records: *handhelds}
+  holter_vtvf: {noise: *noise, copies: 1, retimed_copies: 0, impostors: 2, beat_like_signals: 1,
+                ventricular_excerpts: 1, records: *handhelds}
   holter_af: {noise: *noise, retimed_copies: 0, records: *handhelds, leads_per_copy: null,
               labels: {AFIB: null, AFLT: null, SARRH: null, PAC: null, BIGU: null, TRIGU: null, PVC: null, SR: null,
                        SBRAD: null, STACH: null, SVTAC: null, PSVT: null, PACE: null}}

@@ -15,7 +15,6 @@ from ecglens.evaluation.report.document import ReportParams
 from ecglens.evaluation.scores.study import EvaluateParams
 from ecglens.features.entropy import SelectParams
 from ecglens.features.params import EmbedParams
-from ecglens.holter.analysis import chain
 from ecglens.holter.audit.reference import Ec57Params
 from ecglens.holter.audit.runner import AuditParams
 from ecglens.holter.detector.training import DetectParams
@@ -72,9 +71,7 @@ def test_the_models_give_the_stored_analysis_again(stored, tmp_path, name, model
     assert set(pd.read_csv(old / "beats.csv")["sample"]) <= set(marks.sample)
 
 
-def test_the_classifier_tells_sinus_rhythm_from_fibrillation(stored, tmp_path, monkeypatch):
-    # The other models of the chain are stored ones too, because the shipped ones change with each training.
-    monkeypatch.setattr(chain, "SHIPPED", ROOT / "tests/stored/2/models")
+def test_the_classifier_tells_sinus_rhythm_from_fibrillation(stored, tmp_path):
     model = stored / "models/ventricular"
     assert cli("analyze", stored / "simulated.npy", "--rate", 250, "--out", tmp_path, "--model", model).exit_code == 0
     written = pd.read_csv(stored / "analyses/classifier/simulated/episodes.csv")

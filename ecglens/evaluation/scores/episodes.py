@@ -16,11 +16,16 @@ def _sum_within(runs: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.asarray(cumulative[runs[:, 1]] - cumulative[runs[:, 0]])
 
 
-def find_episodes(probabilities: np.ndarray) -> np.ndarray:
+def find_episodes(
+    probabilities: np.ndarray,
+    window_threshold: float = WINDOW_THRESHOLD,
+    min_probability_sum: float = MIN_PROBABILITY_SUM,
+    peak_threshold: float = PEAK_THRESHOLD,
+) -> np.ndarray:
     """Return the start and stop window of each episode, as episodes × 2, given the probability of each window."""
-    runs = runs_of(probabilities > WINDOW_THRESHOLD)
-    has_evidence = _sum_within(runs, probabilities) >= MIN_PROBABILITY_SUM
-    has_confident_window = _sum_within(runs, probabilities > PEAK_THRESHOLD) > 0
+    runs = runs_of(probabilities > window_threshold)
+    has_evidence = _sum_within(runs, probabilities) >= min_probability_sum
+    has_confident_window = _sum_within(runs, probabilities > peak_threshold) > 0
     return np.asarray(runs[has_evidence & has_confident_window])
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ecglens.holter.analysis.atrial import find_fibrillation
-from ecglens.holter.analysis.findings import AF
+from ecglens.holter.analysis.atrial import af_probabilities, find_fibrillation
 from ecglens.holter.analysis.steps import LabelledLead
 
 
@@ -13,7 +12,8 @@ def af_notes(labelled: LabelledLead) -> list[str]:
     if not rules.missed_af_note.enabled or labelled.rhythm_scores is None or not len(labelled.scores):
         return []
     times_s = labelled.beats.labelled_samples / labelled.lead.rate_hz
-    runs = find_fibrillation(times_s, labelled.rhythm_scores[AF].to_numpy(), rules.af_episodes, doubtful=True)
+    probabilities = af_probabilities(labelled.rhythm_scores, labelled.lead.duration_s, rules.brief_recording_af)
+    runs = find_fibrillation(times_s, probabilities, rules.af_episodes, doubtful=True)
     if len(runs):
         spans_s = times_s[runs - [0, 1]]
         start_s, end_s = spans_s[np.diff(spans_s).argmax()]

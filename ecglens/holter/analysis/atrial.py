@@ -4,9 +4,18 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, special
 
-from ecglens.holter.analysis.findings import NO_SPANS
-from ecglens.holter.analysis.rules import AfEpisodes, GradualRuns, RhythmVote
+from ecglens.holter.analysis.findings import AF, NO_SPANS
+from ecglens.holter.analysis.rules import AfEpisodes, BriefRecordingAf, GradualRuns, RhythmVote
 from ecglens.signals import spans
+
+
+def af_probabilities(rhythm_scores: pd.DataFrame, duration_s: float, rule: BriefRecordingAf) -> np.ndarray:
+    """Return each beat's probability of AF, with raised odds if the recording is brief."""
+    probabilities = rhythm_scores[AF].to_numpy()
+    if not rule.enabled or duration_s > rule.max_s:
+        return probabilities
+    raised = rule.odds_ratio * probabilities
+    return np.asarray(raised / (raised + 1 - probabilities))
 
 
 def _candidate_episodes(times_s: np.ndarray, probabilities: np.ndarray, rule: AfEpisodes) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field
 
 from ecglens.core.params import Count, ParamsSection, Positive, Share
+from ecglens.evaluation.scores.episodes import MIN_PROBABILITY_SUM, PEAK_THRESHOLD, WINDOW_THRESHOLD
 
 # A lead is filtered in chunks that overlap by 12 s, so a fault must show within less than that.
 _FaultSeconds = Annotated[float, Field(gt=0, le=8)]
@@ -113,6 +114,20 @@ class ShortIslands(Rule):
 
     max_s: Positive = 2
     """So little signal holds too few beats to judge."""
+
+
+class AlarmEvidence(Rule):
+    """Require strong evidence for a VT/VF alarm. Without this rule, every run of likely windows is one.
+
+    The defaults are those by which the `evaluate` stage scores the window model alone.
+    """
+
+    window_probability: Share = WINDOW_THRESHOLD
+    """Every window of an alarm must be more likely VT/VF than not."""
+    min_total_probability: Positive = MIN_PROBABILITY_SUM
+    """The windows' probabilities must add up to this, so that one window of noise cannot raise an alarm."""
+    peak_probability: Share = PEAK_THRESHOLD
+    """One window must be above this, because wide complexes can keep the model doubtful for minutes."""
 
 
 class ShortAlarms(Rule):
@@ -234,6 +249,19 @@ class AfEpisodes(Rule):
     """An episode does not continue across a longer time without beats."""
 
 
+class BriefRecordingAf(Rule):
+    """Raise the odds of AF in a recording as brief as a resting ECG.
+
+    The limits of an episode are strict because a long recording gives thousands of chances for a false one. A brief
+    recording gives one chance, and too few beats for the model to be confident.
+    """
+
+    max_s: Positive = 15
+    """A resting ECG lasts 10 s. In handheld recordings of 30 s, higher odds add as many false episodes as true ones."""
+    odds_ratio: Positive = 3
+    """Of 1, 2, 3, 4, 6 and 10, this gave the best F1 in folds 1 to 8 of PTB-XL."""
+
+
 class RhythmVote(Rule):
     """Decide between N and S by the mean log-odds of the beat model and the rhythm model."""
 
@@ -324,6 +352,7 @@ class Rules(ParamsSection):
     noisy_windows: NoisyWindows = NoisyWindows()
     faint_windows: FaintWindows = FaintWindows()
     short_islands: ShortIslands = ShortIslands()
+    alarm_evidence: AlarmEvidence = AlarmEvidence()
     short_alarms: ShortAlarms = ShortAlarms()
     alarm_veto: AlarmVeto = AlarmVeto()
     fibrillation_peaks: FibrillationPeaks = FibrillationPeaks()
@@ -332,6 +361,7 @@ class Rules(ParamsSection):
     pause_drift: PauseDrift = PauseDrift()
     ventricular_runs: VentricularRuns = VentricularRuns()
     af_episodes: AfEpisodes = AfEpisodes()
+    brief_recording_af: BriefRecordingAf = BriefRecordingAf()
     rhythm_vote: RhythmVote = RhythmVote()
     gradual_runs: GradualRuns = GradualRuns()
     no_s_in_af: NoSInAf = NoSInAf()

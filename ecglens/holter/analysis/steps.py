@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ecglens.holter.analysis.atrial import find_fibrillation, gradual_runs, vote_on_s, without_s
+from ecglens.holter.analysis.atrial import af_probabilities, find_fibrillation, gradual_runs, vote_on_s, without_s
 from ecglens.holter.analysis.beats import Beats
 from ecglens.holter.analysis.chain import Models
 from ecglens.holter.analysis.findings import AF, NO_SPANS, VTVF
@@ -165,7 +165,7 @@ def label_lead(
     beats = locate_beats(outputs, models, unreadable)
     advance(0.3)
 
-    episodes = window_episodes(windows, unreadable)
+    episodes = window_episodes(windows, unreadable, rules.alarm_evidence)
     if models.can_veto_alarms and VTVF in episodes:
         episodes[VTVF] = confirm_alarms(episodes[VTVF], beats, filtered, lead.rate_hz, rules)
     beats = drop_fibrillation_peaks(beats, episodes.get(VTVF, NO_SPANS), filtered, rules)
@@ -182,7 +182,8 @@ def label_lead(
     if models.rhythm is not None:
         times_s, breaks = beats.labelled_samples / lead.rate_hz, beats.breaks(unreadable)
         rhythm_scores = outputs.beat_scores(models.rhythm, rules, beats.labelled_peaks, breaks)
-        af_runs = find_fibrillation(times_s, rhythm_scores[AF].to_numpy(), rules.af_episodes)
+        probabilities = af_probabilities(rhythm_scores, lead.duration_s, rules.brief_recording_af)
+        af_runs = find_fibrillation(times_s, probabilities, rules.af_episodes)
         af_spans = beats.spans_of_runs(af_runs, lead)
         episodes[AF] = spans.without(af_spans, spans.merge(unreadable, episodes.get(VTVF, NO_SPANS)))
         if models.can_veto_alarms:

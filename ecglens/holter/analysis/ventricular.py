@@ -4,7 +4,7 @@ import numpy as np
 
 from ecglens.evaluation.scores.episodes import find_episodes
 from ecglens.holter.analysis.findings import VTVF
-from ecglens.holter.analysis.rules import AlarmVeto, FibrillationPeaks, VentricularRuns
+from ecglens.holter.analysis.rules import AlarmEvidence, AlarmVeto, FibrillationPeaks, VentricularRuns
 from ecglens.holter.analysis.shapes import narrowness, template_similarity, within
 from ecglens.holter.analysis.windows import Windows
 from ecglens.holter.detector.peaks import RATE_HZ
@@ -14,11 +14,17 @@ from ecglens.signals.gathering import gather
 from ecglens.signals.scaling import zscore
 
 
-def window_episodes(windows: Windows, unreadable: np.ndarray) -> dict[str, np.ndarray]:
+def _alarm_runs(probabilities: np.ndarray, rule: AlarmEvidence) -> np.ndarray:
+    if not rule.enabled:
+        return spans.runs_of(probabilities > rule.window_probability)
+    return find_episodes(probabilities, rule.window_probability, rule.min_total_probability, rule.peak_probability)
+
+
+def window_episodes(windows: Windows, unreadable: np.ndarray, rule: AlarmEvidence) -> dict[str, np.ndarray]:
     """Return the sample spans of VT/VF. A model without that class gets the spans of each of its own classes."""
     is_mostly_readable = np.diff(spans.covered(unreadable, windows.edges)) < np.diff(windows.edges) / 2
     if VTVF in windows.scores:
-        runs = {VTVF: find_episodes(windows.scores[VTVF].to_numpy() * is_mostly_readable)}
+        runs = {VTVF: _alarm_runs(windows.scores[VTVF].to_numpy() * is_mostly_readable, rule)}
     else:
         predicted = windows.scores.idxmax(axis=1).to_numpy()
         labels = [label for label in windows.scores if label != NOISE]

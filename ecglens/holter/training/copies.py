@@ -21,7 +21,7 @@ from ecglens.holter.training.copy_labels import (
     label_unannotated_peaks,
     mark_false_detections,
 )
-from ecglens.holter.training.excerpts import paced_excerpt, unplugged_excerpt
+from ecglens.holter.training.excerpts import paced_excerpt, unplugged_excerpt, ventricular_excerpt
 from ecglens.holter.training.mixtures import mixture
 from ecglens.holter.training.non_ecg import BEAT_LIKE_SIGNALS, COMMON_SIGNALS, non_ecg_signal
 from ecglens.holter.training.params import MixParams
@@ -94,6 +94,8 @@ def _annotated_record_variants(record: AnnotatedRecord, context: MixContext, rng
         yield paced_excerpt(record, context.bank, rng)
     for _ in range(mix.unplugged_excerpts):
         yield unplugged_excerpt(record, context.bank, rng)
+    for _ in range(mix.ventricular_excerpts):
+        yield ventricular_excerpt(record, context.bank, rng)
 
 
 def _label_variant(variant: LeadVariant, detector: Detector, context: MixContext, rng: Rng) -> pd.DataFrame:

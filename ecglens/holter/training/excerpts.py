@@ -1,4 +1,4 @@
-"""Short training recordings with a simulated event that the annotated databases lack: pacing, or unplugging."""
+"""Short training recordings with a simulated event that the databases have too few of: pacing, unplugging or VT/VF."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ from ecglens.datasets.database import AnnotatedRecord
 from ecglens.holter.training.mixtures import mixture
 from ecglens.holter.training.non_ecg import gaussian_bump
 from ecglens.holter.training.real_noise import NoiseBank
+from ecglens.holter.training.ventricular_waves import fibrillation_wave, tachycardia_wave
 from ecglens.segments.augment.noise import Rng, log_uniform, usual_height
 from ecglens.segments.augment.variants import LeadVariant
 from ecglens.signals.resampling import fill_gaps
@@ -18,11 +19,14 @@ _PACED_SHARE_RANGE = 0.3, 0.85  # of an excerpt
 _PACED_INTERVAL_RANGE_S = 0.7, 1.2
 _PACED_BEAT_S = 0.15, 0.65  # how far a paced beat reaches before and after the middle of its QRS complex
 _MAX_DISCONNECTED_S = 4
+_VENTRICULAR_DURATION_RANGE_S = 64, 128  # long enough for the context that the window model reads
+_VENTRICULAR_SHARE_RANGE = 0.2, 0.8  # of an excerpt
+_FIBRILLATION_PROBABILITY = 0.3  # Real VF is far more common in the databases than real, smooth VT.
 
 
-def _random_excerpt(record: AnnotatedRecord, rng: Rng) -> AnnotatedRecord:
+def _random_excerpt(record: AnnotatedRecord, duration_range_s: tuple[float, float], rng: Rng) -> AnnotatedRecord:
     """Return a random stretch of a record. Its signals are a new array, without gaps and with a median of 0."""
-    n_samples = min(record.signals.shape[1], round(log_uniform(rng, *_DURATION_RANGE_S) * record.rate_hz))
+    n_samples = min(record.signals.shape[1], round(log_uniform(rng, *duration_range_s) * record.rate_hz))
     start = int(rng.integers(record.signals.shape[1] - n_samples + 1))
     signals = np.array([fill_gaps(lead) for lead in record.signals[:, start : start + n_samples]], np.float64)
     annotations = record.annotations
@@ -54,7 +58,7 @@ def paced_excerpt(record: AnnotatedRecord, bank: NoiseBank, rng: Rng) -> LeadVar
 
     The patient's own beats then often differ from the dominant beat. That alone must not make them ventricular.
     """
-    excerpt = _random_excerpt(record, rng)
+    excerpt = _random_excerpt(record, _DURATION_RANGE_S, rng)
     rate_hz, signals, annotations = excerpt.rate_hz, excerpt.signals, excerpt.annotations
     n_samples = signals.shape[1]
     heights = np.array([usual_height(lead, rate_hz) for lead in signals])
@@ -96,7 +100,7 @@ def _contact_transient(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
 
 def unplugged_excerpt(record: AnnotatedRecord, bank: NoiseBank, rng: Rng) -> LeadVariant:
     """Return a noisy excerpt that is disconnected for its first or last seconds, with a large spike at the change."""
-    excerpt = _random_excerpt(record, rng)
+    excerpt = _random_excerpt(record, _DURATION_RANGE_S, rng)
     rate_hz, signals = excerpt.rate_hz, excerpt.signals
     n_samples = signals.shape[1]
     heights = np.array([usual_height(lead, rate_hz) for lead in signals])
@@ -116,3 +120,27 @@ def unplugged_excerpt(record: AnnotatedRecord, bank: NoiseBank, rng: Rng) -> Lea
     record_samples = np.arange(len(variant.signal)) / variant.ratio
     is_disconnected = (record_samples >= start - margin) & (record_samples < stop)
     return replace(variant, lead="unplugged excerpt", ecg_absent=is_disconnected)
+
+
+def ventricular_excerpt(record: AnnotatedRecord, bank: NoiseBank, rng: Rng) -> LeadVariant:
+    """Return a noisy excerpt whose end is replaced by simulated VT or VF, and annotated as such."""
+    excerpt = _random_excerpt(record, _VENTRICULAR_DURATION_RANGE_S, rng)
+    rate_hz, signals, annotations = excerpt.rate_hz, excerpt.signals, excerpt.annotations
+    n_samples = signals.shape[1]
+    onset = int(n_samples * (1 - rng.uniform(*_VENTRICULAR_SHARE_RANGE)))
+    if rng.random() < _FIBRILLATION_PROBABILITY:
+        rhythm, wave = "VF", log_uniform(rng, 0.3, 1.2) * fibrillation_wave(n_samples - onset, rate_hz, rng)
+    else:
+        rhythm, wave = "VT", log_uniform(rng, 0.6, 2) * tachycardia_wave(n_samples - onset, rate_hz, rng)
+    heights = np.array([usual_height(lead, rate_hz) for lead in signals])
+    signals[:, onset:] = heights[:, None] * wave
+
+    is_kept, is_earlier_rhythm = annotations.samples < onset, annotations.changes < onset
+    annotations = replace(
+        annotations,
+        samples=annotations.samples[is_kept],
+        symbols=annotations.symbols[is_kept],
+        changes=np.append(annotations.changes[is_earlier_rhythm], onset),
+        rhythms=np.append(annotations.rhythms[is_earlier_rhythm], rhythm),
+    )
+    return replace(mixture(replace(excerpt, annotations=annotations), bank, 0, rng), lead="ventricular excerpt")

@@ -23,6 +23,7 @@ class MixParams(ParamsSection):
     beat_like_signals: Natural = 0
     paced_excerpts: Natural = 0
     unplugged_excerpts: Natural = 0
+    ventricular_excerpts: Natural = 0  # excerpts that end in simulated VT or VF
     artefacts: bool = False  # whether the detector's false peaks are learned as a class
     learn_noise_marked: bool = True  # whether to train on the windows that the annotators marked as noisy
     records: list[str] = []  # further records, which have a diagnosis but no annotations
@@ -41,7 +42,7 @@ def check_study(segment: SegmentParams, split: SplitParams, mix: MixParams, name
     if not split.by_name or "random" in split.protocols:
         raise EcglensError(f"{name}: its study's split must have `by_name: true`, and no protocol `random`")
     if segment.around == "beats":
-        needed, keys = "windows", ("impostors", "beat_like_signals", "learn_noise_marked")
+        needed, keys = "windows", ("impostors", "beat_like_signals", "ventricular_excerpts", "learn_noise_marked")
     else:
         needed, keys = "beats", ("artefacts", "paced_excerpts", "unplugged_excerpts")
     for key in keys:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecglens.holter.analysis.atrial import find_fibrillation, gradual_runs, vote_on_s, without_s
-from ecglens.holter.analysis.findings import Analysis
+from ecglens.holter.analysis.atrial import af_probabilities, find_fibrillation, gradual_runs, vote_on_s, without_s
+from ecglens.holter.analysis.findings import NO_SPANS, Analysis
 from ecglens.holter.analysis.pauses import find_dropouts
 from ecglens.holter.analysis.rules import Rules
-from ecglens.holter.analysis.ventricular import fast_runs, is_vetoed
+from ecglens.holter.analysis.ventricular import fast_runs, is_vetoed, window_episodes
+from ecglens.holter.analysis.windows import Windows
 from ecglens.holter.audit.counts import tally_af, tally_beats, tally_vtvf
 from ecglens.io.leads import array_lead
 from ecglens.io.names import is_named_ecg, is_other_signal
@@ -32,6 +33,26 @@ def test_af_must_last_half_a_minute(n_beats, found):
 
 def test_a_short_recording_can_be_af_throughout():
     assert find_fibrillation(0.7 * np.arange(14), np.full(14, 0.95), RULES.af_episodes).tolist() == [[0, 14]]
+
+
+@pytest.mark.parametrize(("duration_s", "expected"), [(10, [0, 0.5, 0.75, 1]), (30, [0, 0.25, 0.5, 1])])
+def test_the_odds_of_af_are_tripled_only_in_a_brief_recording(duration_s, expected):
+    scores = pd.DataFrame({"AF": [0, 0.25, 0.5, 1]})
+    np.testing.assert_allclose(af_probabilities(scores, duration_s, RULES.brief_recording_af), expected)
+
+
+@pytest.mark.parametrize(
+    ("settings", "alarms"),
+    [
+        ({}, [[50, 70]]),
+        ({"peak_probability": 0.7}, [[20, 40], [50, 70]]),
+        ({"enabled": False}, [[0, 10], [20, 40], [50, 70]]),
+    ],
+)
+def test_an_alarm_needs_two_likely_windows_of_which_one_is_confident(settings, alarms):
+    windows = Windows(10 * np.arange(8), pd.DataFrame({"VT/VF": [0.99, 0, 0.8, 0.8, 0, 0.6, 0.95]}))
+    rule = Rules(alarm_evidence=settings).alarm_evidence
+    assert window_episodes(windows, NO_SPANS, rule)["VT/VF"].tolist() == alarms
 
 
 def test_the_rhythm_model_overrules_a_doubtful_s_and_af_has_none():

@@ -13,7 +13,7 @@ from ecglens.holter.training import mix_study as mixing
 from ecglens.holter.training import non_ecg
 from ecglens.holter.training.copies import MixContext, copy_records
 from ecglens.holter.training.copy_labels import label_annotated_peaks
-from ecglens.holter.training.excerpts import paced_excerpt, unplugged_excerpt
+from ecglens.holter.training.excerpts import paced_excerpt, unplugged_excerpt, ventricular_excerpt
 from ecglens.holter.training.params import MixParams, check_study
 from ecglens.holter.training.real_noise import NoiseBank
 from ecglens.segments.extraction import cut_study
@@ -125,6 +125,17 @@ def test_the_spike_of_unplugging_is_an_artefact_and_the_beats_keep_their_label(r
     peaks = np.union1d(beats, spike)
     rows = label_annotated_peaks(excerpt, peaks, BEATS, mix_params(artefacts=True), rng)
     assert rows["label"].tolist() == ["artefact" if peak == spike else "N" for peak in peaks]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_ventricular_excerpt_ends_in_a_fast_wave_that_is_annotated_as_vt_or_vf(record, seed):
+    excerpt = ventricular_excerpt(record, BANK, np.random.default_rng(seed)).record
+    onset, rhythm = excerpt.annotations.changes[-1], excerpt.annotations.rhythms[-1]
+    assert 0 < excerpt.annotations.samples.max() < onset
+    wave = excerpt.signals[0, onset:]
+    strongest_hz = np.fft.rfftfreq(len(wave), 1 / excerpt.rate_hz)[np.abs(np.fft.rfft(wave)).argmax()]
+    slowest_hz, fastest_hz = {"VT": (100 / 60, 5), "VF": (2.5, 8)}[rhythm]
+    assert slowest_hz < strongest_hz < fastest_hz
 
 
 @pytest.mark.parametrize(
