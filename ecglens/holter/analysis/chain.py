@@ -67,7 +67,7 @@ class Models:
         return {job: model.version for job, model in self.parts.items()} | {"rules": self.rules.version}
 
     @property
-    def can_veto_alarms(self) -> bool:
+    def can_overrule(self) -> bool:
         """Whether the rules that overrule one model with another apply.
 
         They need a beat model that rejects artefacts, and a window model that recognises noise. A model that

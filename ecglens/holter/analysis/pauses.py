@@ -3,8 +3,8 @@
 import numpy as np
 
 from ecglens.holter.analysis.findings import PAUSE_S
+from ecglens.holter.analysis.peak_selection import cut_around, within
 from ecglens.holter.analysis.rules import PauseCheck, Rules
-from ecglens.holter.analysis.shapes import cut_around, within
 from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.io.leads import Lead
 from ecglens.signals.resampling import fill_gaps, rate_ratio

@@ -5,8 +5,8 @@ import numpy as np
 from ecglens.holter.analysis.chain import Models
 from ecglens.holter.analysis.findings import VTVF, Analysis, holds_ecg
 from ecglens.holter.analysis.model_outputs import ModelOutputs
+from ecglens.holter.analysis.peak_selection import cut_around, within
 from ecglens.holter.analysis.rules import RateNote
-from ecglens.holter.analysis.shapes import cut_around, within
 from ecglens.holter.analysis.signal_faults import with_nan_for_missing
 from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.io.leads import Lead, array_lead

@@ -137,29 +137,6 @@ class ShortAlarms(Rule):
     """An alarm must fill one window of 4 s, less rounding."""
 
 
-class AlarmVeto(Rule):
-    """Drop a VT/VF alarm that is filled with narrow beats of the patient's usual shape."""
-
-    min_beats: Annotated[int, Field(ge=2)] = 4
-    """Fewer beats say too little to overrule the window model."""
-    qrs_half_width_s: Annotated[float, Field(ge=0.01, le=0.1)] = 0.06
-    """A narrow QRS complex lasts at most 120 ms."""
-    beat_half_width_s: Annotated[float, Field(ge=0.1, le=0.5)] = 0.15
-    """Even a wide complex lies within this time of its peak."""
-    min_narrow_share: Share = 0.85
-    """A beat is narrow if this share of its squared slope lies within the narrow complex."""
-    min_template_correlation: Share = 0.9
-    """A beat has the usual shape if it correlates this well with the median of the reference beats."""
-    reference_s: Positive = 300
-    """The reference beats lie outside all alarms and within this time, because the shape changes over hours."""
-    min_reference_beats: Count = 8
-    """With fewer reference beats, the alarm's own beats make the template."""
-    max_interval_s: Positive = 1.5
-    """One beat accounts for at most this much time, so that a few beats cannot veto a long alarm."""
-    min_filled_share: Share = 0.75
-    """Such beats must account for this much of the alarm, whose ends are only exact to a window."""
-
-
 class FibrillationPeaks(Rule):
     """Do not count the peaks within a VT/VF alarm as beats, unless it is a steady tachycardia of one shape."""
 
@@ -354,7 +331,6 @@ class Rules(ParamsSection):
     short_islands: ShortIslands = ShortIslands()
     alarm_evidence: AlarmEvidence = AlarmEvidence()
     short_alarms: ShortAlarms = ShortAlarms()
-    alarm_veto: AlarmVeto = AlarmVeto()
     fibrillation_peaks: FibrillationPeaks = FibrillationPeaks()
     artefact_rejection: ArtefactRejection = ArtefactRejection()
     pause_check: PauseCheck = PauseCheck()

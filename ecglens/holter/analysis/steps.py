@@ -16,8 +16,8 @@ from ecglens.holter.analysis.findings import AF, NO_SPANS, VTVF
 from ecglens.holter.analysis.model_outputs import ModelOutputs
 from ecglens.holter.analysis.pauses import find_dropouts
 from ecglens.holter.analysis.preprocessing import FilteredLead
-from ecglens.holter.analysis.rules import EcgCheck, Rules
-from ecglens.holter.analysis.ventricular import fast_runs, is_organised, is_vetoed, window_episodes
+from ecglens.holter.analysis.rules import EcgCheck, Rules, ShortAlarms
+from ecglens.holter.analysis.ventricular import fast_runs, is_organised, window_episodes
 from ecglens.holter.analysis.windows import Windows, find_unreadable
 from ecglens.io.leads import Lead
 from ecglens.io.names import is_other_signal
@@ -51,20 +51,9 @@ def locate_beats(outputs: ModelOutputs, models: Models, unreadable: np.ndarray) 
     return Beats(peaks, samples, confidence, is_counted, is_labelled, is_rejected=np.zeros(len(peaks), bool))
 
 
-def confirm_alarms(
-    alarms: np.ndarray, beats: Beats, filtered: FilteredLead, rate_hz: float, rules: Rules
-) -> np.ndarray:
-    """Return the VT/VF alarms that are long enough, and that normal beats do not veto."""
-    reference_peaks = beats.peaks[beats.is_labelled & ~spans.inside(alarms, beats.samples)]
-    if rules.short_alarms.enabled:
-        alarms = alarms[np.diff(alarms)[:, 0] >= rules.short_alarms.min_s * rate_hz]
-    if rules.alarm_veto.enabled:
-        vetoes = [
-            is_vetoed(filtered.signal, beats.peaks, reference_peaks, alarm * filtered.ratio, rules.alarm_veto)
-            for alarm in alarms
-        ]
-        alarms = alarms[~np.array(vetoes, bool)]
-    return alarms
+def drop_short_alarms(alarms: np.ndarray, rate_hz: float, rule: ShortAlarms) -> np.ndarray:
+    """Return the VT/VF alarms that are long enough."""
+    return alarms[np.diff(alarms)[:, 0] >= rule.min_s * rate_hz] if rule.enabled else alarms
 
 
 def drop_fibrillation_peaks(beats: Beats, alarms: np.ndarray, filtered: FilteredLead, rules: Rules) -> Beats:
@@ -166,13 +155,13 @@ def label_lead(
     advance(0.3)
 
     episodes = window_episodes(windows, unreadable, rules.alarm_evidence)
-    if models.can_veto_alarms and VTVF in episodes:
-        episodes[VTVF] = confirm_alarms(episodes[VTVF], beats, filtered, lead.rate_hz, rules)
+    if models.can_overrule and VTVF in episodes:
+        episodes[VTVF] = drop_short_alarms(episodes[VTVF], lead.rate_hz, rules.short_alarms)
     beats = drop_fibrillation_peaks(beats, episodes.get(VTVF, NO_SPANS), filtered, rules)
     beats, scores = classify_beats(outputs, models, beats, unreadable)
     advance(0.3)
 
-    if models.can_veto_alarms:
+    if models.can_overrule:
         explained = spans.merge(unreadable, episodes.get(VTVF, NO_SPANS))
         unreadable = spans.merge(unreadable, dropout_spans(lead, filtered, beats, explained, rules))
         if VTVF in episodes and "V" in scores:
@@ -186,7 +175,7 @@ def label_lead(
         af_runs = find_fibrillation(times_s, probabilities, rules.af_episodes)
         af_spans = beats.spans_of_runs(af_runs, lead)
         episodes[AF] = spans.without(af_spans, spans.merge(unreadable, episodes.get(VTVF, NO_SPANS)))
-        if models.can_veto_alarms:
+        if models.can_overrule:
             scores = revise_s_beats(scores, rhythm_scores, times_s, breaks, rules)
         if rules.no_s_in_af.enabled:
             scores = without_s(scores, spans.inside(af_spans, beats.labelled_samples))

@@ -25,7 +25,7 @@ def _episode_confidence(labelled: LabelledLead, label: str, stretches: np.ndarra
     if label == AF and labelled.rhythm_scores is not None:
         return _mean_at_beats(labelled, labelled.rhythm_scores[AF], stretches).clip(min=_MIN_CONFIDENCE)
     by_windows = labelled.windows.mean(label, stretches)
-    if label == VTVF and labelled.models.can_veto_alarms and "V" in labelled.scores:
+    if label == VTVF and labelled.models.can_overrule and "V" in labelled.scores:
         return np.asarray(np.maximum(by_windows, _mean_at_beats(labelled, labelled.scores["V"], stretches)))
     return by_windows
 

@@ -1,11 +1,11 @@
-"""The rules for VT/VF: alarms from the window model, their veto by normal beats, and long runs of V beats."""
+"""The rules for VT/VF: alarms from the window model, the beats within them, and long runs of V beats."""
 
 import numpy as np
 
 from ecglens.evaluation.scores.episodes import find_episodes
 from ecglens.holter.analysis.findings import VTVF
-from ecglens.holter.analysis.rules import AlarmEvidence, AlarmVeto, FibrillationPeaks, VentricularRuns
-from ecglens.holter.analysis.shapes import narrowness, template_similarity, within
+from ecglens.holter.analysis.peak_selection import within
+from ecglens.holter.analysis.rules import AlarmEvidence, FibrillationPeaks, VentricularRuns
 from ecglens.holter.analysis.windows import Windows
 from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.segments.params import NOISE
@@ -30,27 +30,6 @@ def window_episodes(windows: Windows, unreadable: np.ndarray, rule: AlarmEvidenc
         labels = [label for label in windows.scores if label != NOISE]
         runs = {str(label): spans.runs_of((predicted == label) & is_mostly_readable) for label in labels}
     return {label: spans.without(windows.edges[found], unreadable) for label, found in runs.items()}
-
-
-def is_vetoed(
-    signal: np.ndarray, peaks: np.ndarray, reference_peaks: np.ndarray, alarm: np.ndarray, rule: AlarmVeto
-) -> bool:
-    """Return whether an alarm is filled with narrow beats that resemble the reference beats near it.
-
-    All positions, and the span `alarm`, count in samples of `signal`, which is at the detector's rate.
-    """
-    start, stop = alarm
-    inside = within(peaks, start, stop)
-    if len(inside) < rule.min_beats:
-        return False
-    nearby = within(reference_peaks, start - rule.reference_s * RATE_HZ, stop + rule.reference_s * RATE_HZ)
-    if len(nearby) < rule.min_reference_beats:
-        nearby = inside
-    qrs_half_width, beat_half_width = round(rule.qrs_half_width_s * RATE_HZ), round(rule.beat_half_width_s * RATE_HZ)
-    is_narrow = narrowness(signal, inside, qrs_half_width, beat_half_width) > rule.min_narrow_share
-    is_usual = template_similarity(signal, inside, nearby, qrs_half_width) > rule.min_template_correlation
-    intervals = np.minimum(np.diff(inside), rule.max_interval_s * RATE_HZ)
-    return bool(intervals[(is_narrow & is_usual)[1:]].sum() > rule.min_filled_share * (stop - start))
 
 
 def is_organised(signal: np.ndarray, peaks: np.ndarray, alarm: np.ndarray, rule: FibrillationPeaks) -> bool:

@@ -69,7 +69,7 @@ def _is_noisy(quality: Windows, models: Models) -> np.ndarray:
     if models.windows is not models.quality:  # What may be either is left to the user's own window model.
         return np.asarray(noise > rule.probability + vtvf)
     learned_real_noise = "trained_on" in models.quality.saved.card
-    if models.can_veto_alarms and learned_real_noise:
+    if models.can_overrule and learned_real_noise:
         return np.asarray(noise > np.clip(vtvf, rule.real_noise_probability, rule.probability))
     return np.asarray(noise > rule.probability)
 

@@ -42,9 +42,9 @@ def check_study(segment: SegmentParams, split: SplitParams, mix: MixParams, name
     if not split.by_name or "random" in split.protocols:
         raise EcglensError(f"{name}: its study's split must have `by_name: true`, and no protocol `random`")
     if segment.around == "beats":
-        needed, keys = "windows", ("impostors", "beat_like_signals", "ventricular_excerpts", "learn_noise_marked")
+        needed, keys = "windows", ["impostors", "beat_like_signals", "ventricular_excerpts", "learn_noise_marked"]
     else:
-        needed, keys = "beats", ("artefacts", "paced_excerpts", "unplugged_excerpts")
+        needed, keys = "beats", ["artefacts", "paced_excerpts", "unplugged_excerpts"]
     for key in keys:
         if getattr(mix, key) != MixParams.model_fields[key].default:
             raise EcglensError(f"{name}: `{key}` applies only to a study with `around: {needed}`")

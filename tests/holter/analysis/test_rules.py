@@ -38,8 +38,8 @@ def test_the_manual_lists_every_rule():
 
 def test_a_changed_threshold_keeps_the_others_and_changes_the_version():
     rules = validate(Rules, {"af_episodes": {"min_s": 10}}, "rules")
-    assert (rules.af_episodes.min_s, rules.af_episodes.min_beats, rules.alarm_veto) == (10, 8, Rules().alarm_veto)
-    assert len({rules.version, Rules().version, Rules().without("alarm_veto").version}) == 3
+    assert (rules.af_episodes.min_s, rules.af_episodes.min_beats, rules.short_alarms) == (10, 8, Rules().short_alarms)
+    assert len({rules.version, Rules().version, Rules().without("short_alarms").version}) == 3
 
 
 def test_an_unknown_threshold_is_refused_by_name():
@@ -48,8 +48,8 @@ def test_an_unknown_threshold_is_refused_by_name():
 
 
 def test_the_rules_beside_the_weights_apply(weights):
-    (weights / "rules.json").write_text('{"alarm_veto": {"enabled": false}}')
-    assert chain.load_models().versions["rules"] == Rules().without("alarm_veto").version
+    (weights / "rules.json").write_text('{"short_alarms": {"enabled": false}}')
+    assert chain.load_models().versions["rules"] == Rules().without("short_alarms").version
 
 
 def test_weights_without_the_two_files_give_the_same_chain(weights):

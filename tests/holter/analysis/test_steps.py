@@ -10,7 +10,7 @@ from ecglens.holter.analysis.atrial import af_probabilities, find_fibrillation, 
 from ecglens.holter.analysis.findings import NO_SPANS, Analysis
 from ecglens.holter.analysis.pauses import find_dropouts
 from ecglens.holter.analysis.rules import Rules
-from ecglens.holter.analysis.ventricular import fast_runs, is_vetoed, window_episodes
+from ecglens.holter.analysis.ventricular import fast_runs, window_episodes
 from ecglens.holter.analysis.windows import Windows
 from ecglens.holter.audit.counts import tally_af, tally_beats, tally_vtvf
 from ecglens.io.leads import array_lead
@@ -67,13 +67,6 @@ def test_only_a_long_and_fast_run_of_v_beats_is_an_episode(n_beats, interval_s, 
     probabilities = np.repeat([0.0, 0.99, 0.0], [5, n_beats, 5])
     times_s, breaks = interval_s * np.arange(len(probabilities)), np.zeros(len(probabilities), bool)
     assert fast_runs(times_s, probabilities, breaks, RULES.ventricular_runs).tolist() == found
-
-
-@pytest.mark.parametrize(("width", "sign", "vetoed"), [(1.5, 1, True), (7, 1, False), (1.5, -1, False)])
-def test_narrow_beats_of_the_usual_shape_veto_an_alarm(width, sign, vetoed):
-    reference, fast = np.arange(100, 3000, 100), np.arange(3000, 5000, 45)
-    signal = beating(reference, 1.5) + sign * beating(fast, width)
-    assert is_vetoed(signal, np.append(reference, fast), reference, np.array([3000, 5000]), RULES.alarm_veto) == vetoed
 
 
 @pytest.mark.parametrize(("mark", "n_pauses"), [("x", 1), ("|", 0), ("!", 0)])
