@@ -16,8 +16,9 @@ studies:
       The backbones and layers here differ from the paper's.
   ventricular_multiview:
     about: >-
-      The task, rows and folds of ventricular, with several images of each window. A frozen CNN extracts features from
-      each image, and one classifier reads those that entropy selection keeps.
+      Separates ventricular tachycardia, flutter and fibrillation from sinus rhythm, on the segments and folds of the
+      study ventricular. A frozen CNN extracts features from several images of each window, and one classifier reads
+      those that entropy selection keeps.
     multiview_of: ventricular
     caveat: >-
       The database gives much of the label away, because most sinus rhythm comes from mitdb and most VT/VF from cudb and
@@ -37,7 +38,9 @@ studies:
       The signal-based baseline reads the signal around a beat, which can contain training beats under the intra-patient
       protocol.
   beats17_multiview:
-    about: The task, rows and folds of beats17, with several images of each beat and of the beats around it.
+    about: >-
+      Classifies a beat into 17 classes of beat and rhythm, from several images of it and of the beats around it.
+      The segments and folds are those of the study beats17.
     multiview_of: beats17
     caveat: >-
       The intra-patient split puts each patient on both sides, and views of the neighbouring beats widen that leak,
@@ -57,7 +60,9 @@ studies:
       The signal-based baseline reads the signal around a beat, which can contain training beats under the intra-patient
       protocol.
   aami5_multiview:
-    about: The task, rows and folds of aami5, with several images of each beat and of the beats around it.
+    about: >-
+      Classifies a beat into the five AAMI classes, from several images of it and of the beats around it.
+      The segments and folds are those of the study aami5.
     multiview_of: aami5
     caveat: >-
       The intra-patient split puts each patient on both sides, and views of the neighbouring beats widen that leak,
@@ -75,7 +80,9 @@ studies:
       The signal-based baseline reads the signal around a beat, which can contain training beats under the intra-patient
       protocol.
   beats5_multiview:
-    about: The task, rows and folds of beats5, with several images of each beat and of the beats around it.
+    about: >-
+      Classifies a beat into five kinds, from several images of it and of the beats around it.
+      The segments and folds are those of the study beats5.
     multiview_of: beats5
     caveat: >-
       The intra-patient split puts each patient on both sides, and views of the neighbouring beats widen that leak,
@@ -94,7 +101,9 @@ studies:
       Each class comes from a database of its own, so under either protocol a model can learn to recognise the recorder
       instead of the disease.
   heart_failure_multiview:
-    about: The task, rows and folds of heart_failure, with several images of each window.
+    about: >-
+      Classifies a window as arrhythmia, heart failure or normal sinus rhythm, from several images of it. The segments
+      and folds are those of the study heart_failure.
     multiview_of: heart_failure
     caveat: >-
       Each class comes from a database of its own, so under either protocol a model can learn to recognise the recorder
@@ -151,5 +160,5 @@ studies:
     group: The models of ecglens analyze
     measure: f1
     caveat: >-
-      ltafdb is used without its signals, so its rows have RR intervals only. svdb has no rhythm annotations, and is
+      ltafdb is used without its signals, so its beats have RR intervals only. svdb has no rhythm annotations, and is
       treated as free of AF.

@@ -44,7 +44,7 @@ def main(study: str) -> None:
         )
         draw_confusions(cells, f"{name}: confusion matrix", out["confusions"])
         draw_patients(patients, f"{name}: accuracy by patient", out["patients"])
-        title = f"{name}: most confident {protocol} errors, one per patient (time in seconds)"
+        title = f"{name}: most confident {protocol} errors on single segments, one per patient (time in s)"
         draw_errors(errors, view_colours, title, out["errors"])
         title = f"{name}: red parts support the class, and blue parts count against it"
         draw_saliency(successes, view_colours, title, out["saliency"])

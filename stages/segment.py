@@ -10,6 +10,7 @@ from ecglens.core.params import dump, load_params, load_seed
 from ecglens.datasets.catalogue import SIMULATED
 from ecglens.datasets.listing import listed_records
 from ecglens.segments.extraction import cut_study
+from ecglens.segments.labels import NO_CLASS
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import TOO_SHORT, count_segments, plan_segments
 from stages import common
@@ -17,7 +18,8 @@ from stages import common
 
 def _print_summary(counts: pd.DataFrame, name: str) -> None:
     by_label = counts.pivot_table("segments", "label", "outcome", "sum", fill_value=0)
-    print(by_label.rename_axis(index=None, columns=None))
+    print("Segments by class, with the reason for those that are left out:")
+    print(by_label.rename(index={NO_CLASS: "(no class)"}).rename_axis(index=None, columns=None))
     too_short = counts[counts["outcome"] == TOO_SHORT]
     if len(too_short):
         database, record = too_short[["database", "record"]].iloc[0]

@@ -68,7 +68,9 @@ def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
     if study.units == "records":
         sentences.append("Each record is scored once, by the mean of its segments' scores.")
     if study.is_multi_label:
-        sentences.append("The study is multi-label, so accuracy is the share of rows in which every label is right.")
+        sentences.append(
+            "The study is multi-label, so accuracy is the share of segments in which every label is right."
+        )
     if "patient" not in study.description["tested"]:
         sentences.append(
             "Only the intra-patient protocol ran, so these scores do not show what new patients would get."
@@ -135,7 +137,7 @@ def _seeds_chapter(metrics: Path) -> Chapter | None:
     if not (metrics / SPREAD).is_file():
         return None
     tables = audits.seed_tables(read_current(metrics))
-    text = "The models are trained again with further seeds, on the same rows and folds. The first seed is shipped."
+    text = "The models are trained again with further seeds, on the same segments and folds. The first seed is shipped."
     return Chapter("seeds", text, tables) if tables else None
 
 

@@ -119,7 +119,7 @@ def summary_tables(studies: list[StudyResults]) -> list[SummaryTable]:
     rows = {_PAPERS_CAPTION: [(_paper_row(task), task.first) for task in tasks]} if tasks else {}
     for study in studies:
         if not study.reproduces_paper:
-            caption = study.notes.group or ("Other studies" if tasks else "Headline scores")
+            caption = study.notes.group or ("Other studies" if tasks else "Studies")
             rows.setdefault(caption, []).append((_study_row(study), study))
     return [_summary_table(caption, own) for caption, own in rows.items()]
 
@@ -209,7 +209,7 @@ def findings(studies: list[StudyResults]) -> list[str]:
     ]
     if unpaired := [task.name for task in tasks if task.tested_different_rows()]:
         sentences.append(
-            f"In {join_words(unpaired)}, the multi-view study was tested on other rows than the paper's method, so "
+            f"In {join_words(unpaired)}, the multi-view study was tested on other segments than the paper's method, so "
             "their scores cannot be compared directly."
         )
     return sentences
