@@ -19,7 +19,7 @@ from stages import common
 def _print_summary(counts: pd.DataFrame, name: str) -> None:
     by_label = counts.pivot_table("segments", "label", "outcome", "sum", fill_value=0)
     print("Segments by class, with the reason for those that are left out:")
-    print(by_label.rename(index={NO_CLASS: "(no class)"}).rename_axis(index=None, columns=None))
+    print(by_label.rename(index={NO_CLASS: "(no class)"}).rename_axis(index=None, columns=None).to_string())
     too_short = counts[counts["outcome"] == TOO_SHORT]
     if len(too_short):
         database, record = too_short[["database", "record"]].iloc[0]

@@ -15,7 +15,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_json
 from ecglens.core.params import Name, ParamsSection, validate
 from ecglens.core.saved import SavedModel, read_saved_model
-from ecglens.holter.analysis.findings import AF
+from ecglens.holter.analysis.findings import AF, VTVF
 from ecglens.holter.analysis.rules import Rules
 from ecglens.holter.detector.peaks import load_detector
 from ecglens.models.inference.study_model import Model, StudyModel, name_model_in_errors
@@ -145,7 +145,11 @@ def load_models(
     assert isinstance(detector, DetectorModel) and isinstance(beats, StudyModel) and isinstance(windows, StudyModel)
     quality = windows if NOISE in windows.classes else required("windows", None)
     # The rhythm model is optional: a project whose `ship` does not name one has none.
-    rhythm = given.get("rhythm") or (_shipped_model("rhythm") if shipped_rhythm else None)
+    # It is also left out where the window model reports AF itself, whose episodes it would replace.
+    windows_report_af = AF in windows.classes and VTVF not in windows.classes
+    rhythm = given.get("rhythm")
+    if rhythm is None and shipped_rhythm and not windows_report_af:
+        rhythm = _shipped_model("rhythm")
     assert isinstance(quality, StudyModel) and not isinstance(rhythm, DetectorModel)
     # A model without context has learned one lead's shapes, so it must get that lead.
     lead_specific = [model for model in given.values() if isinstance(model, StudyModel) and not model.cut.context]
