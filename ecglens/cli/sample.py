@@ -16,3 +16,4 @@ def sample(folder: Path) -> None:
 
     analyze_and_print((write_sample(folder),), folder)
     say("This is record 208 of the MIT-BIH Arrhythmia Database. The models trained on it, so this is their best case.")
+    say("Next: open the report in a browser, or run `ecglens analyze FILE --out analyses` on a recording of your own.")

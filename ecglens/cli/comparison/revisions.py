@@ -41,7 +41,8 @@ class Revision:
             try:
                 commit = git(root, "rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}")
             except EcglensError:
-                raise EcglensError(f"{name!r} is not a revision of this git repository") from None
+                hint = "In a fresh clone, a branch's name starts with origin/, as `git branch --all` shows"
+                raise EcglensError(f"{name!r} is not a revision of this git repository. {hint}") from None
             self._commit = commit.decode().strip()
         if (text := self._read("params.yaml")) is None:
             raise EcglensError(f"{self.name} has no params.yaml")

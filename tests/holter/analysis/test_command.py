@@ -127,6 +127,19 @@ def test_a_model_of_several_leads_or_labels_is_referred_to_load_model(tmp_path, 
     assert result.exit_code == 1 and "ecglens.load_model" in result.stderr
 
 
+def test_a_window_model_with_a_class_af_keeps_its_own_episodes(tmp_path, sinus):
+    """The stored classifier's class `sinus` is renamed, so it finds "AF" where the shipped rhythm model finds none."""
+
+    def rename_classes(card):
+        card["classes"] = ["AF" if name == "sinus" else "other" for name in card["classes"]]
+
+    copy_with_changed_card(ROOT / "tests/stored/1/models/ventricular", tmp_path / "mine", rename_classes)
+    np.savez("a", ecg=sinus[0][:15_000], fs=250)
+    assert cli("analyze", "a.npz", "--model", "mine", "--out", "out", "--no-pages").exit_code == 0
+    summary = summary_of(tmp_path / "out/a")
+    assert summary["episodes"]["AF"]["share"] > 0.5 and "rhythm" not in summary["model_version"]
+
+
 def test_a_models_own_code_runs_only_with_permission(tmp_path, sinus):
     card = json.loads((ROOT / "tests/stored/1/models/beats17/model.json").read_text())
     card["network"] |= {"network": "analyze_test_network:build", "options": {}}
