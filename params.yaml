@@ -467,7 +467,7 @@ train:  # The neural networks to train.
     models:
       full: {network: contextual, inputs: [signals, amplitude, spectrum], options: {width: 48, depth: 3, time: pooled}}
     report_as: {noise: other}
-    odds: {VT/VF: 5}  # Multiplies the odds of VT/VF, which trades specificity for sensitivity.
+    odds: {VT/VF: 4}  # Multiplies the odds of VT/VF, which trades specificity for sensitivity.
     shares: {challenge-2017: 0.15}
     ensemble: true
   holter_af:
