@@ -30,5 +30,5 @@ studies:
   ptbxl: {minutes: 4, about: "5 diagnoses from 12 leads, 1-D CNN"}
   ptbxl_multiview: {minutes: 2, about: "5 diagnoses from 12 leads, images"}
   holter_beats: {minutes: 8, about: "Holter tool: N, S or V beats"}
-  holter_vtvf: {minutes: 7, about: "Holter tool: VT/VF episodes"}
+  holter_vtvf: {minutes: 8, about: "Holter tool: VT/VF episodes"}
   holter_af: {minutes: 8, about: "Holter tool: atrial fibrillation"}
