@@ -27,6 +27,8 @@ def main(study: str) -> None:
     error_rows, protocol = rows[rows["protocol"] != "random"], "inter-patient"
     if error_rows.empty:
         error_rows, protocol = rows, "intra-patient"
+    elif "validation" in set(error_rows["protocol"]):
+        protocol = "test and validation"
     entry_by_name = {(entry.database, entry.name): entry for entry in entries}
     errors = confident_errors(error_rows, model, arrays, entry_by_name, params.annotator)
     successes = typical_successes(rows, table, model, arrays)

@@ -53,7 +53,7 @@ def draw_patients(counts: pd.DataFrame, title: str, path: Path) -> None:
         else:
             axes.stairs(accuracy, fill=True, color="#0b6bcb")
         with_errors = accuracy.index[accuracy < 100]
-        lowest = [f"{name} {correct[name]:,}/{totals[name]:,}" for name in with_errors[:_N_NAMED_PATIENTS]]
+        lowest = [f"{name} ({correct[name]:,} of {totals[name]:,})" for name in with_errors[:_N_NAMED_PATIENTS]]
         axes.set(ylim=(0, 100), xlim=(-1, len(accuracy)), xticks=[], ylabel="accuracy, %")
         axes.set_xlabel(f"Lowest: {', '.join(lowest)}" if lowest else "No patient has an error")
         axes.set_title(f"{protocol}: {len(accuracy):,} patients", loc="left")

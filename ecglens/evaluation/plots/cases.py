@@ -49,7 +49,7 @@ def draw_errors(cases: Sequence[Case], view_colours: Mapping[str, int], title: s
 def _draw_columns(axes: Any, columns: dict[str, float]) -> None:
     strongest = pd.Series(columns).sort_values(key=abs, kind="stable").tail(10)
     axes.barh(strongest.index, strongest, color=np.where(strongest > 0, "#d6604d", "#4393c3"))
-    axes.set(xlabel="fall in the log-odds")
+    axes.set(xlabel="fall in the log-odds when hidden")
 
 
 def _shade(axes: Any, values: np.ndarray, largest: float, **options: Any) -> None:

@@ -69,7 +69,7 @@ def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
         sentences.append("Each record is scored once, by the mean of its segments' scores.")
     if study.is_multi_label:
         sentences.append(
-            "The study is multi-label, so accuracy is the share of segments in which every label is right."
+            f"The study is multi-label, so accuracy is the share of {study.units} in which every label is right."
         )
     if "patient" not in study.description["tested"]:
         sentences.append(

@@ -63,7 +63,7 @@ class Models:
 
     @property
     def versions(self) -> dict[str, str]:
-        """The version of each model and of the rules, which together determine every finding."""
+        """The version of the model for each job, and of the rules."""
         return {job: model.version for job, model in self.parts.items()} | {"rules": self.rules.version}
 
     @property
@@ -145,7 +145,7 @@ def load_models(
     assert isinstance(detector, DetectorModel) and isinstance(beats, StudyModel) and isinstance(windows, StudyModel)
     quality = windows if NOISE in windows.classes else required("windows", None)
     # The rhythm model is optional: a project whose `ship` does not name one has none.
-    # It is also left out where the window model reports AF itself, whose episodes it would replace.
+    # It is also left out if the window model reports AF, because it would overwrite that model's episodes.
     windows_report_af = AF in windows.classes and VTVF not in windows.classes
     rhythm = given.get("rhythm")
     if rhythm is None and shipped_rhythm and not windows_report_af:

@@ -117,7 +117,7 @@ class ShortIslands(Rule):
 
 
 class AlarmEvidence(Rule):
-    """Require strong evidence for a VT/VF alarm. Without this rule, every run of likely windows is one.
+    """Require strong evidence for a VT/VF alarm. Without this rule, every run of likely windows is an alarm.
 
     The defaults are those by which the `evaluate` stage scores the window model alone.
     """
@@ -127,7 +127,7 @@ class AlarmEvidence(Rule):
     min_total_probability: Positive = MIN_PROBABILITY_SUM
     """The windows' probabilities must add up to this, so that one window of noise cannot raise an alarm."""
     peak_probability: Share = PEAK_THRESHOLD
-    """One window must be above this, because wide complexes can keep the model doubtful for minutes."""
+    """One window must be above this, because wide complexes can hold the probability just under it for minutes."""
 
 
 class ShortAlarms(Rule):
