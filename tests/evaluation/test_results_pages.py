@@ -99,7 +99,7 @@ def test_studies_on_different_rows_are_not_ranked(project):
     add_paper(project)
     add_views(project, n_records=200)
     page = summary(project)
-    assert "was tested on other rows" in page and "ahead" not in page
+    assert "was tested on other segments" in page and "ahead" not in page
 
 
 def test_a_multiview_study_alone_keeps_its_published_score(project):

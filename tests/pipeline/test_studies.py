@@ -32,7 +32,7 @@ def test_the_tutorial_runs_and_the_teammate_reruns_nothing(tmp_path):
     assert max(len(line) for line in views.splitlines() if "file://" not in line) <= 120
     changed = run("git", "diff", "--numstat", "main", "HEAD", "params.yaml", cwd=tmp_path / "my-project").stdout
     assert changed.split()[:2] == ["3", "3"]
-    run("git", "switch", "main", cwd=tmp_path / "teammate")
+    run("git", "switch", "--discard-changes", "main", cwd=tmp_path / "teammate")  # The last block changed its studies.
     run("dvc", "pull", cwd=tmp_path / "teammate")
     assert "up to date" in run("dvc", "status", cwd=tmp_path / "teammate").stdout
 
