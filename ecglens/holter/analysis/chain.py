@@ -57,9 +57,13 @@ class Models:
 
     @property
     def parts(self) -> dict[str, Model]:
-        """The models, by job."""
-        parts = {"detector": self.detector, "beats": self.beats, "windows": self.windows}
-        return parts | ({"rhythm": self.rhythm} if self.rhythm else {})
+        """The models, by job. `quality` is listed only if it is not the window model."""
+        parts: dict[str, Model] = {"detector": self.detector, "beats": self.beats, "windows": self.windows}
+        if self.quality is not self.windows:
+            parts["quality"] = self.quality
+        if self.rhythm:
+            parts["rhythm"] = self.rhythm
+        return parts
 
     @property
     def versions(self) -> dict[str, str]:
@@ -74,6 +78,11 @@ class Models:
         reproduces a paper does neither, and its labels are reported as they are.
         """
         return ARTEFACT in self.beats.classes and self.windows is self.quality
+
+
+def reports_af(windows: StudyModel) -> bool:
+    """Return whether a window model gives episodes of AF. One with a class VT/VF gives episodes of that class alone."""
+    return AF in windows.classes and VTVF not in windows.classes
 
 
 def open_model(folder: Path, allow_code: bool = False) -> DetectorModel | StudyModel:
@@ -145,10 +154,9 @@ def load_models(
     assert isinstance(detector, DetectorModel) and isinstance(beats, StudyModel) and isinstance(windows, StudyModel)
     quality = windows if NOISE in windows.classes else required("windows", None)
     # The rhythm model is optional: a project whose `ship` does not name one has none.
-    # It is also left out if the window model reports AF, because it would overwrite that model's episodes.
-    windows_report_af = AF in windows.classes and VTVF not in windows.classes
+    # The shipped one is also left out if the user's window model reports AF, because that model then does its job.
     rhythm = given.get("rhythm")
-    if rhythm is None and shipped_rhythm and not windows_report_af:
+    if rhythm is None and shipped_rhythm and not reports_af(windows):
         rhythm = _shipped_model("rhythm")
     assert isinstance(quality, StudyModel) and not isinstance(rhythm, DetectorModel)
     # A model without context has learned one lead's shapes, so it must get that lead.

@@ -174,7 +174,9 @@ def label_lead(
         probabilities = af_probabilities(rhythm_scores, lead.duration_s, rules.brief_recording_af)
         af_runs = find_fibrillation(times_s, probabilities, rules.af_episodes)
         af_spans = beats.spans_of_runs(af_runs, lead)
-        episodes[AF] = spans.without(af_spans, spans.merge(unreadable, episodes.get(VTVF, NO_SPANS)))
+        af_by_rhythm = spans.without(af_spans, spans.merge(unreadable, episodes.get(VTVF, NO_SPANS)))
+        af_by_windows = episodes.get(AF, NO_SPANS)  # A user's window model may report AF too.
+        episodes[AF] = spans.merge(af_by_rhythm, af_by_windows)
         if models.can_overrule:
             scores = revise_s_beats(scores, rhythm_scores, times_s, breaks, rules)
         if rules.no_s_in_af.enabled:

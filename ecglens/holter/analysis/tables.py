@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ecglens.holter.analysis.chain import reports_af
 from ecglens.holter.analysis.findings import AF, UNKNOWN, UNREADABLE, VTVF, Analysis, episode_rows
 from ecglens.holter.analysis.steps import LabelledLead
 from ecglens.segments.params import NOISE
@@ -23,7 +24,10 @@ def _episode_confidence(labelled: LabelledLead, label: str, stretches: np.ndarra
         faulty_share = spans.share(spans.merge(labelled.filtered.faults), stretches)
         return np.asarray(np.maximum(labelled.quality.mean(NOISE, stretches), faulty_share).clip(min=_MIN_CONFIDENCE))
     if label == AF and labelled.rhythm_scores is not None:
-        return _mean_at_beats(labelled, labelled.rhythm_scores[AF], stretches).clip(min=_MIN_CONFIDENCE)
+        by_rhythm = _mean_at_beats(labelled, labelled.rhythm_scores[AF], stretches).clip(min=_MIN_CONFIDENCE)
+        if not reports_af(labelled.models.windows):
+            return by_rhythm
+        return np.asarray(np.maximum(by_rhythm, labelled.windows.mean(AF, stretches)))
     by_windows = labelled.windows.mean(label, stretches)
     if label == VTVF and labelled.models.can_overrule and "V" in labelled.scores:
         return np.asarray(np.maximum(by_windows, _mean_at_beats(labelled, labelled.scores["V"], stretches)))

@@ -127,7 +127,8 @@ def test_a_model_of_several_leads_or_labels_is_referred_to_load_model(tmp_path, 
     assert result.exit_code == 1 and "ecglens.load_model" in result.stderr
 
 
-def test_a_window_model_with_a_class_af_keeps_its_own_episodes(tmp_path, sinus):
+@pytest.mark.parametrize("rhythm_options", [(), ("--model", SHIPPED / "holter_af")])
+def test_a_window_model_with_a_class_af_keeps_its_own_episodes(tmp_path, sinus, rhythm_options):
     """The stored classifier's class `sinus` is renamed, so it finds "AF" where the shipped rhythm model finds none."""
 
     def rename_classes(card):
@@ -135,9 +136,19 @@ def test_a_window_model_with_a_class_af_keeps_its_own_episodes(tmp_path, sinus):
 
     copy_with_changed_card(ROOT / "tests/stored/1/models/ventricular", tmp_path / "mine", rename_classes)
     np.savez("a", ecg=sinus[0][:15_000], fs=250)
-    assert cli("analyze", "a.npz", "--model", "mine", "--out", "out", "--no-pages").exit_code == 0
+    assert cli("analyze", "a.npz", "--model", "mine", *rhythm_options, "--out", "out", "--no-pages").exit_code == 0
     summary = summary_of(tmp_path / "out/a")
-    assert summary["episodes"]["AF"]["share"] > 0.5 and "rhythm" not in summary["model_version"]
+    assert summary["episodes"]["AF"]["share"] > 0.5
+    assert ("rhythm" in summary["model_version"]) == bool(rhythm_options)
+    episodes = pd.read_csv(tmp_path / "out/a/episodes.csv")
+    assert (episodes.query("label == 'AF'")["confidence"] > 0.5).all()
+
+
+def test_the_shipped_model_that_marks_noise_is_named_beside_a_window_model_without_that_class():
+    shipped = load_models().versions
+    versions = load_models([ROOT / "tests/stored/1/models/ventricular"]).versions
+    assert "quality" not in shipped
+    assert versions["quality"] == shipped["windows"] != versions["windows"]
 
 
 def test_a_models_own_code_runs_only_with_permission(tmp_path, sinus):
