@@ -243,7 +243,8 @@ class RhythmVote(Rule):
     """Decide between N and S by the mean log-odds of the beat model and the rhythm model."""
 
     s_bias_log_odds: float = 0.5
-    """This is added to the log-odds of S. It gave the best F1 on the validation folds."""
+    """This is added to the log-odds of S. A larger value hardly raises the F1 on the validation folds, and gives
+    healthy people more false S beats."""
 
 
 class GradualRuns(Rule):
