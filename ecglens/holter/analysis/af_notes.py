@@ -3,6 +3,7 @@
 import numpy as np
 
 from ecglens.holter.analysis.atrial import af_probabilities, find_fibrillation
+from ecglens.holter.analysis.chain import reports_af
 from ecglens.holter.analysis.steps import LabelledLead
 
 
@@ -10,6 +11,8 @@ def af_notes(labelled: LabelledLead) -> list[str]:
     """Return a note if an AF episode just fell short, or if so many beats are S that AF may have been missed."""
     rules = labelled.models.rules
     if not rules.missed_af_note.enabled or labelled.rhythm_scores is None or not len(labelled.scores):
+        return []
+    if reports_af(labelled.models.windows):  # That model may have reported what the rhythm model doubts.
         return []
     times_s = labelled.beats.labelled_samples / labelled.lead.rate_hz
     probabilities = af_probabilities(labelled.rhythm_scores, labelled.lead.duration_s, rules.brief_recording_af)

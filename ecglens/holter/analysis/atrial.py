@@ -49,7 +49,7 @@ def find_fibrillation(
 def vote_on_s(scores: pd.DataFrame, rhythm_scores: pd.DataFrame, rule: RhythmVote) -> pd.DataFrame:
     """Redistribute the non-ventricular probability between N and S, by the mean log-odds of the two models.
 
-    The rhythm model sees no QRS complex, so any beat that it takes for ectopic (S or V) is evidence for S.
+    The rhythm model sees too little of the QRS complex to tell S from V, so either of the two is evidence for S.
     """
     non_ventricular = (scores["N"] + scores["S"]).to_numpy()
     by_shape = scores["S"].to_numpy() / (non_ventricular + 1e-12)

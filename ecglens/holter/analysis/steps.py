@@ -167,20 +167,20 @@ def label_lead(
         if VTVF in episodes and "V" in scores:
             episodes[VTVF] = add_ventricular_runs(episodes[VTVF], lead, beats, scores, unreadable, rules)
 
+    af_spans = episodes.get(AF, NO_SPANS)  # So far, only a user's window model can have found any.
     rhythm_scores = None
     if models.rhythm is not None:
         times_s, breaks = beats.labelled_samples / lead.rate_hz, beats.breaks(unreadable)
         rhythm_scores = outputs.beat_scores(models.rhythm, rules, beats.labelled_peaks, breaks)
         probabilities = af_probabilities(rhythm_scores, lead.duration_s, rules.brief_recording_af)
         af_runs = find_fibrillation(times_s, probabilities, rules.af_episodes)
-        af_spans = beats.spans_of_runs(af_runs, lead)
-        af_by_rhythm = spans.without(af_spans, spans.merge(unreadable, episodes.get(VTVF, NO_SPANS)))
-        af_by_windows = episodes.get(AF, NO_SPANS)  # A user's window model may report AF too.
-        episodes[AF] = spans.merge(af_by_rhythm, af_by_windows)
+        af_spans = spans.merge(af_spans, beats.spans_of_runs(af_runs, lead))
+        episodes[AF] = spans.without(af_spans, episodes.get(VTVF, NO_SPANS))
         if models.can_overrule:
             scores = revise_s_beats(scores, rhythm_scores, times_s, breaks, rules)
-        if rules.no_s_in_af.enabled:
-            scores = without_s(scores, spans.inside(af_spans, beats.labelled_samples))
+    if rules.no_s_in_af.enabled:
+        scores = without_s(scores, spans.inside(af_spans, beats.labelled_samples))
+    episodes = {label: spans.without(found, unreadable) for label, found in episodes.items()}
     advance(0.1)
 
     labelled = LabelledLead(

@@ -36,24 +36,38 @@ def _mark(interval: int, symbol: str, note: str) -> bytes:
     return data
 
 
+def _episodes_without_overlap(analysis: Analysis, rate_hz: float) -> Iterator[tuple[int, int, str]]:
+    """Yield the first sample, the end and the label of each episode.
+
+    WFDB has one rhythm at a time, so AF interrupts any class of a user's window model that it overlaps.
+    """
+    af_spans = spans_of(analysis, AF, rate_hz)
+    for start_s, end_s, label in analysis.episodes[["start_s", "end_s", "label"]].to_numpy():
+        pieces = np.array([[round(start_s * rate_hz), round(end_s * rate_hz)]])
+        if label not in (AF, VTVF, UNREADABLE):
+            pieces = spans.without(pieces, af_spans)
+        for start, end in pieces.tolist():
+            yield start, end, label
+
+
 def _episode_marks(analysis: Analysis, rate_hz: float) -> Iterator[tuple[int, str, str]]:
     """Yield the sample, symbol and note of each episode's start and end.
 
     `bxb` skips what lies between brackets, so only an episode without beats gets them.
     """
-    times_s, episodes = analysis.beats["time_s"].to_numpy(), analysis.episodes
-    starts_s = set(episodes["start_s"][episodes["label"] != UNREADABLE])
-    if set(episodes["label"]) <= {VTVF, AF, UNREADABLE} and len(times_s) and 0 not in starts_s:
+    beat_samples = analysis.beats["sample"].to_numpy()
+    episodes = list(_episodes_without_overlap(analysis, rate_hz))
+    rhythm_starts = {start for start, _, label in episodes if label != UNREADABLE}
+    if set(analysis.episodes["label"]) <= {VTVF, AF, UNREADABLE} and len(beat_samples) and 0 not in rhythm_starts:
         yield 0, "+", "(N"
-    for start_s, end_s, label in episodes[["start_s", "end_s", "label"]].to_numpy():
-        start, end = round(start_s * rate_hz), round(end_s * rate_hz)
+    for start, end, label in episodes:
         if label == UNREADABLE:
             yield from ((start, "~", UNREADABLE), (end, "~", ""))
-        elif label == VTVF and not np.ptp(np.searchsorted(times_s, [start_s, end_s])):
+        elif label == VTVF and not np.ptp(np.searchsorted(beat_samples, [start, end])):
             yield from ((start, "[", VTVF), (end, "]", ""))
         else:
             yield start, "+", _NOTES.get(label, f"({label}")
-            if label in _NOTES and end_s not in starts_s:
+            if label in _NOTES and end not in rhythm_starts:
                 yield end, "+", "(N"
 
 

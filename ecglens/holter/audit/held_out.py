@@ -59,5 +59,6 @@ def models_for(entry: RecordEntry, folders: Sequence[Path], rules: Rules) -> Mod
 
 def is_test_record(entry: RecordEntry, folders: Sequence[Path]) -> bool:
     """Return whether none of the classifiers in `folders` was trained or validated on a record."""
-    classifiers = [model for model in _chain(tuple(folders)).parts.values() if isinstance(model, StudyModel)]
+    models = _chain(tuple(folders))
+    classifiers = [model for model in (models.beats, models.windows, models.rhythm) if model is not None]
     return not any(_was_trained_on(model, entry) for model in classifiers)

@@ -13,14 +13,16 @@ import pytest
 import scipy.io
 import wfdb
 
+import ecglens
 from ecglens.core.saved import save_model
 from ecglens.holter.analysis.chain import SHIPPED, load_models
-from ecglens.holter.analysis.findings import Analysis
+from ecglens.holter.analysis.findings import Analysis, spans_of
 from ecglens.holter.analysis.summary import summarise
 from ecglens.holter.analysis.wfdb_output import annotation_bytes
 from ecglens.holter.batch.output_paths import source_of
 from ecglens.io.leads import array_lead
 from ecglens.io.wfdb.annotations import read_annotations
+from ecglens.signals import spans
 from tests.support import ROOT, cli, digests, load_yaml
 
 
@@ -127,14 +129,18 @@ def test_a_model_of_several_leads_or_labels_is_referred_to_load_model(tmp_path, 
     assert result.exit_code == 1 and "ecglens.load_model" in result.stderr
 
 
-@pytest.mark.parametrize("rhythm_options", [(), ("--model", SHIPPED / "holter_af")])
-def test_a_window_model_with_a_class_af_keeps_its_own_episodes(tmp_path, sinus, rhythm_options):
-    """The stored classifier's class `sinus` is renamed, so it finds "AF" where the shipped rhythm model finds none."""
+def copy_window_model_that_calls_sinus_af(target):
+    """Rename a stored classifier's class `sinus`, so that it finds "AF" where the shipped rhythm model finds none."""
 
     def rename_classes(card):
         card["classes"] = ["AF" if name == "sinus" else "other" for name in card["classes"]]
 
-    copy_with_changed_card(ROOT / "tests/stored/1/models/ventricular", tmp_path / "mine", rename_classes)
+    copy_with_changed_card(ROOT / "tests/stored/1/models/ventricular", target, rename_classes)
+
+
+@pytest.mark.parametrize("rhythm_options", [(), ("--model", SHIPPED / "holter_af")])
+def test_a_window_model_with_a_class_af_keeps_its_own_episodes(tmp_path, sinus, rhythm_options):
+    copy_window_model_that_calls_sinus_af(tmp_path / "mine")
     np.savez("a", ecg=sinus[0][:15_000], fs=250)
     assert cli("analyze", "a.npz", "--model", "mine", *rhythm_options, "--out", "out", "--no-pages").exit_code == 0
     summary = summary_of(tmp_path / "out/a")
@@ -142,6 +148,18 @@ def test_a_window_model_with_a_class_af_keeps_its_own_episodes(tmp_path, sinus, 
     assert ("rhythm" in summary["model_version"]) == bool(rhythm_options)
     episodes = pd.read_csv(tmp_path / "out/a/episodes.csv")
     assert (episodes.query("label == 'AF'")["confidence"] > 0.5).all()
+
+
+def test_the_af_of_a_window_model_holds_no_s_beats(tmp_path, sinus):
+    signal, peaks = sinus
+    # Removing the quarter of a second before a QRS complex makes that beat premature, and takes its P wave.
+    signal = np.delete(signal, np.concatenate([np.arange(peak - 80, peak - 15) for peak in peaks[10:100:10]]))
+    copy_window_model_that_calls_sinus_af(tmp_path / "mine")
+    beats, episodes = ecglens.analyze(signal, 250, model=tmp_path / "mine")
+    is_in_af = spans.inside(spans_of(Analysis(beats, episodes), "AF", 250), beats["sample"].to_numpy())
+    usual_labels = ecglens.analyze(signal, 250).beats["label"]
+    assert "S" in set(usual_labels[is_in_af])
+    assert "S" not in set(beats["label"][is_in_af])
 
 
 def test_the_shipped_model_that_marks_noise_is_named_beside_a_window_model_without_that_class():
@@ -204,6 +222,16 @@ def test_an_episode_whose_beats_are_counted_gets_no_brackets(tmp_path):
     marks = wfdb.rdann("a", "lens")
     shown = [note or symbol for symbol, note in zip(marks.symbol, marks.aux_note, strict=True)]
     assert " ".join(shown[:8]) == "(N N (VT V V V (N N"
+
+
+def test_a_class_of_a_users_window_model_resumes_after_the_af_that_overlaps_it(tmp_path):
+    episodes = pd.DataFrame(
+        {"start_s": [0.0, 2, 4, 5], "end_s": [4.0, 3, 8, 9], "label": ["slow", "AF", "fast", "AF"], "confidence": 1.0}
+    )
+    (tmp_path / "a.lens").write_bytes(annotation_bytes(Analysis(by_hand().beats[:0], episodes), 100))
+    marks = wfdb.rdann("a", "lens")
+    assert marks.aux_note == ["(slow", "(AFIB", "(slow", "(fast", "(AFIB", "(N"]
+    assert marks.sample.tolist() == [0, 200, 300, 400, 500, 900]
 
 
 def test_a_reference_without_beats_scores_the_episodes(tmp_path, raw):
