@@ -7,7 +7,7 @@ studies:
       image, and a classifier reads the features that pretrained CNNs extract from it.
     source: Naz et al. 2021
     published: 0.976
-    summary_caveat: &database_leak The database that a segment comes from gives much of its label away.
+    summary_caveat: The database that a segment comes from gives much of its label away.
     models: {fused/cubic_svm: 0.966, selected/cubic_svm: 0.976, selected/linear_svm: 0.935, selected/quadratic_svm: 0.96,
              selected/fine_knn: 0.938, selected/medium_knn: 0.938, selected/cubic_knn: 0.931, selected/weighted_knn: 0.931}
     caveat: >-
@@ -95,7 +95,9 @@ studies:
       scalograms.
     source: Daydulo et al. 2023
     published: 0.992
-    summary_caveat: *database_leak
+    summary_caveat: >-
+      Each class is a database of its own, so a model can learn the recorder instead of the disease. The published
+      score is of ResNet50, and the reproduced one of ResNet18.
     models: {resnet50: 0.992}
     caveat: >-
       Each class comes from a database of its own, so under either protocol a model can learn to recognise the recorder

@@ -27,10 +27,11 @@ def with_table(page: str, marker: str, table: str) -> str:
 
 
 def _find_table(chapter: str, caption: str) -> str | None:
-    own_page = DOCS / "results" / f"{chapter}.md"
-    results = (own_page if own_page.is_file() else DOCS / "results.md").read_text("utf-8")
-    pattern = rf"(?ms)^#+ {chapter}\n.*?^(?:#+ )?{re.escape(caption)}(?!\w).*?(?-s:(^{_TABLE_ROW}+))"
-    found = re.search(pattern, results)
+    page = DOCS / "results.md" if chapter == "Results" else DOCS / "results" / f"{chapter}.md"
+    if not page.is_file():
+        return None
+    pattern = rf"(?ms)^#+ {re.escape(caption)}(?!\w).*?(?-s:(^{_TABLE_ROW}+))"
+    found = re.search(pattern, page.read_text("utf-8"))
     return found[1] if found else None
 
 

@@ -13,8 +13,9 @@ from stages import common
 def main() -> None:
     """Report on the studies and audits that params.yaml lists, of which there may be none."""
     params = parse_yaml(Path("params.yaml").read_bytes(), "params.yaml")
-    studies, audits = list(params.get("evaluate") or ()), list(params.get("audit") or ())
-    document = build_document(studies, audits, load_notes(params), Path("metrics"), Path("plots"))
+    segments, audits = params.get("segment") or {}, list(params.get("audit") or ())
+    channels_by_study = {study: segments.get(study, {}).get("channels") or [] for study in params.get("evaluate") or ()}
+    document = build_document(channels_by_study, audits, load_notes(params), Path("metrics"), Path("plots"))
     with (
         staged(Path("report/index.html")) as html_path,
         staged(Path("report/scores.svg")) as scores_path,
@@ -28,7 +29,7 @@ def main() -> None:
         views_path.write_bytes(render("evaluation/report/chart.html", chart=document.views_chart))
         summary_path.write_bytes(render("evaluation/report/page.md", document=document))
         for chapter in document.studies + document.appendices:
-            (pages / f"{chapter.title}.md").write_bytes(render("evaluation/report/chapter.md", chapter=chapter))
+            (pages / f"{chapter.name}.md").write_bytes(render("evaluation/report/chapter.md", chapter=chapter))
         if not any(pages.iterdir()):
             (pages / ".gitkeep").touch()  # git keeps no empty folder, so a clone would otherwise rerun this stage.
         # This becomes a column of `dvc metrics show`.

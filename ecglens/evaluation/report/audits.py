@@ -134,7 +134,7 @@ def detector_errors(summary: pd.DataFrame) -> pd.DataFrame:
         {
             "detector": row["detector"],
             **{key: f"{row[key]:,}" for key in ("beats", "missed", "extra")},
-            "both": f"{row['missed'] + row['extra']:,} ({row['errors_low']:,}–{row['errors_high']:,})",
+            "missed + extra": f"{row['missed'] + row['extra']:,} ({row['errors_low']:,}–{row['errors_high']:,})",
             "V beats missed": f"{row['v_missed']:,} of {row['v_beats']:,}",
             "timing error, mean": f"{row['mean_error_ms']:.1f} ms",
             "95th percentile": f"{row['p95_error_ms']:.1f} ms",
@@ -157,6 +157,13 @@ def ec57_scores(summary: pd.DataFrame) -> pd.DataFrame:
         columns[f"{beats} beats, gross"] = [with_interval(values, "gross") for values in statistics]
         columns[f"{beats}, mean of records"] = [percent(values["mean_of_records"]) for values in statistics]
     return pd.DataFrame(columns)
+
+
+def ec57_episodes(summary: pd.DataFrame) -> pd.DataFrame:
+    """Show the false alarms and the unreadable time of the records that are scored by EC57."""
+    gross = summary[(summary["beats"] == "detected") & (summary["statistic"] == "gross")].iloc[0]
+    cells = {"false VT/VF episodes": gross["false_episodes"], "seconds marked unreadable": gross["unreadable_s"]}
+    return pd.DataFrame([{title: _count(value) for title, value in cells.items()}])
 
 
 def seed_tables(spread: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -1,9 +1,8 @@
 """Assemble the report: a summary, and a chapter for each study and for each check of the Holter tool."""
 
-import base64
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -11,6 +10,7 @@ from ecglens.core.files import read_table
 from ecglens.evaluation.report import audits
 from ecglens.evaluation.report.charts import Chart, scores_chart, views_chart
 from ecglens.evaluation.report.notes import ReportParams, StudyNotes
+from ecglens.evaluation.report.pictures import Picture, study_pictures
 from ecglens.evaluation.report.study_results import StudyResults
 from ecglens.evaluation.report.summary import SummaryTable, findings, summary_tables
 from ecglens.evaluation.report.tables import study_tables
@@ -18,30 +18,12 @@ from ecglens.evaluation.scores.spread import SPREAD, read_current
 
 __all__ = ["Document", "ReportParams", "StudyNotes", "build_document"]
 
-_PICTURE_CAPTIONS = {
-    "examples": "Example segments and their images",
-    "confusions": "Confusion matrices",
-    "patients": "Accuracy for each patient",
-    "errors": "The most confident errors",
-    "saliency": "Saliency: what drove the prediction",
-}
-
-
-class Picture(NamedTuple):
-    """A PNG file of `plots/`, with its path from the project's root."""
-
-    caption: str
-    path: Path
-
-    def as_base64(self) -> str:
-        """Return the file's content, for a page that has to stand alone."""
-        return base64.b64encode(self.path.read_bytes()).decode()
-
 
 @dataclass(frozen=True)
 class Chapter:
     """One page of `docs/results/`, and one section of the HTML report."""
 
+    name: str  # of the page's file, and of the section's anchor
     title: str
     text: str
     tables: dict[str, pd.DataFrame]  # by caption
@@ -63,7 +45,7 @@ class Document:
     appendices: list[Chapter]
 
 
-def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
+def _study_chapter(study: StudyResults, channels: list[str], plots: Path) -> Chapter:
     sentences = [study.notes.about]
     if study.units == "records":
         sentences.append("Each record is scored once, by the mean of its segments' scores.")
@@ -75,13 +57,13 @@ def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
         sentences.append(
             "Only the intra-patient protocol ran, so these scores do not show what new patients would get."
         )
-    pictures = [Picture(caption, plots / study.name / f"{name}.png") for name, caption in _PICTURE_CAPTIONS.items()]
     return Chapter(
+        name=study.name,
         title=study.name,
         text=" ".join(sentences).strip(),
         tables=study_tables(study),
         caveat=study.notes.caveat,
-        pictures=[picture for picture in pictures if picture.path.is_file()],
+        pictures=study_pictures(study, channels, plots),
         is_simulated=study.is_simulated,
     )
 
@@ -93,22 +75,25 @@ def _detector_chapter(metrics: Path) -> Chapter | None:
         "The beat detector on whole test records. A detected beat matches an annotated one within 150 ms, and both "
         "detectors read the same lead."
     )
-    return Chapter("detector", text, {"Missed and extra beats": audits.detector_errors(read_table(path))})
+    tables = {"Missed and extra beats": audits.detector_errors(read_table(path))}
+    return Chapter("detector", "The beat detector", text, tables)
 
 
 def _ec57_chapter(metrics: Path) -> Chapter | None:
     if not (path := metrics / "ec57" / "summary.csv").is_file():
         return None
     summary = read_table(path)
-    gross = summary[(summary["beats"] == "detected") & (summary["statistic"] == "gross")].iloc[0]
     text = (
         "The test records go from their raw signal through ecglens analyze, with its own choice of lead. The same "
         "model is also scored at the annotated beats. Beats are counted as PhysioNet's bxb counts them: after the "
         "first five minutes, and with the escape beats e, j and n as S. A beat in a stretch that is marked unreadable "
-        f"counts as missed. False VT/VF episodes: {gross['false_episodes']:.0f}. "
-        f"Time marked unreadable: {gross['unreadable_s']:,.0f} s."
+        "counts as missed."
     )
-    return Chapter("ec57", text, {"Beat by beat, following EC57": audits.ec57_scores(summary)})
+    tables = {
+        "Beat by beat, following EC57": audits.ec57_scores(summary),
+        "False alarms and unreadable time": audits.ec57_episodes(summary),
+    }
+    return Chapter("ec57", "Beat scores by the standard EC57", text, tables)
 
 
 def _audit_chapter(metrics: Path, names: list[str]) -> Chapter | None:
@@ -130,22 +115,34 @@ def _audit_chapter(metrics: Path, names: list[str]) -> Chapter | None:
         "that is marked unreadable counts as missed."
     )
     tables = {caption: table for caption, table in tables.items() if len(table)}
-    return Chapter("audit", text, tables) if tables else None
+    return Chapter("audit", "The audits of ecglens analyze", text, tables) if tables else None
 
 
 def _seeds_chapter(metrics: Path) -> Chapter | None:
     if not (metrics / SPREAD).is_file():
         return None
     tables = audits.seed_tables(read_current(metrics))
-    text = "The models are trained again with further seeds, on the same segments and folds. The first seed is shipped."
-    return Chapter("seeds", text, tables) if tables else None
+    text = (
+        "Each headline network is trained again with further seeds, on the same segments and folds. The first seed is "
+        "the one that the other pages report. If a further seed ran on other hardware, its rounding adds to the "
+        "differences. A study that trains no network is not listed, and neither is one whose seeds have not been run "
+        "since it last changed."
+    )
+    return Chapter("seeds", "The variance across seeds", text, tables) if tables else None
 
 
 def build_document(
-    study_names: list[str], audit_names: list[str], notes: dict[str, StudyNotes], metrics: Path, plots: Path
+    channels_by_study: Mapping[str, list[str]],
+    audit_names: list[str],
+    notes: dict[str, StudyNotes],
+    metrics: Path,
+    plots: Path,
 ) -> Document:
-    """Read the results of the given studies and audits from the folders `metrics` and `plots`."""
-    studies = [StudyResults.read(name, metrics, notes.get(name, StudyNotes())) for name in study_names]
+    """Read the results of the given studies and audits from the folders `metrics` and `plots`.
+
+    `channels_by_study` has every study to report on, with its leads if it reads several and otherwise with none.
+    """
+    studies = [StudyResults.read(name, metrics, notes.get(name, StudyNotes())) for name in channels_by_study]
     is_simulated = any(study.is_simulated for study in studies)
     appendices = []
     for chapter in (
@@ -155,15 +152,15 @@ def build_document(
         _seeds_chapter(metrics),
     ):
         if chapter is not None:
-            # The title is also the page's file name, which a study of the same name already has.
-            title = f"{chapter.title}-appendix" if chapter.title in study_names else chapter.title
-            appendices.append(replace(chapter, title=title, is_simulated=is_simulated))
+            # A study of the same name already has that page.
+            name = f"{chapter.name}-appendix" if chapter.name in channels_by_study else chapter.name
+            appendices.append(replace(chapter, name=name, is_simulated=is_simulated))
     return Document(
         is_simulated=is_simulated,
         findings=findings(studies),
         summary_tables=summary_tables(studies),
         scores_chart=scores_chart(studies),
         views_chart=views_chart(studies),
-        studies=[_study_chapter(study, plots) for study in studies],
+        studies=[_study_chapter(study, channels_by_study[study.name], plots) for study in studies],
         appendices=appendices,
     )

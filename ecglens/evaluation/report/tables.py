@@ -50,7 +50,8 @@ def _models(study: StudyResults) -> pd.DataFrame:
     rows = []
     for model in sorted(study.models["model"].unique()):
         published = {"published": percent(study.notes.models.get(model))} if study.notes.models else {}
-        rows.append({"model": model, **published, **_model_cells(study, model)})
+        title = f"{model} (the signal baseline)" if model == study.notes.baseline else model
+        rows.append({"model": title, **published, **_model_cells(study, model)})
     return pd.DataFrame(rows if len(rows) > 1 else [])
 
 
@@ -177,7 +178,7 @@ def study_tables(study: StudyResults) -> dict[str, pd.DataFrame]:
     """Return every table that applies to a study, by caption."""
     measure = study.measure_title
     tables = {
-        f"The headline model, {study.headline}": _headline(study),
+        f"The headline model: {study.headline}": _headline(study),
         f"Which image matters: {measure} by set of features": _feature_sets(study),
     }
     names = study.models["model"]

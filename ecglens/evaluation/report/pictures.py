@@ -1,0 +1,96 @@
+"""List the pictures of a study's page, each with a text that says how to read it."""
+
+import base64
+from pathlib import Path
+from typing import NamedTuple
+
+from ecglens.evaluation.report.study_results import StudyResults
+
+
+class Picture(NamedTuple):
+    """A PNG file of `plots/`, with its path from the project's root."""
+
+    caption: str
+    explanation: str
+    path: Path
+
+    def as_base64(self) -> str:
+        """Return the file's content, for a page that has to stand alone."""
+        return base64.b64encode(self.path.read_bytes()).decode()
+
+
+def _explain_examples(channels: list[str]) -> str:
+    text = "Each column shows one segment of a class, above the images that are made of it."
+    if len(channels) > 1:
+        text += (
+            f" The line drawn on top is lead {channels[0]}. Where an image has several leads, they are tiled row by "
+            f"row, by default in the order {', '.join(channels)}."
+        )
+    return text
+
+
+def _explain_confusions(study: StudyResults) -> str:
+    if study.is_multi_label:
+        counts = (
+            f"A cell counts the {study.units} that have the row's label and for which the column's label was "
+            "predicted. One with several labels counts in several cells, so a cell off the diagonal also holds correct "
+            "predictions."
+        )
+    else:
+        counts = f"A cell counts the {study.units} of the row's class for which the column's class was predicted."
+    return f"{counts} Its shade is its share of the row's class, so a small count can be dark."
+
+
+def _explain_patients(study: StudyResults) -> str:
+    return (
+        f"The patients are sorted by accuracy. Those with the lowest are named, with how many of their {study.units} "
+        "were right. A patient with several records can go by the name of the first."
+    )
+
+
+def _explain_errors(study: StudyResults, channels: list[str]) -> str:
+    if study.is_multi_label:
+        number = "The number is the largest error of any class: its score if it is false, or 1 minus its score if true."
+    else:
+        number = "The number is the score of the predicted class."
+    lead = f" of lead {channels[0]}" if len(channels) > 1 else ""
+    return (
+        f"Each row shows the recording{lead} around one error, with the segment shaded in orange. Its title gives the "
+        f"true label and then the prediction. {number}"
+    )
+
+
+def _explain_saliency(study: StudyResults, has_images: bool) -> str:
+    sentences = [
+        "Each part of the input of a correctly classified segment is hidden in turn. It is red if hiding it lowers the "
+        "score of the class, and blue if that raises it. The colours are scaled anew for each segment."
+    ]
+    if study.feature_sets():
+        sentences.append(
+            "The views of a segment share one scale, and a patch is hidden in all leads at once. Descriptors such as "
+            "RR intervals are never hidden, so their effect does not show."
+        )
+    elif has_images:
+        sentences.append(
+            "If the study has several encodings, a patch is hidden in all of them at once, and the colours are drawn "
+            "over the one that is named."
+        )
+    else:
+        sentences.append("Descriptors such as RR intervals are hidden only if the model reads no signal.")
+    if has_images:
+        sentences.append("Each image is drawn in grey, and a mostly black one is inverted so that the colours show.")
+    return " ".join(sentences)
+
+
+def study_pictures(study: StudyResults, channels: list[str], plots: Path) -> list[Picture]:
+    """Return the pictures that `plots/<study>` holds. `channels` names the leads of a study that reads several."""
+    folder = plots / study.name
+    has_images = (folder / "examples.png").is_file()
+    pictures = [
+        Picture("Example segments and their images", _explain_examples(channels), folder / "examples.png"),
+        Picture("Confusion matrices", _explain_confusions(study), folder / "confusions.png"),
+        Picture("Accuracy for each patient", _explain_patients(study), folder / "patients.png"),
+        Picture("The most confident errors", _explain_errors(study, channels), folder / "errors.png"),
+        Picture("Saliency: what drove the prediction", _explain_saliency(study, has_images), folder / "saliency.png"),
+    ]
+    return [picture for picture in pictures if picture.path.is_file()]
