@@ -1,4 +1,4 @@
-"""Read BrainVision recordings: a text header (`.vhdr`), a binary data file (`.eeg`) and a marker file (`.vmrk`)."""
+"""Read BrainVision recordings: a text header (`.vhdr`), a data file (`.eeg`) and a marker file (`.vmrk`)."""
 
 import re
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.resources import require_resources
 from ecglens.core.text import decode
 from ecglens.io.damage import report_damage
 from ecglens.io.discovery import file_beside
@@ -17,6 +18,7 @@ from ecglens.io.leads import Lead, RawRecording, check_size, cut_short_note, joi
 
 _SAMPLE_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _FRAMES_BYTES = 2**25  # The most that is read at a time from a file with many channels
+_MEMORY_PER_TEXT_BYTE = 20  # Each sample of a channel is briefly a Python string.
 _EXPORT_ADVICE = "Export it in binary form and in the time domain, or as EDF"
 
 
@@ -69,13 +71,28 @@ class _DataFile:
         return np.concatenate(pieces) * resolution
 
 
-def _open_data(header: Path, common: dict[str, str], binary: dict[str, str]) -> tuple[_DataFile, int]:
-    """Describe the data file, and count the samples per channel that are missing from its end."""
+class _TextData:
+    """The samples of a data file in the format ASCII, which has a line for each sample or for each channel."""
+
+    def __init__(self, path: Path, settings: dict[str, str], n_channels: int, is_multiplexed: bool) -> None:
+        require_resources("this BrainVision file", memory=_MEMORY_PER_TEXT_BYTE * path.stat().st_size)
+        text = decode(path.read_bytes()).replace(settings.get("decimalsymbol") or ".", ".").replace(",", " ")
+        lines = text.splitlines()[int(settings.get("skiplines") or 0) :]
+        n_skipped_columns = int(settings.get("skipcolumns") or 0)
+        table = np.stack([np.array(line.split()[n_skipped_columns:], np.float64) for line in lines if line.strip()])
+        self.samples = table.T if is_multiplexed else table
+        self.n_channels, self.n_samples = self.samples.shape
+        if self.n_channels != n_channels:
+            raise ValueError(f"its header gives {n_channels} channels, but its data file has {self.n_channels:,}")
+
+    def read(self, channel: int, resolution: float, start: int, stop: int) -> np.ndarray:
+        return np.asarray(self.samples[channel, start:stop] * resolution)
+
+
+def _open_data(header: Path, sections: dict[str, dict[str, str]]) -> tuple[_DataFile | _TextData, int]:
+    """Open the data file, and count the samples per channel that are missing from its end."""
+    common, binary = sections["common infos"], sections.get("binary infos", {})
     sample_type = binary.get("binaryformat", "INT_16").upper()
-    if common.get("dataformat", "BINARY").upper() != "BINARY":
-        raise EcglensError(
-            f"it is a BrainVision recording with text data, which ecglens does not read. {_EXPORT_ADVICE}"
-        )
     if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN" or sample_type not in _SAMPLE_TYPES:
         raise EcglensError(f"its BrainVision data is of a type that ecglens does not read. {_EXPORT_ADVICE}")
     path = _companion(header, common.get("datafile", ""), ".eeg")
@@ -83,12 +100,16 @@ def _open_data(header: Path, common: dict[str, str], binary: dict[str, str]) -> 
         raise EcglensError(f"{header.name} names the data file {common.get('datafile', '')}, which does not exist")
     check_size(path.stat().st_size, "its data file has")
 
+    n_channels, n_stated = int(common["numberofchannels"]), int(common.get("datapoints") or 0)
+    is_multiplexed = common.get("dataorientation", "MULTIPLEXED").upper() == "MULTIPLEXED"
+    if common.get("dataformat", "BINARY").upper() == "ASCII":
+        data = _TextData(path, sections.get("ascii infos", {}), n_channels, is_multiplexed)
+        return data, max(n_stated - data.n_samples, 0)
+
     byte_order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
     dtype = np.dtype(byte_order + _SAMPLE_TYPES[sample_type])
-    n_channels = int(common["numberofchannels"])
     n_held, n_spare_bytes = divmod(path.stat().st_size, n_channels * dtype.itemsize)
-    n_promised = int(common.get("datapoints") or 0) or n_held + (n_spare_bytes > 0)
-    is_multiplexed = common.get("dataorientation", "MULTIPLEXED").upper() == "MULTIPLEXED"
+    n_promised = n_stated or n_held + (n_spare_bytes > 0)
     if not n_held or (n_held < n_promised and not is_multiplexed):
         raise ValueError("its data file is too short")
     return _DataFile(path, dtype, n_channels, min(n_held, n_promised), is_multiplexed), max(n_promised - n_held, 0)
@@ -124,7 +145,7 @@ def read_brainvision(header: Path) -> RawRecording:
             if not float(common.get(key.casefold()) or 0) > 0:
                 raise ValueError(f"its header does not give {key}")
         rate_hz = round(1e6 / float(common["samplinginterval"]), 6)  # The interval is in microseconds.
-        data, n_missing = _open_data(header, common, sections.get("binary infos", {}))
+        data, n_missing = _open_data(header, sections)
         leads = []
         for channel in range(data.n_channels):
             description = sections.get("channel infos", {}).get(f"ch{channel + 1}", "")

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ecglens.core.resources import require_resources
+from ecglens.core.text import decode
 from ecglens.io.cardiographs import RHYTHM_LEAD
 from ecglens.io.damage import report_damage
 from ecglens.io.leads import NoRecordingError, RawRecording, array_lead, cut_short_note
@@ -29,8 +30,10 @@ def read_cardiosoft(path: Path) -> RawRecording:
     """Read the rhythm strip under `StripData`. The median beats that precede it are not part of the recording."""
     require_resources("this CardioSoft file", memory=_MEMORY_PER_BYTE * path.stat().st_size)
     with report_damage("GE CardioSoft", path):
-        strips = ElementTree.parse(path).findall(".//{*}StripData")
-        strips = [strip for strip in strips if strip.find("{*}WaveformData") is not None]
+        # The declared encoding is ignored. ElementTree refuses East Asian ones, and only ASCII text is needed here.
+        root = ElementTree.fromstring(decode(path.read_bytes()).lstrip())
+        strips = root.findall(".//{*}StripData")
+        strips = [strip for strip in strips if strip.find(".//{*}WaveformData") is not None]
         if not strips:
             raise NoRecordingError(
                 "it is a GE CardioSoft export without a rhythm strip. Export it again with the waveform data included"
@@ -38,8 +41,10 @@ def read_cardiosoft(path: Path) -> RawRecording:
         strip = strips[0]
         rate_hz, microvolts_per_step = _number(strip, "SampleRate"), _number(strip, "Resolution")
         n_promised = _number(strip, "ChannelSampleCountTotal")
+        # Several strips may share these settings, each in an element of its own.
+        lead_groups = [group for element in strip.iter() if (group := element.findall("{*}WaveformData"))]
         leads = []
-        for number, waveform in enumerate(strip.findall("{*}WaveformData"), 1):
+        for number, waveform in enumerate(lead_groups[0], 1):
             steps = np.array(re.findall(r"[^,\s]+", waveform.text or ""), np.float64)
             name = waveform.get("lead") or f"signal {number}"
             unit = "uV" if microvolts_per_step else ""
@@ -47,6 +52,6 @@ def read_cardiosoft(path: Path) -> RawRecording:
     notes = []
     if (n_missing := n_promised - max(lead.n_samples for lead in leads)) > 0:
         notes.append(cut_short_note(n_missing, rate_hz))
-    if len(strips) > 1:
+    if len(strips) > 1 or len(lead_groups) > 1 or root.find(".//{*}FullDisclosure") is not None:
         notes.append("Further waveforms in the file were not read.")
     return RawRecording(leads, notes, preferred=RHYTHM_LEAD)

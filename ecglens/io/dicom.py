@@ -8,6 +8,7 @@ from typing import Any
 
 from ecglens.io.archives import temporary_folder
 from ecglens.io.leads import MIN_DURATION_S, NoRecordingError
+from ecglens.io.names import is_other_signal
 
 _PREFIX = b"DICM"
 _PREAMBLE_BYTES = 128
@@ -31,6 +32,13 @@ def _is_median_beat(group: Any) -> bool:
     return bool(re.search("median|averag|representative", str(group.get("MultiplexGroupLabel") or ""), re.I))
 
 
+def _may_hold_ecg(group: Any) -> bool:
+    """Return False for a group whose channels are all named as other signals, such as pressures."""
+    channels = group.get("ChannelDefinitionSequence") or []
+    sources = [source for channel in channels for source in channel.get("ChannelSourceSequence") or []]
+    return not sources or not all(is_other_signal(str(source.get("CodeMeaning") or "")) for source in sources)
+
+
 def _read_dataset(path: Path) -> Any:
     import pydicom
 
@@ -44,8 +52,8 @@ def _read_dataset(path: Path) -> Any:
 def rhythm_group_file(path: Path, stack: ExitStack) -> tuple[Path, list[str]]:
     """Return a standard DICOM file whose first waveform group is the recording, and notes on what was left out.
 
-    The recording is the longest group that is not labelled as a median beat. Labels are optional, so the order of
-    the groups says nothing. The file is `path` itself if it needs no change, and a temporary copy otherwise.
+    The recording is the longest group that is not labelled as a median beat or as other signals. Labels are optional,
+    so the order of the groups says nothing. The file is `path` itself if it needs no change, and otherwise a copy.
     """
     from pydicom import uid
 
@@ -57,7 +65,7 @@ def rhythm_group_file(path: Path, stack: ExitStack) -> tuple[Path, list[str]]:
                 "it is a DICOM image or document, and holds no waveform. Export the ECG as a DICOM waveform or as XML"
             )
         raise ValueError("it has no waveform sequence")
-    rhythm = max(groups, key=lambda group: (not _is_median_beat(group), _duration_s(group)))
+    rhythm = max(groups, key=lambda group: (not _is_median_beat(group), _may_hold_ecg(group), _duration_s(group)))
     if dataset.preamble is not None and len(groups) == 1:
         return path, []
 

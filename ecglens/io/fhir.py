@@ -30,11 +30,14 @@ from ecglens.io.leads import (
     join_parts,
     joined_note,
 )
-from ecglens.io.names import is_named_ecg, mentions_ecg
+from ecglens.io.names import is_named_ecg, is_other_signal, mentions_ecg
 from ecglens.io.text.timing import SECONDS_PER_UNIT
 from ecglens.io.xml_files import head_text, is_xml
 
 _MISSING_VALUES = {"E", "L", "U"}  # FHIR's codes for an error, and for a value below or above the detection limit
+# A lead within a longer text, as in "ECG lead II", "Ableitung V1" or "Channel 2"
+_LEAD_IN_TEXT = re.compile(r"\b(I{1,3}|(?i:av[rlf])|V[1-9]|(?i:lead|channel|ch) ?\d+)\b")
+_PIECE_NUMBER = re.compile(r"(?i)\W*(part|piece|chunk|segment|batch)\W*(\d|[iv]+\b).*")
 _MEMORY_PER_BYTE = 20  # Each sample is briefly a Python string.
 
 
@@ -105,25 +108,33 @@ def _is_standard_lead(name: str) -> bool:
     return is_named_ecg(name) and not mentions_ecg(name)
 
 
-def _identify(element: dict[str, Any]) -> tuple[tuple[str, ...], str]:
-    """Return what identifies the signal of an Observation or component, and the name of its lead."""
-    concept = element.get("code") or {}
+def _read_concept(concept: dict[str, Any] | None) -> tuple[list[str], list[str]]:
+    """Return the codes of a CodeableConcept, and the names that its descriptions and codes give."""
+    concept = concept or {}
     codings = _as_list(concept.get("coding"))
     codes = [str(coding["code"]) for coding in codings if coding.get("code")]
     descriptions = [str(text) for text in (*(coding.get("display") for coding in codings), concept.get("text")) if text]
     # The nomenclature ISO/IEEE 11073 calls lead II "MDC_ECG_ELEC_POTL_II" or "MDC_ECG_LEAD_II".
     names = [re.sub(r"^MDC_ECG_(ELEC_POTL|LEAD)_", "", text) for text in (*descriptions, *codes)]
-    names = [re.sub(r"(?i)\W*(part|piece|chunk|segment|batch)\W*\d.*", "", name) for name in names]
-    standard_names = list(filter(_is_standard_lead, names))
-    name = next(iter(standard_names or names), "") or "signal"
+    return codes, [_PIECE_NUMBER.sub("", name) for name in names]
+
+
+def _identify(element: dict[str, Any], observation: dict[str, Any]) -> tuple[tuple[str, ...], str]:
+    """Return what identifies the signal of an Observation or of its component, and the name of its lead."""
+    codes, names = _read_concept(element.get("code"))
+    texts = [*names, *_read_concept(observation.get("bodySite"))[1], *_read_concept(observation.get("code"))[1]]
+    lead_names = list(filter(_is_standard_lead, names))
+    if not any(map(is_other_signal, names)):
+        lead_names += [found[0] for found in map(_LEAD_IN_TEXT.findall, texts) if len(found) == 1]
+    name = next(iter(lead_names or names), "") or "signal"
     # The codes identify a signal, but some writers give all leads one code and name the lead only in the text.
-    identity = [*codes, name] if standard_names or not codes else codes
+    identity = [*codes, name] if lead_names or not codes else codes
     return tuple(re.sub(r"\W", "", unicodedata.normalize("NFKC", text).casefold()) for text in identity), name
 
 
 def _rate_hz(sampled: dict[str, Any]) -> tuple[float, bool]:
     """Return the rate, or 0 if it is not stated, and whether the period had to be read as seconds."""
-    if "interval" in sampled:  # FHIR R5 replaced `period` by an interval with a unit.
+    if sampled.get("interval"):  # FHIR R5 replaced `period` by an interval with a unit.
         interval_s = float(sampled["interval"]) * SECONDS_PER_UNIT.get(sampled.get("intervalUnit", "ms"), 0)
         return (round(1 / interval_s, 6) if interval_s > 0 else 0), False
     period = float(sampled.get("period") or 0)
@@ -135,16 +146,23 @@ def _rate_hz(sampled: dict[str, Any]) -> tuple[float, bool]:
     return round(1000 / period, 6), False
 
 
-def _read_piece(element: dict[str, Any]) -> _Piece:
+def _split_values(data: str, n_channels: int) -> list[str]:
+    """Split the samples. The standard separates them by spaces, but some writers use commas or a decimal comma."""
+    if n_channels == 1 and re.search(r"\d,\d+\s+-?\d+,\d", data) and not re.search(r"\.|,\S*,|,-", data):
+        data = data.replace(",", ".")
+    return re.findall(r"[^\s,\[\]]+", data)
+
+
+def _read_piece(element: dict[str, Any], observation: dict[str, Any]) -> _Piece:
     sampled = element["valueSampledData"]
-    words = re.findall(r"[^\s,\[\]]+", str(sampled["data"]))
+    n_channels = int(sampled.get("dimensions") or 1)
+    words = _split_values(str(sampled["data"]), n_channels)
     values = np.array(["nan" if word in _MISSING_VALUES else word for word in words], np.float64)
     origin = sampled.get("origin") or {}
     values = float(origin.get("value") or 0) + float(sampled.get("factor") or 1) * values
-    n_channels = int(sampled.get("dimensions") or 1)
     if not 1 <= n_channels <= MAX_LEADS or len(values) % n_channels:
         raise ValueError(f"{len(values):,} values cannot be divided among {n_channels} dimensions")
-    signal, name = _identify(element)
+    signal, name = _identify(element, observation)
     rate_hz, period_is_in_seconds = _rate_hz(sampled)
     unit = str(origin.get("unit") or origin.get("code") or "")
     leads = [
@@ -195,7 +213,8 @@ def read_fhir(path: Path, head: bytes) -> RawRecording:
         signals: dict[tuple[str, ...], dict[int, list[_Piece]]] = defaultdict(lambda: defaultdict(list))
         notes = []
         for number, observation in enumerate(observations):
-            for piece in map(_read_piece, _sampled_elements(observation)):
+            for element in _sampled_elements(observation):
+                piece = _read_piece(element, observation)
                 signals[piece.signal][number].append(piece)
                 if piece.period_is_in_seconds:
                     notes.append("The period was read as seconds. FHIR's milliseconds would give an impossible rate.")

@@ -71,6 +71,8 @@ def _read_archive(file: InputFile) -> RawRecording:
     """Read the one recording in an archive, ignoring other files such as a README."""
     if file.is_from_archive:
         raise EcglensError("it is an archive within an archive, and nested ones are not read. Unpack it first")
+    if message := describe_unsupported(file.head, file.extension):  # Some formats, such as .numbers, are archives.
+        raise NoRecordingError(message)
     paths = files_in(unpack(file.path, file.stack))
     if len(paths) == 1:
         return _read(paths[0], file.given_hz, file.stack, is_from_archive=True)
@@ -163,6 +165,8 @@ def _explain_refusal(file: InputFile, cause: str) -> str:
         return f"{cause}. If it is part of a BrainVision recording, {file.path.stem}.vhdr must lie beside it"
     if file.path.name.endswith("physio.json"):
         return "it is the sidecar of a BIDS recording. Give the .tsv.gz file that it describes"
+    if file.extension == ".json" and not is_fhir(file.head):
+        return "it is JSON, but not FHIR. If it holds an ECG, save the samples as CSV"
     return cause
 
 

@@ -54,6 +54,7 @@ _FORMATS = (
         (),
         "Give the CSV files in its folder electrocardiograms",
     ),
+    UnsupportedFormat("an HL7 version 2 message", rb"\x0b?MSH\|", (".hl7",), "Export the ECG as HL7 aECG or FHIR"),
     UnsupportedFormat("an SQLite database", rb"SQLite format 3", (), "Export the table of samples as CSV"),
     UnsupportedFormat("an Arrow or Feather file", rb"ARROW1|FEA1", (".feather",), "Save it as Parquet or CSV"),
     UnsupportedFormat("an R data file", rb"RD[XA][23]\n", (".rds", ".rdata", ".rda"), "Save it with write.csv"),

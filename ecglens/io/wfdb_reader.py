@@ -179,8 +179,11 @@ def read_wfdb(header_path: Path, stack: ExitStack) -> RawRecording:
     layout = parts_of(header)[0]
     is_small = (header.sig_len or 0) * header.n_sig <= _SMALL_RECORD_SAMPLES
     is_plain = layout is header and all((per_frame or 1) == 1 for per_frame in layout.samps_per_frame)
-    # wfdb cannot read only part of a record whose header gives no length.
-    whole = read_samples(record).p_signal if not header.sig_len or (is_small and is_plain) else None
+    try:
+        # wfdb cannot read only part of a record whose header gives no length.
+        whole = read_samples(record).p_signal if not header.sig_len or (is_small and is_plain) else None
+    except EcglensError as error:
+        raise EcglensError(copy.with_original_names(str(error))) from None
     leads = []
     for channel, name in enumerate(lead_names(layout)):
         per_frame, unit = layout.samps_per_frame[channel] or 1, layout.units[channel] or "mV"

@@ -26,6 +26,8 @@ OFFSET_NOTATIONS = {
     "iso": lambda time: time.isoformat(timespec="milliseconds"),
     "day first": lambda time: f"{time:%d.%m.%Y %H:%M:%S.%f %z}",
     "colon": lambda time: f"{time:%d/%m/%Y} {time.isoformat(timespec='milliseconds')[11:]}",
+    "utc": lambda time: f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z",
+    "java": lambda time: f"{time.isoformat(timespec='milliseconds')}[America/New_York]",
     "gmt": lambda time: f"{time:%a %b %d %Y %H:%M:%S.%f GMT%z}",
 }
 
@@ -156,3 +158,32 @@ def test_a_second_time_column_is_used_if_the_first_restarts(tmp_path):
     lead, samples, _ = read_first(write(tmp_path, rows, "millis,time"))
     assert lead.rate_hz == RATE_HZ
     np.testing.assert_array_equal(samples, VALUES)
+
+
+@pytest.mark.parametrize(
+    "counter",
+    [lambda row: row // 10 % 16, lambda row: row % 4, lambda row: row % 10 * 8, lambda row: 255 - row % 256],
+    ids=["packet of 4 bits", "sample in packet", "milliseconds in packet", "countdown"],
+)
+def test_a_counter_that_wraps_often_is_not_a_lead(tmp_path, counter):
+    with open_recording(write(tmp_path, counter(np.arange(len(VALUES))), "ecg_packet"), RATE_HZ) as recording:
+        assert [lead.name for lead in recording.leads] == ["ECG"]
+
+
+def test_sample_numbers_that_wrap_are_ignored_if_the_rate_is_stated(tmp_path):
+    values = np.tile(VALUES, 8)
+    path = write(tmp_path, (np.arange(len(values)) + 44_000) % 2**16, "# Sampling rate: 250 Hz\nsample", values)
+    lead, samples, notes = read_first(path)
+    assert lead.rate_hz == 250 and "ignored" in notes[0]
+    np.testing.assert_array_equal(samples, values)
+
+
+def test_a_trial_number_does_not_contradict_the_stated_rate(tmp_path):
+    lead, samples, _ = read_first(write(tmp_path, np.arange(len(VALUES)) // 500, "# fs = 250\ntrial"))
+    assert lead.rate_hz == 250
+    np.testing.assert_array_equal(samples, VALUES)
+
+
+def test_a_rising_temperature_gives_no_rate(tmp_path):
+    with pytest.raises(EcglensError, match="does not say its sampling rate"):
+        read_first(write(tmp_path, (f"{30 + row // 5 / 100:.2f}" for row in range(len(VALUES))), "temperature"))

@@ -41,6 +41,11 @@ def test_a_wfdb_file_without_any_sample_is_refused(tmp_path):
         read_first(write_wfdb(tmp_path, "a", VALUES, n_cut_bytes=4 * len(VALUES)))
 
 
+def test_a_short_compressed_wfdb_file_is_refused_under_its_own_name(tmp_path):
+    with pytest.raises(EcglensError, match="record holter cannot be read"):
+        read_first(write_wfdb(tmp_path, "holter", VALUES, "516", n_cut_bytes=1000))
+
+
 @pytest.mark.parametrize("n_lost", [100, 1000])
 @pytest.mark.parametrize("short_segment", [0, 1, 2])
 def test_a_short_wfdb_segment_does_not_shift_the_later_ones(tmp_path, short_segment, n_lost):

@@ -102,6 +102,29 @@ def test_fhir_pieces_whose_names_differ_only_in_spelling_are_one_lead(tmp_path):
     assert "2 different codes" in read(tmp_path, "a.json", json.dumps(observation(*pieces)))[2][0]
 
 
+@pytest.mark.parametrize("named_in", ["text", "bodySite", "code"])
+def test_fhir_leads_that_share_a_code_are_not_joined(tmp_path, named_in):
+    observations = []
+    for name, values in (("ECG lead I", -VALUES), ("ECG lead II", VALUES)):
+        lead = component(values) | {"code": {"coding": [{"code": "131328", "display": "MDC_ECG_ELEC_POTL"}]}}
+        if named_in == "text":
+            lead["code"]["text"] = name
+            observations.append(observation(lead))
+        else:
+            observations.append(observation(lead, **{named_in: {"text": name}}))
+    lead, samples, notes = read(tmp_path, "a.json", bundle(*observations))
+    assert (lead.name, notes) == ("II", [])
+    np.testing.assert_array_equal(samples, VALUES)
+
+
+@pytest.mark.parametrize(("decimal_mark", "separator"), [(",", " "), (".", ","), (".", ", ")])
+def test_fhir_with_commas_and_null_fields(tmp_path, decimal_mark, separator):
+    data = separator.join(f"{value / 1000:g}".replace(".", decimal_mark) for value in VALUES)
+    lead, samples, _ = read(tmp_path, "a.json", bundle(observation(component([], data=data, interval=None))))
+    assert lead.rate_hz == 250
+    np.testing.assert_array_equal(samples, VALUES / 1000)
+
+
 def test_fhir_in_xml(tmp_path):
     pieces = "".join(
         f'<component><code><text value="ECG part {number}"/></code><valueSampledData><period value="4"/>'
@@ -168,6 +191,21 @@ def test_wav_that_ends_within_a_frame(tmp_path):
     assert "cut short" in notes[0]
 
 
+@pytest.mark.parametrize("riff_bytes", [0, 36])
+def test_wav_that_the_recorder_did_not_close(tmp_path, riff_bytes):
+    data = bytearray(wav(VALUES))
+    data[4:8], data[40:44] = struct.pack("<I", riff_bytes), bytes(4)
+    _, samples, notes = read(tmp_path, "a.wav", data)
+    np.testing.assert_array_equal(samples, VALUES)
+    assert "did not close" in notes[0]
+
+
+def test_wav_with_a_wrong_number_of_bytes_per_second(tmp_path):
+    lead, samples, _ = read(tmp_path, "a.wav", wav(VALUES)[:28] + bytes(4) + wav(VALUES)[32:])
+    assert lead.rate_hz == 256
+    np.testing.assert_array_equal(samples, VALUES)
+
+
 def xdf_chunk(tag, content):
     return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
@@ -209,6 +247,29 @@ def test_xdf_that_is_cut_short_with_an_ecg_among_eeg_channels(tmp_path):
     np.testing.assert_array_equal(samples, VALUES[:-100])
 
 
+@pytest.mark.parametrize("n_bytes", [6, 15, 26])
+def test_xdf_that_ends_within_a_clock_offset(tmp_path, n_bytes):
+    stream = xdf_stream(1, "ECG", 250, np.arange(3000) / 250, VALUES[:, None])
+    _, samples, notes = read(tmp_path, "a.xdf", XDF_START + stream + xdf_chunk(4, b"\1" + bytes(19))[:n_bytes])
+    np.testing.assert_array_equal(samples, VALUES)
+    assert "cut short" in notes[0]
+
+
+def test_xdf_with_exact_stamps_keeps_a_short_gap_and_drops_its_packet_counter(tmp_path):
+    rows = np.arange(3000)
+    times = (rows + 12 * (rows >= 1000)) / 250
+    stream = xdf_stream(1, "", 250, times, np.column_stack([rows % 16, VALUES]), ["nSeq", "RAW0"])
+    np.testing.assert_array_equal(read(tmp_path, "a.xdf", XDF_START + stream)[1], with_gap(1000, 12))
+
+
+def test_one_lost_packet_is_a_gap_if_a_packet_s_samples_share_a_stamp(tmp_path):
+    values, packets = np.tile(VALUES, 4), np.arange(12_000) // 73
+    times = (packets + (packets >= 80)) * 73 / 130 + np.random.default_rng(0).uniform(0, 0.05, 200)[packets]
+    samples = read(tmp_path, "a.xdf", XDF_START + xdf_stream(1, "ECG", 130, times, values[:, None]))[1]
+    assert np.isnan(samples).sum() == pytest.approx(73, abs=3) and np.isnan(samples[80 * 73])
+    np.testing.assert_array_equal(samples[~np.isnan(samples)], values)
+
+
 def test_an_irregular_xdf_stream_does_not_stop_the_ecg(tmp_path):
     ecg = xdf_stream(1, "ECG", 250, np.arange(3000) / 250, VALUES[:, None])
     mouse = xdf_stream(2, "Position", 0, np.linspace(1, 3, 3000) ** 3, -VALUES[:, None])
@@ -243,6 +304,22 @@ def test_brainvision(tmp_path, given, orientation, sample_type):
     assert files_in(tmp_path) == [tmp_path / "a.vhdr"]
 
 
+@pytest.mark.parametrize(("orientation", "decimal_mark"), [("MULTIPLEXED", "."), ("VECTORIZED", ",")])
+def test_brainvision_with_ascii_data(tmp_path, orientation, decimal_mark):
+    rows = [["Cz", *(f"{-value:.1f}" for value in VALUES)], ["ECG", *(f"{value:.1f}" for value in VALUES)]]
+    skip = "SkipLines=0\nSkipColumns=1"
+    if orientation == "MULTIPLEXED":
+        rows, skip = zip(*rows, strict=True), "SkipLines=1\nSkipColumns=0"
+    files = brainvision(orientation)
+    files["a.vhdr"] = files["a.vhdr"].replace(b"=BINARY", b"=ASCII")
+    files["a.vhdr"] += f"[ASCII Infos]\nDecimalSymbol={decimal_mark}\n{skip}\n".encode()
+    files["a.eeg"] = "".join("  ".join(row) + " \r\n" for row in rows).replace(".", decimal_mark).encode()
+    write_all(tmp_path, files)
+    lead, samples, notes = read_first(tmp_path / "a.vhdr")
+    assert (lead.name, lead.rate_hz, notes) == ("ECG, chest", 250, [])
+    np.testing.assert_array_equal(samples, VALUES / 2)
+
+
 def test_a_pause_in_a_zipped_brainvision_recording_is_a_gap(tmp_path):
     files = brainvision(second_segment="Mk3=New Segment,,1001,1,0,20240305100006000000")
     np.testing.assert_array_equal(read(tmp_path, "a.zip", zipped(files))[1], with_gap(1000, 500) / 2)
@@ -269,6 +346,20 @@ def test_cardiosoft_reads_the_strip_and_not_the_median_beat(tmp_path):
         read(tmp_path, "a.xml", text[:-500])
 
 
+def test_cardiosoft_with_several_strips_in_an_east_asian_encoding(tmp_path):
+    strips = "".join(
+        f'<Strip><WaveformData lead="II">{",".join(map(str, values))}</WaveformData></Strip>'
+        for values in (VALUES, -VALUES)
+    )
+    text = (
+        '<?xml version="1.0" encoding="Shift_JIS"?><CardiologyXML><Comment>心電図</Comment>'
+        f"<StripData><SampleRate>250</SampleRate>{strips}</StripData></CardiologyXML>"
+    )
+    _, samples, notes = read(tmp_path, "a.xml", text.encode("shift_jis"))
+    np.testing.assert_array_equal(samples, VALUES)
+    assert "Further waveforms" in notes[0]
+
+
 @pytest.mark.parametrize("form", ["no preamble", "no prefix", "implicit data set", "explicit data set"])
 def test_dicom_without_the_standard_file_header(tmp_path, form):
     data = saved(dicom)
@@ -290,6 +381,15 @@ def test_dicom_whose_unlabelled_median_beat_comes_first(tmp_path):
     _, samples, notes = read(tmp_path, "a.dcm", saved(dataset.save_as))
     np.testing.assert_array_equal(samples, VALUES)
     assert notes == []
+
+
+def test_dicom_whose_first_group_is_a_pressure(tmp_path):
+    dataset = pydicom.dcmread(io.BytesIO(saved(dicom)))
+    pressure = copy.deepcopy(dataset.WaveformSequence[0])
+    pressure.WaveformData = (-VALUES).tobytes()
+    pressure.ChannelDefinitionSequence[0].ChannelSourceSequence[0].CodeMeaning = "Aortic pressure waveform"
+    dataset.WaveformSequence.insert(0, pressure)
+    np.testing.assert_array_equal(read(tmp_path, "a.dcm", saved(dataset.save_as))[1], VALUES)
 
 
 def edf_with_records_of_zero_seconds(annotations=None):
@@ -325,8 +425,12 @@ def test_edf_plus_with_records_of_zero_seconds_takes_the_rate_from_their_times(t
         ("a.ods", zipped({"content.xml": "<a/>", "mimetype": "x"}), "spreadsheet.*CSV"),
         ("a.wav", wav(VALUES, 44_100), "audio rate of 44,100 Hz.*resample"),
         ("a.xml", b"<Other/>", "export it as HL7 aECG"),
+        ("a.wav", wav(VALUES)[:20] + b"\7" + wav(VALUES)[21:], "compressed WAV.*PCM"),
+        ("a.numbers", zipped({f"Index/{k}.iwa": "x" for k in range(50)}), "spreadsheet.*CSV"),
+        ("a.txt", b"MSH|^~\\&|cart\r", "HL7 version 2.*aECG"),
+        ("a.json", b'{"heart rate": "normal"}', "JSON, but not FHIR.*CSV"),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_a_format_that_is_not_read_is_named_with_a_way_out(tmp_path, name, data, message):
     (tmp_path / name).write_bytes(data)

@@ -13,6 +13,7 @@ _BLOCK_ROWS = 2**20
 _SPAN_ROWS = 500  # Over this many rows, the bursts even out.
 _MIN_ROWS = 200
 _MIN_GAP_SAMPLES = 60  # A shorter delay is taken for latency.
+_STEP_TOLERANCE = 0.002  # A step that is wrong by this fraction moves a gap's length by at most 4 samples.
 _EARLY_ROW_SHARE = 0.1  # In bursts, more than this share of the rows arrive in under half the sampling interval.
 _UNEVEN_STEP_RATIO = 1.4  # In bursts, the long steps exceed the short ones by more than this factor.
 
@@ -42,8 +43,11 @@ def _find_runs(stamps: Lead, step: float) -> Runs:
     first_rows, n_missing = [0], [0]
     for start in range(0, n_rows - 1, _BLOCK_ROWS):
         steps = np.diff(stamps.read(start, min(n_rows, start + _BLOCK_ROWS + 1)))
-        longest_usual = _MIN_GAP_SAMPLES * step + 2 * np.nanpercentile(steps, 99.5)
-        for row in (start + 1 + np.flatnonzero(np.abs(steps) > longest_usual)).tolist():
+        long_step = np.nanpercentile(steps, 99.5)
+        longest_usual = _MIN_GAP_SAMPLES * step + 2 * long_step
+        # One lost packet only doubles the wait for a burst, so every wait that stands out at all is examined.
+        is_suspect = (steps > max(_MIN_GAP_SAMPLES * step, 1.25 * long_step)) | (steps < -longest_usual)
+        for row in (start + 1 + np.flatnonzero(is_suspect)).tolist():
             before = _time_of_first_row(stamps, max(first_rows[-1], row - 2 * _SPAN_ROWS), row, step)
             after = _time_of_first_row(stamps, row, min(n_rows, row + 2 * _SPAN_ROWS), step)
             if after - before > _MIN_GAP_SAMPLES * step:
@@ -54,10 +58,8 @@ def _find_runs(stamps: Lead, step: float) -> Runs:
     return Runs(np.array(first_rows), np.array(first_rows) + np.cumsum(n_missing))
 
 
-def fit_bursts(stamps: Lead, first_times: np.ndarray) -> tuple[float, Runs]:
-    """Return the time between samples, in the stamps' own unit, and the runs without a gap."""
-    step = coarse_step(first_times)
-    runs = _find_runs(stamps, step)
+def _refine_step(stamps: Lead, step: float, runs: Runs) -> float:
+    """Correct the time between samples by the longest run without a gap."""
     edges = [*runs.first_rows.tolist(), stamps.n_samples]
     longest = int(np.argmax(np.diff(edges)))
     first, stop = edges[longest], edges[longest + 1]
@@ -68,4 +70,15 @@ def fit_bursts(stamps: Lead, first_times: np.ndarray) -> tuple[float, Runs]:
             from_start = _time_of_first_row(stamps, first, first + span, step)
             from_end = _time_of_first_row(stamps, stop - span, stop, step)
             step += (from_end - from_start) / (stop - first - span)
+    return step
+
+
+def fit_bursts(stamps: Lead, first_times: np.ndarray) -> tuple[float, Runs]:
+    """Return the time between samples, in the stamps' own unit, and the runs without a gap."""
+    step = coarse_step(first_times)
+    for _ in range(3):  # A better step reveals shorter gaps, and those in turn give a better step.
+        runs = _find_runs(stamps, step)
+        old_step, step = step, _refine_step(stamps, step, runs)
+        if abs(step - old_step) < _STEP_TOLERANCE * step:
+            break
     return step, runs

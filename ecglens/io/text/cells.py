@@ -21,6 +21,7 @@ _VALID_DIGITS = re.compile(r"\d*[.,]?\d*|\d{1,3}([.,]\d{3})+([.,]\d+)?")
 _GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 # Beside its time, a time stamp may hold digits, punctuation and up to three words, such as a weekday, month and zone.
 _REST_OF_STAMP = re.compile(r"[\W\d]*(?:(?:[a-z]{3,9}|[tz])(?![a-z])[\W\d]*){0,3}")
+_REGION = re.compile(r"\[[a-z_/-]+\]$")  # Java ends a stamp with its zone's region, as in [America/New_York].
 _FURTHER_CELL = re.compile(r"\d[,;|\t]|[,;|\t]\d|^[,;|]|\d\.\d+(?![\d.])\s*$")
 
 
@@ -39,8 +40,9 @@ def cell_kind(cell: str) -> CellKind:
         return "missing"
     if (number := _NUMBER.fullmatch(cell)) and _VALID_DIGITS.fullmatch(number[2]):
         return "number"
-    rest = CLOCK_TIME.sub("", cell, count=1)
-    if rest != cell and _REST_OF_STAMP.fullmatch(rest) and not _FURTHER_CELL.search(_DATE.sub("", rest)):
+    # The space keeps the T before the time and the Z after it from forming a word.
+    rest, n_times = CLOCK_TIME.subn(" ", _REGION.sub("", cell), count=1)
+    if n_times and _REST_OF_STAMP.fullmatch(rest) and not _FURTHER_CELL.search(_DATE.sub("", rest).lstrip()):
         return "clock"
     return "text"
 

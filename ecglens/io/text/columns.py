@@ -8,7 +8,7 @@ import numpy as np
 
 from ecglens.core.errors import EcglensError
 from ecglens.io.leads import MAX_LEADS, MIN_DURATION_S, Lead, NoRecordingError, RawRecording, with_gaps
-from ecglens.io.names import is_named_ecg
+from ecglens.io.names import is_named_ecg, is_other_signal
 from ecglens.io.text.bursts import arrives_in_bursts, coarse_step, fit_bursts
 from ecglens.io.text.clock_faults import undo_clock_changes, unsteady_rates_hz
 from ecglens.io.text.timing import (
@@ -26,6 +26,7 @@ MIN_ROWS = 200
 _BLOCK_ROWS = 2**20
 _HEAD_ROWS = 20_000  # What a column holds is judged from this many of its first rows.
 _MAX_REVERSAL_SHARE = 0.05  # At most this share of a counter's steps go against its direction. An ECG has far more.
+_MIN_SAWTOOTH_SHARE = 0.95  # The other changes of a packet number are due to lost packets.
 _STATED_RATE_TOLERANCE = 0.02  # How far the times may disagree with a stated rate
 _BURST_RATE_TOLERANCE = 0.05  # The same for stamps in bursts, which are less exact
 _MAX_STEP_IN_SECONDS = 0.04  # A larger step without a unit cannot be in seconds, so its inferred unit gets a note.
@@ -60,7 +61,17 @@ def is_counter(column: Lead) -> bool:
     return is_time_name(column.name) and is_increasing(values[::MIN_ROWS])  # Stamps that jitter often step back.
 
 
-def _is_restarting_counter(column: Lead) -> bool:
+def _is_sawtooth(steps: np.ndarray) -> bool:
+    """Return whether nearly all changes are one step in one direction, or one larger step back."""
+    sizes, counts = np.unique(steps[steps != 0], return_counts=True)
+    commonest = np.argsort(counts)[-2:]
+    if len(sizes) < 2 or counts[commonest].min() < 2 or counts[commonest].sum() < _MIN_SAWTOOTH_SHARE * counts.sum():
+        return False
+    step_back, step = sizes[commonest]
+    return bool(step_back / step < -1)
+
+
+def is_restarting_counter(column: Lead) -> bool:
     """Return whether a column counts up and starts again, as a packet number or the clock of a rebooted board does.
 
     Such a sawtooth could otherwise pass for heartbeats.
@@ -70,7 +81,7 @@ def _is_restarting_counter(column: Lead) -> bool:
     n_rises, n_falls = (steps > 0).sum(), (steps < 0).sum()
     if len(steps) <= 8 or not n_falls:
         return False
-    if (steps == 1).mean() > 0.8:  # A packet number may wrap after only a few rows.
+    if (steps == 1).mean() > 0.8 or _is_sawtooth(steps):  # A packet number may wrap after only a few rows.
         return True
     return bool(n_falls <= _MAX_REVERSAL_SHARE * n_rises and not is_named_ecg(column.name))
 
@@ -122,7 +133,8 @@ def timing_from_bursts(stamps: Lead, unit: str | None, stated_hz: float, given_h
     return Timing(stated_hz or measured_hz, runs, notes)
 
 
-def _timing_from_times(column: Lead, unit: str | None, stated_hz: float, given_hz: float | None) -> Timing:
+def timing_from_times(column: Lead, unit: str | None, stated_hz: float, given_hz: float | None) -> Timing:
+    """Find the rate and the gaps from times that say when the samples were taken."""
     timeline = _fit_timeline(column)
     measured_hz, runs = timeline.rate_hz(unit), timeline.runs()
     if not measured_hz:
@@ -145,7 +157,7 @@ def _timing_from_counter(counter: Lead, stated_hz: float, given_hz: float | None
     if arrives_in_bursts(_head(counter)):
         timing = timing_from_bursts(counter, unit, stated_hz, given_hz)
     else:
-        timing = _timing_from_times(counter, unit, stated_hz, given_hz)
+        timing = timing_from_times(counter, unit, stated_hz, given_hz)
     return replace(timing, notes=clock_notes + timing.notes)
 
 
@@ -154,14 +166,29 @@ def _counts_down(counter: Lead) -> bool:
     return bool((steps < 0).sum() > (steps > 0).sum())
 
 
+def _is_no_clock(counter: Lead, stated_hz: float) -> bool:
+    """Return whether a rising column is something else, such as a temperature or the number of a trial.
+
+    A trial number looks like a clock in whole seconds, so it is ruled out only if the file states its rate.
+    """
+    if _is_labelled_as_time(counter) or time_unit(counter.name):
+        return False
+    steps = np.diff(_head(counter))
+    counts_events = np.isin(steps, (0, 1)).all() and steps.mean() < 0.5
+    return is_other_signal(counter.name) or bool(stated_hz and counts_events)
+
+
 def _find_timing(counters: Sequence[Lead], stated_hz: float, given_hz: float | None) -> Timing:
     """Take the timing from the first counter that gives a rate, or else the gaps alone from the first that works.
 
-    A counter that runs backwards is skipped with a note if another counter or the user gives the rate.
+    A counter that runs backwards is skipped with a note if another counter or the user gives the rate. For sample
+    numbers, which often wrap at 65,536, a stated rate is enough.
     """
     timing: Timing | None = None
-    backward_errors = []
+    backward_errors, needs_other_rate = [], False
     for counter in sorted(counters, key=lambda column: not _is_labelled_as_time(column)):
+        if _is_no_clock(counter, stated_hz):
+            continue
         try:
             own = _timing_from_counter(counter, stated_hz, given_hz)
         except BackwardTimeError as error:
@@ -170,13 +197,15 @@ def _find_timing(counters: Sequence[Lead], stated_hz: float, given_hz: float | N
                     f"the column {counter.name!r} runs backwards throughout. Export the rows with the oldest first"
                 ) from None
             backward_errors.append(error)
+            counts_samples = not _is_labelled_as_time(counter) and np.nanmedian(np.diff(_head(counter))) == 1
+            needs_other_rate |= not (stated_hz and counts_samples)
             continue
         if timing is None or own.rate_hz:
             timing = own
         if timing.rate_hz:
             break
     timing = timing or Timing()
-    if backward_errors and not timing.rate_hz and given_hz is None:
+    if needs_other_rate and not timing.rate_hz and given_hz is None:
         raise backward_errors[0]
     notes = [
         f"The {error.cause}, so it was ignored. The rows are read in the file's order." for error in backward_errors
@@ -211,7 +240,7 @@ def recording_from_columns(columns: Sequence[Lead], stated_hz: float, given_hz: 
     for column in columns:
         if is_counter(column):
             counters.append(column)
-        elif not _is_restarting_counter(column):
+        elif not is_restarting_counter(column):
             signals.append(column)
     if not signals:
         raise NoRecordingError("it holds times or counters, but no signal that could be an ECG")
