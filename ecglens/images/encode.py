@@ -11,7 +11,7 @@ from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_tasks
 from ecglens.images.common import resizing_matrix, unit_range
 from ecglens.images.params import ENCODINGS, EncodeParams, ViewParams
-from ecglens.images.sources import COMPUTED_SOURCES, DESCRIBED_SOURCES
+from ecglens.images.sources import COMPUTED_SOURCES, DESCRIBED_SOURCES, Segments
 
 _BATCH_VALUES = 2**21  # samples or pixels in one task
 _FEW_BATCHES = 40  # Up to this many, starting workers takes longer than the work itself.
@@ -55,15 +55,13 @@ def _lead_numbers(view: ViewParams, signal_format: SignalFormat) -> list[int]:
     return [known.index(lead.casefold()) for lead in view.channels]
 
 
-def _source_of(view: ViewParams, arrays: Arrays, signal_format: SignalFormat) -> np.ndarray:
+def _source_of(view: ViewParams, arrays: Arrays, segments: Segments, signal_format: SignalFormat) -> np.ndarray:
     """Return the signals that a view draws, with the leads on the second axis."""
     if view.source in DESCRIBED_SOURCES:
         if view.source not in arrays:
             raise ValueError(f"its source needs {view.source!r} in the study's `segment` `describe` list")
         return arrays[view.source]  # Descriptors are computed from the first lead alone.
-    signals = np.asarray(arrays["signals"], np.float32)
-    if view.source in COMPUTED_SOURCES:
-        signals = COMPUTED_SOURCES[view.source](signals, signal_format.rate_hz)
+    signals = COMPUTED_SOURCES[view.source](segments) if view.source in COMPUTED_SOURCES else segments.signals
     return signals[:, _lead_numbers(view, signal_format)] if view.channels else signals
 
 
@@ -80,10 +78,11 @@ def encode(arrays: Arrays, params: EncodeParams, signal_format: SignalFormat, na
         except ValueError as error:
             cause = f"{name}.size is {params.size}, and {key} cannot encode these segments: {error}"
             raise EcglensError(cause) from None
+    segments = Segments(arrays["signals"], signal_format.rate_hz)
     for key, view in params.views.items():
         shape = params.shape_of(view)
         try:
-            source = _source_of(view, arrays, signal_format)
+            source = _source_of(view, arrays, segments, signal_format)
             colours = [_apply_encoding(*encoding, source, shape) for encoding in sorted(view.encodings.items())]
         except ValueError as error:
             raise EcglensError(f"{name}.views.{key} cannot be drawn: {error}") from None

@@ -8,6 +8,7 @@ import math
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -22,10 +23,24 @@ _LOWEST_DETECTOR_RATE_HZ = 100  # A signal with a lower rate is upsampled for th
 _SHORTEST_FOR_DETECTOR_S = 2  # sleepecg sets its thresholds on the first two seconds
 
 
-def filtered(signals: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Band-pass each lead of N × leads × L segments, which removes baseline wander and mains hum."""
-    leads = [bandpass(lead.astype(np.float64), rate_hz) for lead in signals.reshape(-1, signals.shape[-1])]
-    return np.asarray(leads, np.float32).reshape(signals.shape)
+class Segments:
+    """N × leads × L segments. They are filtered and searched for beats at most once, however many views need that."""
+
+    def __init__(self, signals: np.ndarray, rate_hz: float) -> None:
+        self.signals = np.asarray(signals, np.float32)
+        self.rate_hz = rate_hz
+
+    @cached_property
+    def filtered(self) -> np.ndarray:
+        """The segments with each lead band-passed, which removes baseline wander and mains hum."""
+        each_lead = self.signals.reshape(-1, self.signals.shape[-1])
+        leads = [bandpass(lead.astype(np.float64), self.rate_hz) for lead in each_lead]
+        return np.asarray(leads, np.float32).reshape(self.signals.shape)
+
+    @cached_property
+    def r_peaks(self) -> list[np.ndarray]:
+        """The positions of the R peaks in each segment, in samples."""
+        return [find_r_peaks(leads, self.rate_hz) for leads in self.filtered]
 
 
 def find_r_peaks(leads: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -58,45 +73,46 @@ def _cut_beats(leads: np.ndarray, peaks: np.ndarray, span_s: tuple[float, float]
     return np.stack([gather(lead, peaks + first, stop - first) for lead in leads])
 
 
-def detected_median_beat(signals: np.ndarray, rate_hz: float) -> np.ndarray:
+def detected_median_beat(segments: Segments) -> np.ndarray:
     """Return the median of the beats that are detected in each segment, as N × leads × samples."""
     medians = []
-    for leads in filtered(signals, rate_hz):
-        beats = _cut_beats(leads, find_r_peaks(leads, rate_hz), _MEDIAN_BEAT_S, rate_hz)
+    for leads, peaks in zip(segments.filtered, segments.r_peaks, strict=True):
+        beats = _cut_beats(leads, peaks, _MEDIAN_BEAT_S, segments.rate_hz)
         median = np.median(beats, axis=1)
         medians.append(median - np.median(median, axis=1, keepdims=True))
     return np.stack(medians)
 
 
-def detected_beat_stack(signals: np.ndarray, rate_hz: float) -> np.ndarray:
+def detected_beat_stack(segments: Segments) -> np.ndarray:
     """Return 16 consecutive detected beats of each segment, aligned on their R peaks, as N × leads × 16 × samples.
 
     In a segment with fewer beats, each beat fills several rows.
     """
     stacks = []
-    for leads in filtered(signals, rate_hz):
-        peaks = find_r_peaks(leads, rate_hz)[:_STACK_ROWS]
+    for leads, all_peaks in zip(segments.filtered, segments.r_peaks, strict=True):
+        peaks = all_peaks[:_STACK_ROWS]
         peak_of_row = peaks[np.arange(_STACK_ROWS) * len(peaks) // _STACK_ROWS]
-        stacks.append(_cut_beats(leads, peak_of_row, _STACKED_BEAT_S, rate_hz))
+        stacks.append(_cut_beats(leads, peak_of_row, _STACKED_BEAT_S, segments.rate_hz))
     return np.stack(stacks)
 
 
-def detected_intervals(signals: np.ndarray, rate_hz: float) -> np.ndarray:
+def detected_intervals(segments: Segments) -> np.ndarray:
     """Return the tachogram of each segment, N × 1 × L: at each sample, the log of the current RR interval in seconds.
 
     The intervals before the first and after the last detected beat are unknown, and repeat their neighbours.
     """
-    tachograms = np.zeros((len(signals), 1, signals.shape[2]), np.float32)
-    for tachogram, leads in zip(tachograms, filtered(signals, rate_hz), strict=True):
-        peaks = np.unique(find_r_peaks(leads, rate_hz))
+    n_segments, _, length = segments.signals.shape
+    tachograms = np.zeros((n_segments, 1, length), np.float32)
+    for tachogram, all_peaks in zip(tachograms, segments.r_peaks, strict=True):
+        peaks = np.unique(all_peaks)
         if len(peaks) > 1:
-            interval_numbers = np.searchsorted(peaks, np.arange(signals.shape[2]), side="right") - 1
-            tachogram[0] = np.log(np.diff(peaks) / rate_hz).take(interval_numbers, mode="clip")
+            interval_numbers = np.searchsorted(peaks, np.arange(length), side="right") - 1
+            tachogram[0] = np.log(np.diff(peaks) / segments.rate_hz).take(interval_numbers, mode="clip")
     return tachograms
 
 
-COMPUTED_SOURCES: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
-    "filtered": filtered,
+COMPUTED_SOURCES: dict[str, Callable[[Segments], np.ndarray]] = {
+    "filtered": lambda segments: segments.filtered,
     "detected_median_beat": detected_median_beat,
     "detected_beat_stack": detected_beat_stack,
     "detected_intervals": detected_intervals,

@@ -9,7 +9,7 @@ from ecglens.images import gasf, trace
 from ecglens.images.encode import SignalFormat, encode
 from ecglens.images.matrices import electrocardiomatrix
 from ecglens.images.params import EncodeParams
-from ecglens.images.sources import detected_beat_stack, detected_intervals, detected_median_beat, filtered, find_r_peaks
+from ecglens.images.sources import Segments, detected_beat_stack, detected_intervals, detected_median_beat
 from ecglens.images.traces import overlay
 
 
@@ -97,7 +97,7 @@ def test_views_that_cannot_work_are_refused(section, message):
 @pytest.mark.parametrize("step", [1, 5])
 def test_the_detector_finds_the_simulated_beats_of_a_segment(sinus, step):
     signal, peaks = sinus
-    found = step * find_r_peaks(filtered(signal[None, None, :2500:step], 250 / step)[0], 250 / step)
+    found = step * Segments(signal[None, None, :2500:step], 250 / step).r_peaks[0]
     inner = [peak for peak in peaks if 100 < peak < 2400]
     assert max(np.abs(found - peak).min() for peak in inner) <= 3 and len(found) <= len(inner) + 2
 
@@ -105,14 +105,14 @@ def test_the_detector_finds_the_simulated_beats_of_a_segment(sinus, step):
 def test_the_tachogram_holds_the_log_of_the_current_interval():
     peaks = [100, 350, 475, 850, 1100]
     signal = sum(np.exp(-(((np.arange(1250) - peak) / 3) ** 2)) for peak in peaks)
-    tachogram = detected_intervals(signal[None, None], 250)[0, 0]
+    tachogram = detected_intervals(Segments(signal[None, None], 250))[0, 0]
     np.testing.assert_allclose(np.exp(tachogram[[0, 200, 400, 600, 1249]]), [1, 1, 0.5, 1.5, 1], atol=1e-6)
 
 
 def test_detected_beats_are_aligned_on_their_r_peaks(sinus):
     segment = sinus[0][None, None, :2500]
-    assert np.abs(detected_median_beat(segment, 250)).argmax() == 75
-    assert set(np.abs(detected_beat_stack(segment, 250)[0, 0, :, 100:150]).argmax(axis=1)) == {25}
+    assert np.abs(detected_median_beat(Segments(segment, 250))).argmax() == 75
+    assert set(np.abs(detected_beat_stack(Segments(segment, 250))[0, 0, :, 100:150]).argmax(axis=1)) == {25}
 
 
 @pytest.mark.parametrize("signal", [np.zeros(2500), np.arange(100.0), np.append(np.zeros(2490), np.ones(10))])
