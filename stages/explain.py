@@ -10,6 +10,7 @@ from ecglens.datasets.listing import listed_records
 from ecglens.evaluation.explanation.cases import confident_errors, typical_successes, with_rows
 from ecglens.evaluation.plots.breakdowns import draw_confusions, draw_patients
 from ecglens.evaluation.plots.cases import draw_errors, draw_saliency
+from ecglens.evaluation.plots.images import image_layouts
 from ecglens.models.inference.study_model import StudyModel
 from ecglens.segments.params import SegmentParams
 from stages import common
@@ -34,7 +35,7 @@ def main(study: str) -> None:
     successes = typical_successes(rows, table, model, arrays)
 
     name = f"{study} (SIMULATED)" if about["simulated"] else study
-    view_colours = model.encoding.view_colours if model.encoding else {}
+    layouts = image_layouts(model.encoding, model.cut.channels) if model.encoding else {}
     with ExitStack() as stack:
         out = {
             picture: stack.enter_context(staged(Path("plots", study, f"{picture}.png")))
@@ -47,9 +48,9 @@ def main(study: str) -> None:
         draw_confusions(cells, f"{name}: confusion matrix", out["confusions"])
         draw_patients(patients, f"{name}: accuracy by patient", out["patients"])
         title = f"{name}: most confident {protocol} errors on single segments, one per patient (time in s)"
-        draw_errors(errors, view_colours, title, out["errors"])
-        title = f"{name}: red parts support the class, and blue parts count against it"
-        draw_saliency(successes, view_colours, title, out["saliency"])
+        draw_errors(errors, layouts, title, out["errors"])
+        title = f"{name}: what drove a correct prediction of each class"
+        draw_saliency(successes, layouts, title, out["saliency"])
 
 
 if __name__ == "__main__":

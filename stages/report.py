@@ -13,9 +13,8 @@ from stages import common
 def main() -> None:
     """Report on the studies and audits that params.yaml lists, of which there may be none."""
     params = parse_yaml(Path("params.yaml").read_bytes(), "params.yaml")
-    segments, audits = params.get("segment") or {}, list(params.get("audit") or ())
-    channels_by_study = {study: segments.get(study, {}).get("channels") or [] for study in params.get("evaluate") or ()}
-    document = build_document(channels_by_study, audits, load_notes(params), Path("metrics"), Path("plots"))
+    studies, audits = list(params.get("evaluate") or ()), list(params.get("audit") or ())
+    document = build_document(studies, audits, load_notes(params), Path("metrics"), Path("plots"))
     with (
         staged(Path("report/index.html")) as html_path,
         staged(Path("report/scores.svg")) as scores_path,

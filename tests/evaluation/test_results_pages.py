@@ -175,21 +175,17 @@ def test_the_table_of_rules_shows_only_scores_that_differ():
     ]
 
 
-def test_the_pictures_of_a_study_with_several_leads_and_labels_are_explained(project):
+def test_the_pictures_of_a_study_with_several_labels_are_explained(project):
     run_evaluate(project, "own", make_predictions(), unit="record")
-    params = json.loads((project / "params.yaml").read_text())
-    params["segment"] = {"own": {"channels": ["V1", "<II>"]}}
-    (project / "params.yaml").write_text(json.dumps(params))
     for name in ("examples", "confusions", "errors"):
         (project / f"plots/own/{name}.png").write_bytes(b"picture")
     report.main()
     page, html = (project / "docs/results/own.md").read_text(), (project / "report/index.html").read_text()
-    assert "in the order V1, &lt;II>." in page and "in the order V1, &lt;II&gt;." in html
-    assert "the recording of lead V1" in page and "largest error of any class" in page
+    assert "largest error of any class" in page and "largest error of any class" in html
     assert "counts the records that have the row's label" in page and "Saliency" not in page
 
 
-def test_a_study_of_one_lead_and_one_label_names_its_baseline_and_no_lead(project):
+def test_a_study_of_one_label_names_its_baseline_and_explains_its_errors(project):
     add_paper(project)
     (project / "plots/paper/errors.png").write_bytes(b"picture")
     report.main()

@@ -28,6 +28,7 @@ class Context(NamedTuple):
     times_s: np.ndarray
     values: np.ndarray  # the signal, or the RR intervals of a record that has no signal
     segment_span_s: tuple[float, float] | None = None  # None where the values are RR intervals
+    lead: str = ""
 
 
 class Case(NamedTuple):
@@ -57,7 +58,7 @@ def _signal_and_images(model: StudyModel, arrays: Arrays, row: int) -> tuple[np.
     return segment["signals"][0, 0].astype(float), images
 
 
-def _context_of(record: AnnotatedRecord, sample: int, cut: CutParams) -> Context:
+def _context_of(record: AnnotatedRecord, lead: str, sample: int, cut: CutParams) -> Context:
     if sample >= record.signals.shape[1]:
         peaks = record.annotations.beats()[0]
         first_beat = max(0, int(np.searchsorted(peaks, sample)) - _CONTEXT_INTERVALS)
@@ -67,7 +68,7 @@ def _context_of(record: AnnotatedRecord, sample: int, cut: CutParams) -> Context
     first = max(0, sample + round((start_s - _CONTEXT_S) * record.rate_hz))
     stop = sample + round((end_s + _CONTEXT_S) * record.rate_hz)
     values = bandpass(fill_gaps(record.signals[0, first:stop].astype(float)), record.rate_hz)
-    return Context((first - sample + np.arange(len(values))) / record.rate_hz, values, (start_s, end_s))
+    return Context((first - sample + np.arange(len(values))) / record.rate_hz, values, (start_s, end_s), lead)
 
 
 def _wrong_rows(rows: pd.DataFrame, model: StudyModel) -> pd.DataFrame:
@@ -94,7 +95,7 @@ def confident_errors(
         minutes, seconds = divmod(int(error["sample"] / record.rate_hz), 60)
         where = f"{error['database']}/{error['record']} at {minutes // 60}:{minutes % 60:02}:{seconds:02}"
         title = f"{where}: {error['label']}, predicted {error['predicted']} ({error['confidence']:.2f})"
-        context = _context_of(record, error["sample"], model.cut)
+        context = _context_of(record, error["lead"], error["sample"], model.cut)
         cases.append(Case(title, *_signal_and_images(model, arrays, error["row"]), context))
     return cases
 

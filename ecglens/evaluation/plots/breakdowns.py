@@ -10,7 +10,7 @@ from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, save_figure
 
 PROTOCOL_TITLES = {"random": "intra-patient", "patient": "inter-patient", "validation": "validation folds"}
 _N_NAMED_PATIENTS = 5
-_MOST_BARS = 300  # With more patients, the bars are drawn as one filled area.
+_MOST_BARS = 300  # With more patients, a histogram is drawn instead of a bar for each.
 
 
 def _by_protocol(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
@@ -41,7 +41,7 @@ def draw_confusions(cells: pd.DataFrame, title: str, path: Path) -> None:
 
 
 def draw_patients(counts: pd.DataFrame, title: str, path: Path) -> None:
-    """Draw each patient's accuracy in rising order, and name the patients with the lowest."""
+    """Draw each patient's accuracy in rising order, or their histogram, and name the patients with the lowest."""
     parts = _by_protocol(counts)
     figure = Figure((WIDTH_INCHES, 0.4 + 1.7 * len(parts)), layout="constrained")
     for axes, (protocol, rows) in zip(figure.subplots(len(parts), squeeze=False)[:, 0], parts, strict=True):
@@ -50,11 +50,13 @@ def draw_patients(counts: pd.DataFrame, title: str, path: Path) -> None:
         accuracy = (100 * correct / totals).sort_values(kind="stable")
         if len(accuracy) <= _MOST_BARS:
             axes.bar(range(len(accuracy)), accuracy, 0.85, color="#0b6bcb")
+            axes.set(ylim=(0, 100), xlim=(-1, len(accuracy)), xticks=[], ylabel="accuracy, %")
         else:
-            axes.stairs(accuracy, fill=True, color="#0b6bcb")
+            axes.hist(accuracy, bins=np.arange(-2.5, 105, 5), rwidth=0.85, color="#0b6bcb")
+            axes.xaxis.set_major_formatter("{x:.0f}% correct")
+            axes.set(ylabel="patients")
         with_errors = accuracy.index[accuracy < 100]
         lowest = [f"{name} ({correct[name]:,} of {totals[name]:,})" for name in with_errors[:_N_NAMED_PATIENTS]]
-        axes.set(ylim=(0, 100), xlim=(-1, len(accuracy)), xticks=[], ylabel="accuracy, %")
         axes.set_xlabel(f"Lowest: {', '.join(lowest)}" if lowest else "No patient has an error")
         axes.set_title(f"{protocol}: {len(accuracy):,} patients", loc="left")
     save_figure(figure, title, path)

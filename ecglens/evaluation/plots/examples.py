@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from ecglens.core.files import Arrays
 from ecglens.core.labels import label_matrix
-from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, save_figure, show_image, without_frame
+from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, save_figure, without_frame
+from ecglens.evaluation.plots.images import ImageLayout, show_image
 
 _MOST_COLUMNS = 9
 
@@ -31,7 +32,7 @@ def draw_examples(
     table: pd.DataFrame,
     signals: np.ndarray,
     images: Arrays,
-    view_colours: Mapping[str, int],
+    layouts: Mapping[str, ImageLayout],
     title: str,
     path: Path,
 ) -> None:
@@ -49,7 +50,8 @@ def draw_examples(
         top, *below = grid[band * rows_per_band : (band + 1) * rows_per_band, column]
         top.plot(signals[row, 0].astype(float), color=INK, linewidth=0.7)
         top.set_title(f"{label}\n{table['database'][row]}/{table['record'][row]}")
-        for axes, name in zip(below, view_colours or images, strict=True):
-            show_image(axes, images[name][row], view_colours.get(name, 1))
+        top.set_ylabel(table["lead"][row], fontsize=6, labelpad=0)
+        for axes, (name, layout) in zip(below, layouts.items(), strict=True):
+            show_image(axes, images[name][row], layout)
             axes.set_ylabel(name if column == 0 else "")
     save_figure(figure, title, path)

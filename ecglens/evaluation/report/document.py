@@ -1,6 +1,5 @@
 """Assemble the report: a summary, and a chapter for each study and for each check of the Holter tool."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -45,7 +44,7 @@ class Document:
     appendices: list[Chapter]
 
 
-def _study_chapter(study: StudyResults, channels: list[str], plots: Path) -> Chapter:
+def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
     sentences = [study.notes.about]
     if study.units == "records":
         sentences.append("Each record is scored once, by the mean of its segments' scores.")
@@ -63,7 +62,7 @@ def _study_chapter(study: StudyResults, channels: list[str], plots: Path) -> Cha
         text=" ".join(sentences).strip(),
         tables=study_tables(study),
         caveat=study.notes.caveat,
-        pictures=study_pictures(study, channels, plots),
+        pictures=study_pictures(study, plots),
         is_simulated=study.is_simulated,
     )
 
@@ -132,17 +131,10 @@ def _seeds_chapter(metrics: Path) -> Chapter | None:
 
 
 def build_document(
-    channels_by_study: Mapping[str, list[str]],
-    audit_names: list[str],
-    notes: dict[str, StudyNotes],
-    metrics: Path,
-    plots: Path,
+    study_names: list[str], audit_names: list[str], notes: dict[str, StudyNotes], metrics: Path, plots: Path
 ) -> Document:
-    """Read the results of the given studies and audits from the folders `metrics` and `plots`.
-
-    `channels_by_study` has every study to report on, with its leads if it reads several and otherwise with none.
-    """
-    studies = [StudyResults.read(name, metrics, notes.get(name, StudyNotes())) for name in channels_by_study]
+    """Read the results of the given studies and audits from the folders `metrics` and `plots`."""
+    studies = [StudyResults.read(name, metrics, notes.get(name, StudyNotes())) for name in study_names]
     is_simulated = any(study.is_simulated for study in studies)
     appendices = []
     for chapter in (
@@ -153,7 +145,7 @@ def build_document(
     ):
         if chapter is not None:
             # A study of the same name already has that page.
-            name = f"{chapter.name}-appendix" if chapter.name in channels_by_study else chapter.name
+            name = f"{chapter.name}-appendix" if chapter.name in study_names else chapter.name
             appendices.append(replace(chapter, name=name, is_simulated=is_simulated))
     return Document(
         is_simulated=is_simulated,
@@ -161,6 +153,6 @@ def build_document(
         summary_tables=summary_tables(studies),
         scores_chart=scores_chart(studies),
         views_chart=views_chart(studies),
-        studies=[_study_chapter(study, channels_by_study[study.name], plots) for study in studies],
+        studies=[_study_chapter(study, plots) for study in studies],
         appendices=appendices,
     )

@@ -6,6 +6,11 @@ from typing import NamedTuple
 
 from ecglens.evaluation.report.study_results import StudyResults
 
+_EXAMPLES_EXPLANATION = (
+    "Each column shows the first lead of one segment of a class, above the images that are made of the segment. An "
+    "image of several leads has a tile for each."
+)
+
 
 class Picture(NamedTuple):
     """A PNG file of `plots/`, with its path from the project's root."""
@@ -17,16 +22,6 @@ class Picture(NamedTuple):
     def as_base64(self) -> str:
         """Return the file's content, for a page that has to stand alone."""
         return base64.b64encode(self.path.read_bytes()).decode()
-
-
-def _explain_examples(channels: list[str]) -> str:
-    text = "Each column shows one segment of a class, above the images that are made of it."
-    if len(channels) > 1:
-        text += (
-            f" The line drawn on top is lead {channels[0]}. Where an image has several leads, they are tiled row by "
-            f"row, by default in the order {', '.join(channels)}."
-        )
-    return text
 
 
 def _explain_confusions(study: StudyResults) -> str:
@@ -43,19 +38,19 @@ def _explain_confusions(study: StudyResults) -> str:
 
 def _explain_patients(study: StudyResults) -> str:
     return (
-        f"The patients are sorted by accuracy. Those with the lowest are named, with how many of their {study.units} "
-        "were right. A patient with several records can go by the name of the first."
+        "Each patient has a bar, or is counted in a histogram if there are many. Those with the lowest accuracy are "
+        f"named, with how many of their {study.units} were right. A patient with several records can go by the name of "
+        "the first."
     )
 
 
-def _explain_errors(study: StudyResults, channels: list[str]) -> str:
+def _explain_errors(study: StudyResults) -> str:
     if study.is_multi_label:
         number = "The number is the largest error of any class: its score if it is false, or 1 minus its score if true."
     else:
         number = "The number is the score of the predicted class."
-    lead = f" of lead {channels[0]}" if len(channels) > 1 else ""
     return (
-        f"Each row shows the recording{lead} around one error, with the segment shaded in orange. Its title gives the "
+        "Each row shows the recording around one error, with the segment shaded in orange. Its title gives the "
         f"true label and then the prediction. {number}"
     )
 
@@ -78,19 +73,19 @@ def _explain_saliency(study: StudyResults, has_images: bool) -> str:
     else:
         sentences.append("Descriptors such as RR intervals are hidden only if the model reads no signal.")
     if has_images:
-        sentences.append("Each image is drawn in grey, and a mostly black one is inverted so that the colours show.")
+        sentences.append("Each image is drawn in grey, and mostly black ones are inverted so that the colours show.")
     return " ".join(sentences)
 
 
-def study_pictures(study: StudyResults, channels: list[str], plots: Path) -> list[Picture]:
-    """Return the pictures that `plots/<study>` holds. `channels` names the leads of a study that reads several."""
+def study_pictures(study: StudyResults, plots: Path) -> list[Picture]:
+    """Return the pictures that `plots/<study>` holds."""
     folder = plots / study.name
     has_images = (folder / "examples.png").is_file()
     pictures = [
-        Picture("Example segments and their images", _explain_examples(channels), folder / "examples.png"),
+        Picture("Example segments and their images", _EXAMPLES_EXPLANATION, folder / "examples.png"),
         Picture("Confusion matrices", _explain_confusions(study), folder / "confusions.png"),
         Picture("Accuracy for each patient", _explain_patients(study), folder / "patients.png"),
-        Picture("The most confident errors", _explain_errors(study, channels), folder / "errors.png"),
+        Picture("The most confident errors", _explain_errors(study), folder / "errors.png"),
         Picture("Saliency: what drove the prediction", _explain_saliency(study, has_images), folder / "saliency.png"),
     ]
     return [picture for picture in pictures if picture.path.is_file()]
