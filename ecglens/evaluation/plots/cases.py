@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ecglens.core.files import Arrays
 from ecglens.evaluation.explanation.cases import Case, Context
-from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, save_figure, without_frame
+from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, lead_label, save_figure, without_frame
 from ecglens.evaluation.plots.images import ImageLayout, in_grey, show_image, show_tiles, tile_leads
 
 _MOST_COLUMNS = 6
@@ -25,7 +25,7 @@ def _draw_context(axes: Any, context: Context) -> None:
     if context.segment_span_s:
         axes.axvspan(*context.segment_span_s, color="#fde9c8", linewidth=0)
         axes.plot(context.times_s, context.values, color=INK, linewidth=0.7)
-        axes.set(yticks=[], ylabel=context.lead, xlim=context.times_s[[0, -1]])
+        axes.set(yticks=[], ylabel=lead_label(context.lead), xlim=context.times_s[[0, -1]])
     else:
         axes.axvline(0, color="#f5c577", linewidth=4)
         axes.plot(context.times_s, context.values, ".-", color=INK, linewidth=0.5)

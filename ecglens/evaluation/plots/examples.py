@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ecglens.core.files import Arrays
 from ecglens.core.labels import label_matrix
-from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, save_figure, without_frame
+from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, lead_label, save_figure, without_frame
 from ecglens.evaluation.plots.images import ImageLayout, show_image
 
 _MOST_COLUMNS = 9
@@ -50,7 +50,7 @@ def draw_examples(
         top, *below = grid[band * rows_per_band : (band + 1) * rows_per_band, column]
         top.plot(signals[row, 0].astype(float), color=INK, linewidth=0.7)
         top.set_title(f"{label}\n{table['database'][row]}/{table['record'][row]}")
-        top.set_ylabel(table["lead"][row], fontsize=6, labelpad=0)
+        top.set_ylabel(lead_label(table["lead"][row]), fontsize=7, labelpad=0)
         for axes, (name, layout) in zip(below, layouts.items(), strict=True):
             show_image(axes, images[name][row], layout)
             axes.set_ylabel(name if column == 0 else "")

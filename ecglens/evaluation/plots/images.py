@@ -13,7 +13,7 @@ _LEAD_LABEL_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad
 
 
 class ImageLayout(NamedTuple):
-    """What the channels of an image hold: `n_colours` colours for each lead in turn. A single lead has no name."""
+    """What the channels of an image hold: `n_colours` colours for each lead in turn. The leads may be unnamed."""
 
     n_colours: int = 1
     leads: Sequence[str] = ()
@@ -49,9 +49,9 @@ def in_grey(image: np.ndarray, layout: ImageLayout) -> np.ndarray:
 
 
 def show_tiles(axes: Any, tiles: np.ndarray, leads: Sequence[str]) -> None:
-    """Show leads × height × width (× colours) images in one grid, and name the leads if there are several."""
+    """Show leads × height × width (× colours) images in one grid, each with the name of its lead."""
     without_frame(axes).imshow(tile_leads(tiles).clip(0, 1), cmap="gray", vmin=0, vmax=1)
-    if len(tiles) == 1:
+    if len(tiles) != len(leads):  # Some views, such as the RR intervals, make one image of all leads.
         return
     height, width = tiles.shape[1:3]
     for number, lead in enumerate(leads):
