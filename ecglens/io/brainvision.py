@@ -74,9 +74,14 @@ class _DataFile:
 class _TextData:
     """The samples of a data file in the format ASCII, which has a line for each sample or for each channel."""
 
-    def __init__(self, path: Path, settings: dict[str, str], n_channels: int, is_multiplexed: bool) -> None:
+    def __init__(self, path: Path, sections: dict[str, dict[str, str]], n_channels: int, is_multiplexed: bool) -> None:
         require_resources("this BrainVision file", memory=_MEMORY_PER_TEXT_BYTE * path.stat().st_size)
-        text = decode(path.read_bytes()).replace(settings.get("decimalsymbol") or ".", ".").replace(",", " ")
+        settings, text = sections.get("ascii infos", {}), decode(path.read_bytes())
+        for channel in sections.get("channel infos", {}).values():
+            name = channel.partition(",")[0].replace("\\1", ",")
+            if re.search("[ ,]", name):  # A name that starts a line is one column, even if it has several words.
+                text = re.sub(rf"(?m)^{re.escape(name)}(?!\S)", "name", text)
+        text = text.replace(settings.get("decimalsymbol") or ".", ".").replace(",", " ")
         lines = text.splitlines()[int(settings.get("skiplines") or 0) :]
         n_skipped_columns = int(settings.get("skipcolumns") or 0)
         table = np.stack([np.array(line.split()[n_skipped_columns:], np.float64) for line in lines if line.strip()])
@@ -103,7 +108,7 @@ def _open_data(header: Path, sections: dict[str, dict[str, str]]) -> tuple[_Data
     n_channels, n_stated = int(common["numberofchannels"]), int(common.get("datapoints") or 0)
     is_multiplexed = common.get("dataorientation", "MULTIPLEXED").upper() == "MULTIPLEXED"
     if common.get("dataformat", "BINARY").upper() == "ASCII":
-        data = _TextData(path, sections.get("ascii infos", {}), n_channels, is_multiplexed)
+        data = _TextData(path, sections, n_channels, is_multiplexed)
         return data, max(n_stated - data.n_samples, 0)
 
     byte_order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"

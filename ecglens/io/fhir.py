@@ -35,8 +35,8 @@ from ecglens.io.text.timing import SECONDS_PER_UNIT
 from ecglens.io.xml_files import head_text, is_xml
 
 _MISSING_VALUES = {"E", "L", "U"}  # FHIR's codes for an error, and for a value below or above the detection limit
-# A lead within a longer text, as in "ECG lead II", "Ableitung V1" or "Channel 2"
-_LEAD_IN_TEXT = re.compile(r"\b(I{1,3}|(?i:av[rlf])|V[1-9]|(?i:lead|channel|ch) ?\d+)\b")
+# A lead within a longer text, as in "ECG lead II", "Ableitung V1" or "Channel 2", but not in "12 lead 10 s"
+_LEAD_IN_TEXT = re.compile(r"\b(I{1,3}|(?i:av[rlf])|V[1-9]R?|(?<!\d[ -])(?i:lead|channel|ch) ?(?:\d+|[XYZ]))\b")
 _PIECE_NUMBER = re.compile(r"(?i)\W*(part|piece|chunk|segment|batch)\W*(\d|[iv]+\b).*")
 _MEMORY_PER_BYTE = 20  # Each sample is briefly a Python string.
 
@@ -124,11 +124,12 @@ def _identify(element: dict[str, Any], observation: dict[str, Any]) -> tuple[tup
     codes, names = _read_concept(element.get("code"))
     texts = [*names, *_read_concept(observation.get("bodySite"))[1], *_read_concept(observation.get("code"))[1]]
     lead_names = list(filter(_is_standard_lead, names))
+    own_name = next(iter(lead_names or names), "")
     if not any(map(is_other_signal, names)):
         lead_names += [found[0] for found in map(_LEAD_IN_TEXT.findall, texts) if len(found) == 1]
-    name = next(iter(lead_names or names), "") or "signal"
+    name = lead_names[0] if lead_names else own_name or "signal"
     # The codes identify a signal, but some writers give all leads one code and name the lead only in the text.
-    identity = [*codes, name] if lead_names or not codes else codes
+    identity = [*(codes or [own_name]), *lead_names[:1]]
     return tuple(re.sub(r"\W", "", unicodedata.normalize("NFKC", text).casefold()) for text in identity), name
 
 

@@ -71,7 +71,8 @@ def _read_archive(file: InputFile) -> RawRecording:
     """Read the one recording in an archive, ignoring other files such as a README."""
     if file.is_from_archive:
         raise EcglensError("it is an archive within an archive, and nested ones are not read. Unpack it first")
-    if message := describe_unsupported(file.head, file.extension):  # Some formats, such as .numbers, are archives.
+    # Some formats, such as .numbers, are archives. Only the extension tells, since a tar starts with a file's name.
+    if message := describe_unsupported(b"", file.extension):
         raise NoRecordingError(message)
     paths = files_in(unpack(file.path, file.stack))
     if len(paths) == 1:

@@ -27,7 +27,7 @@ OFFSET_NOTATIONS = {
     "day first": lambda time: f"{time:%d.%m.%Y %H:%M:%S.%f %z}",
     "colon": lambda time: f"{time:%d/%m/%Y} {time.isoformat(timespec='milliseconds')[11:]}",
     "utc": lambda time: f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z",
-    "java": lambda time: f"{time.isoformat(timespec='milliseconds')}[America/New_York]",
+    "java": lambda time: f"{time.isoformat(timespec='milliseconds')}[Europe/Berlin]".replace(":00.000", ""),
     "gmt": lambda time: f"{time:%a %b %d %Y %H:%M:%S.%f GMT%z}",
 }
 
@@ -178,10 +178,17 @@ def test_sample_numbers_that_wrap_are_ignored_if_the_rate_is_stated(tmp_path):
     np.testing.assert_array_equal(samples, values)
 
 
-def test_a_trial_number_does_not_contradict_the_stated_rate(tmp_path):
-    lead, samples, _ = read_first(write(tmp_path, np.arange(len(VALUES)) // 500, "# fs = 250\ntrial"))
-    assert lead.rate_hz == 250
-    np.testing.assert_array_equal(samples, VALUES)
+@pytest.mark.parametrize("rows_per_trial", [500, 2000])
+def test_a_trial_number_is_neither_a_clock_nor_a_lead(tmp_path, rows_per_trial):
+    with open_recording(write(tmp_path, np.arange(len(VALUES)) // rows_per_trial, "# fs = 250\ntrial")) as recording:
+        assert [(lead.name, lead.rate_hz, lead.n_samples) for lead in recording.leads] == [("ECG", 250, len(VALUES))]
+
+
+def test_a_late_pause_in_whole_seconds_under_an_unknown_title_is_a_gap(tmp_path):
+    values, rows = np.tile(VALUES, 10), np.arange(10 * len(VALUES))
+    seconds = 1_700_000_000 + rows // 250 + 20 * (rows >= 25_000)
+    samples = read_first(write(tmp_path, seconds, "# fs = 250\nts", values))[1]
+    assert np.isnan(samples).sum() == pytest.approx(20 * 250, abs=5)
 
 
 def test_a_rising_temperature_gives_no_rate(tmp_path):

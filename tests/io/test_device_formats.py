@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import struct
+import tarfile
 import wave
 
 import edfio
@@ -115,6 +116,20 @@ def test_fhir_leads_that_share_a_code_are_not_joined(tmp_path, named_in):
     lead, samples, notes = read(tmp_path, "a.json", bundle(*observations))
     assert (lead.name, notes) == ("II", [])
     np.testing.assert_array_equal(samples, VALUES)
+
+
+@pytest.mark.parametrize("title", ["2 channel 24 hour Holter", "Holter, lead II"])
+def test_the_title_of_an_observation_does_not_join_its_components(tmp_path, title):
+    leads = [component(VALUES) | {"code": {"text": name}} for name in ("ECG A", "ECG B")]
+    samples = read(tmp_path, "a.json", bundle(observation(*leads, code={"text": title})))[1]
+    np.testing.assert_array_equal(samples, VALUES)
+
+
+def test_a_tar_whose_first_name_looks_like_another_format_s_signature(tmp_path):
+    (tmp_path / "ID3001.wav").write_bytes(wav(VALUES))
+    with tarfile.open(tmp_path / "a.tar", "w", format=tarfile.GNU_FORMAT) as archive:
+        archive.add(tmp_path / "ID3001.wav", "ID3001.wav")
+    np.testing.assert_array_equal(read_first(tmp_path / "a.tar")[1], VALUES)
 
 
 @pytest.mark.parametrize(("decimal_mark", "separator"), [(",", " "), (".", ","), (".", ", ")])
@@ -306,7 +321,7 @@ def test_brainvision(tmp_path, given, orientation, sample_type):
 
 @pytest.mark.parametrize(("orientation", "decimal_mark"), [("MULTIPLEXED", "."), ("VECTORIZED", ",")])
 def test_brainvision_with_ascii_data(tmp_path, orientation, decimal_mark):
-    rows = [["Cz", *(f"{-value:.1f}" for value in VALUES)], ["ECG", *(f"{value:.1f}" for value in VALUES)]]
+    rows = [["Cz", *(f"{-value:.1f}" for value in VALUES)], ["ECG, chest", *(f"{value:.1f}" for value in VALUES)]]
     skip = "SkipLines=0\nSkipColumns=1"
     if orientation == "MULTIPLEXED":
         rows, skip = zip(*rows, strict=True), "SkipLines=1\nSkipColumns=0"

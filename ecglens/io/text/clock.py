@@ -57,10 +57,12 @@ class ClockParser:
         """Convert the next block of cells. A cell that holds no time gives NaN."""
         if self._iso_origin is not None or (np.isnan(self._last_time_s) and _ISO_START.match(cells[0])):
             texts = pd.Series(cells, dtype=object).str.replace(",", ".")
+            if cells[0].endswith("]"):  # Java adds the zone's region, as in [America/New_York].
+                texts = texts.str.partition("[")[0]
             stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
             if self._iso_origin is None and stamps.notna().mean() > 0.5:
                 self._iso_origin = stamps.min().floor("h")
-                self.has_utc_offset = bool(re.search(r":\d\d[.,\d]* ?(Z|[+-]\d\d:?\d*)$", cells[0]))
+                self.has_utc_offset = bool(re.search(r":\d\d[.,\d]* ?(Z|[+-]\d\d:?\d*)$", texts.iloc[0]))
             if self._iso_origin is not None:
                 return np.asarray((stamps - self._iso_origin).dt.total_seconds(), np.float64)
         return np.array([self._parse(cell) for cell in cells])

@@ -18,6 +18,7 @@ from ecglens.io.text.timing import (
     is_increasing,
     is_index_name,
     is_time_name,
+    is_trial_name,
     rate_from_step,
     time_unit,
 )
@@ -166,16 +167,14 @@ def _counts_down(counter: Lead) -> bool:
     return bool((steps < 0).sum() > (steps > 0).sum())
 
 
-def _is_no_clock(counter: Lead, stated_hz: float) -> bool:
-    """Return whether a rising column is something else, such as a temperature or the number of a trial.
+def _is_no_clock(counter: Lead) -> bool:
+    """Return whether a rising column is named as another signal, such as a temperature."""
+    return is_other_signal(counter.name) and not _is_labelled_as_time(counter) and not time_unit(counter.name)
 
-    A trial number looks like a clock in whole seconds, so it is ruled out only if the file states its rate.
-    """
-    if _is_labelled_as_time(counter) or time_unit(counter.name):
-        return False
-    steps = np.diff(_head(counter))
-    counts_events = np.isin(steps, (0, 1)).all() and steps.mean() < 0.5
-    return is_other_signal(counter.name) or bool(stated_hz and counts_events)
+
+def _numbers_trials(column: Lead) -> bool:
+    """Return whether a column numbers trials or laps. Only its name tells it from a clock in whole seconds."""
+    return is_trial_name(column.name) and not _is_labelled_as_time(column) and not (np.diff(_head(column)) < 0).any()
 
 
 def _find_timing(counters: Sequence[Lead], stated_hz: float, given_hz: float | None) -> Timing:
@@ -187,7 +186,7 @@ def _find_timing(counters: Sequence[Lead], stated_hz: float, given_hz: float | N
     timing: Timing | None = None
     backward_errors, needs_other_rate = [], False
     for counter in sorted(counters, key=lambda column: not _is_labelled_as_time(column)):
-        if _is_no_clock(counter, stated_hz):
+        if _is_no_clock(counter):
             continue
         try:
             own = _timing_from_counter(counter, stated_hz, given_hz)
@@ -238,6 +237,8 @@ def recording_from_columns(columns: Sequence[Lead], stated_hz: float, given_hz: 
         )
     counters, signals = [], []
     for column in columns:
+        if _numbers_trials(column):
+            continue
         if is_counter(column):
             counters.append(column)
         elif not is_restarting_counter(column):

@@ -19,6 +19,7 @@ _UNIT_SPELLINGS = {
 }
 _TIME_WORDS = r"t|time\w*|\w*timestamps?|datetime|date|elapsed|zeit\w*|temps|tiempo|tempo|tijd"
 _INDEX_WORDS = r"index|idx|samples?|counter|count|n|no|nr|i|row|id|frame|seq|nseq"
+_TRIAL_WORDS = r"trial|lap|block|epoch|run|stage|phase|condition|session|segment"
 _MAX_JITTER_STEPS = 5  # A time may lie this many usual steps before the previous one, and still count as jitter.
 _NEIGHBOUR_STEPS = 41  # A step is compared with this many steps around it.
 _CONTEXT_ROWS = 50_000  # The rows of the previous block that the first steps of a block are compared with
@@ -72,6 +73,11 @@ def is_index_name(name: str) -> bool:
     if is_time_name(name):
         return False
     return name == "#" or any(re.fullmatch(_INDEX_WORDS, word) for word in _words(name))
+
+
+def is_trial_name(name: str) -> bool:
+    """Return whether a column's name says that it numbers the parts of an experiment, as "Trial" and "lap_no" do."""
+    return not time_unit(name) and any(re.fullmatch(_TRIAL_WORDS, word) for word in _words(name))
 
 
 def is_increasing(values: np.ndarray) -> bool:
