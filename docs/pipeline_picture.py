@@ -11,6 +11,7 @@ from ecglens.evaluation.plots.common import INK, save_figure, without_frame
 from ecglens.evaluation.plots.examples import example_rows
 from ecglens.evaluation.plots.images import image_layouts, show_image
 from ecglens.evaluation.study_data import load_study
+from ecglens.images.encode import SignalFormat
 from ecglens.images.params import EncodeParams
 
 PICTURE = Path(__file__).parent / "pictures" / "pipeline.png"
@@ -21,7 +22,7 @@ _SEGMENT_KEYS = ["database", "record", "sample"]
 def main(name: str) -> None:
     """Draw one row per class: a segment, its images, its features, and its scores when its patient was held out."""
     study, card = load_study(name), read_json(Path("models", name, "model.json"))
-    layouts = image_layouts(EncodeParams.model_validate(card["encode"]), card["segment"].get("channels", ()))
+    layouts = image_layouts(EncodeParams.model_validate(card["encode"]), SignalFormat.from_recipe(card).leads)
     predictions = read_table(Path("data/predictions", f"{name}.csv"))
     headline = read_json(Path("metrics", name, "study.json"))["headline"]
     held_out = predictions[(predictions["model"] == headline) & (predictions["protocol"] == "patient")]
