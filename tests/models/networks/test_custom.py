@@ -6,8 +6,8 @@ import pytest
 import torch
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.import_paths import import_path_fault, own_code_digest, untracked_imports
 from ecglens.core.params import validate
-from ecglens.models.networks.custom import custom_code_digest, custom_network_fault, untracked_imports
 from ecglens.models.networks.loop import FitParams, set_weights, unpack_weights
 from ecglens.models.networks.params import NetworkParams
 from ecglens.models.networks.predict import predict
@@ -49,7 +49,7 @@ def model_of(project, source):
 
 def test_nothing_is_imported_without_permission(project):
     model = model_of(project, "open('ran', 'w').close()")
-    assert custom_network_fault(model.network, project) is None
+    assert import_path_fault(model.network, project) is None
     with pytest.raises(EcglensError, match=r"networks\.mine:Net.*--allow-code.*allow_code=True"):
         model.build(SERIES, 2, blank=True)
     assert not (project / "ran").exists()
@@ -106,7 +106,7 @@ def test_a_module_that_dvc_does_not_track_is_refused(project, monkeypatch, netwo
     (project / "src/deep.py").touch()
     (project / "loose.py").touch()
     monkeypatch.syspath_prepend(project / "src")
-    assert message in custom_network_fault(network, project)
+    assert message in import_path_fault(network, project)
 
 
 def test_a_package_that_is_installed_within_the_project_is_accepted(project, monkeypatch):
@@ -114,7 +114,7 @@ def test_a_package_that_is_installed_within_the_project_is_accepted(project, mon
     installed.mkdir(parents=True)
     (installed / "zoo.py").touch()
     monkeypatch.syspath_prepend(installed)
-    assert custom_network_fault("zoo:Net", project) is None
+    assert import_path_fault("zoo:Net", project) is None
 
 
 def test_an_import_from_elsewhere_in_the_project_is_found(project):
@@ -126,12 +126,12 @@ def test_an_import_from_elsewhere_in_the_project_is_found(project):
 
 
 def test_the_digest_follows_the_source_and_not_its_bytecode(project):
-    before = custom_code_digest(project)
+    before = own_code_digest(project)
     (project / "networks/__pycache__").mkdir()
     (project / "networks/__pycache__/a.pyc").touch()
-    assert custom_code_digest(project) == before
+    assert own_code_digest(project) == before
     (project / "networks/__init__.py").write_text("WIDTH = 2")
-    assert custom_code_digest(project) != before
+    assert own_code_digest(project) != before
 
 
 def test_an_import_path_without_a_colon_shows_the_right_form():
