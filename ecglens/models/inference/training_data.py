@@ -1,0 +1,97 @@
+"""What a saved model records about its training data, so that it can tell unfamiliar and familiar recordings."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecglens.core.params import ParamsSection, validate
+from ecglens.core.workers import run_tasks
+from ecglens.datasets.database import read_record
+from ecglens.datasets.listing import RecordEntry
+from ecglens.models.inference.fingerprints import fingerprint
+
+CARD_KEY = "training_data"
+_COLUMNS = ["database", "record", "patient", "label", "lead"]
+_PIECE_S = 2  # long enough to hold a beat
+_USUAL_PERCENTILES = (1, 99)
+_N_FINGERPRINTED_LEADS = 2  # of each record, which keeps the file small. Of twelve leads, these are I and II.
+_RECORDS_PER_TASK = 200
+_MIN_RECORDS_FOR_WORKERS = 2000
+
+
+class TrainingData(ParamsSection):
+    """The key `training_data` of `model.json`.
+
+    `rates_hz` holds the lowest and highest sampling rate of the records, before resampling. `amplitudes` holds the
+    1st and 99th percentile of `amplitude` over the records, in their unit. `fingerprints` is in Base64.
+    """
+
+    n_records: int
+    rates_hz: list[float]
+    amplitudes: list[float]
+    fingerprints: str
+
+    @property
+    def fingerprint_bytes(self) -> bytes:
+        """The concatenated fingerprints, as `is_among` takes them."""
+        return base64.b64decode(self.fingerprints)
+
+
+def training_data_of(card: Mapping[str, Any]) -> TrainingData | None:
+    """Return what a model's card says about its training data. Models of releases before 0.4 say nothing."""
+    return validate(TrainingData, card[CARD_KEY], CARD_KEY) if CARD_KEY in card else None
+
+
+def amplitude(signals: np.ndarray, rate_hz: float) -> float:
+    """Return the median peak-to-peak height of the 2 s pieces of leads × samples, without those that are flat."""
+    length = max(1, min(round(_PIECE_S * rate_hz), signals.shape[1]))
+    pieces = signals[:, : signals.shape[1] // length * length].reshape(-1, length)
+    heights = np.fmax.reduce(pieces, axis=1) - np.fmin.reduce(pieces, axis=1)
+    return float(np.median(heights[heights > 0])) if (heights > 0).any() else 0.0
+
+
+def _measure_records(
+    records: Sequence[tuple[RecordEntry, str]], channels: Sequence[str]
+) -> list[tuple[float, float, list[bytes]]]:
+    """Return the rate, amplitude and fingerprints of each record, given with the first lead that the study read."""
+    measured = []
+    for entry, lead in records:
+        record = read_record(entry, [lead], other_leads=True)
+        wanted = {name.casefold() for name in (lead, *channels)}
+        signals = record.signals[[name.casefold() in wanted for name in record.leads]]
+        prints = [fingerprint(signal, record.rate_hz) for signal in signals[:_N_FINGERPRINTED_LEADS]]
+        measured.append((record.rate_hz, amplitude(signals, record.rate_hz), prints))
+    return measured
+
+
+def describe_training_data(rows: pd.DataFrame, recipe: Mapping[str, Any], raw: Path) -> dict[str, Any]:
+    """Return the entry that a model's card gains, or nothing if no training record has a signal.
+
+    `rows` are the rows of `segments.csv` that the saved model learned from, and `raw` is the folder of the databases.
+    """
+    firsts = rows.drop_duplicates(["database", "record"])
+    records = [
+        (RecordEntry(database, name, patient, raw.absolute() / database / name, label), lead)
+        for database, name, patient, label, lead in firsts[_COLUMNS].itertuples(index=False)
+    ]
+    channels = recipe["segment"].get("channels", [])
+    starts = range(0, len(records), _RECORDS_PER_TASK)
+    tasks = [(records[start : start + _RECORDS_PER_TASK], channels) for start in starts]
+    parts = run_tasks(_measure_records, tasks, "describing", here=len(records) < _MIN_RECORDS_FOR_WORKERS)
+    with_signal = [(rate_hz, height, prints) for part in parts for rate_hz, height, prints in part if height]
+    if not with_signal:
+        return {}
+    rates_hz, heights, prints = zip(*with_signal, strict=True)
+    # Sorted, the fingerprints say nothing about which record each belongs to.
+    sorted_prints = b"".join(sorted({one for own in prints for one in own}))
+    described = TrainingData(
+        n_records=len(records),
+        rates_hz=[min(rates_hz), max(rates_hz)],
+        amplitudes=[float(f"{height:.3g}") for height in np.percentile(heights, _USUAL_PERCENTILES)],
+        fingerprints=base64.b64encode(sorted_prints).decode(),
+    )
+    return {CARD_KEY: described.model_dump()}
