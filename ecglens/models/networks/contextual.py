@@ -7,8 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from ecglens.core.params import Count, Natural, Share
+from ecglens.features.signal_layers import MeanAndMaxPool, conv_block
 from ecglens.models.networks.inputs import Batch, Shapes
-from ecglens.models.networks.layers import DilatedBlocks, MeanAndMaxPool, conv_block, strided_blocks
+from ecglens.models.networks.layers import DilatedBlocks, strided_blocks
 
 
 class _FlattenChannelsLast(nn.Module):

@@ -8,8 +8,9 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from ecglens.core.params import Share
+from ecglens.features.signal_layers import conv_block
 from ecglens.models.networks.inputs import Batch, Shapes
-from ecglens.models.networks.layers import conv_block, strided_blocks
+from ecglens.models.networks.layers import strided_blocks
 
 _SERIES_STEPS = 16  # Strided convolutions shorten a signal to about this many steps.
 _IMAGE_SIDE = 32  # A larger image is first averaged down to about this many pixels per side.

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from ecglens.features.signal_layers import conv_block
 from ecglens.models.networks.inputs import Batch, Shapes
 
 
@@ -27,27 +27,12 @@ class SingleInputSequential(nn.Sequential):
         return values
 
 
-def conv_block(n_in: int, n_out: int, kernel: tuple[int, int], **options: Any) -> list[nn.Module]:
-    """Return a convolution, batch normalisation and ReLU.
-
-    Signals pass through as images of one row, because CPUs run 2-D convolutions faster than 1-D ones.
-    """
-    return [nn.Conv2d(n_in, n_out, kernel, bias=False, **options), nn.BatchNorm2d(n_out), nn.ReLU(inplace=True)]
-
-
 def strided_blocks(widths: Sequence[int], kernels: Sequence[int], strides: Sequence[int]) -> list[nn.Module]:
     """Return convolution blocks along time, each of which shortens the signal by its stride."""
     layers = []
     for (n_in, n_out), kernel, stride in zip(pairwise(widths), kernels, strides, strict=True):
         layers += conv_block(n_in, n_out, (1, kernel), stride=(1, stride), padding=(0, kernel // 2))
     return layers
-
-
-class MeanAndMaxPool(nn.Module):
-    """Pool over time into the mean and the maximum of each channel, for inputs that are not aligned on a beat."""
-
-    def forward(self, maps: Tensor) -> Tensor:
-        return torch.cat([maps.mean(-1), maps.amax(-1)], 1)
 
 
 class DilatedBlocks(nn.Module):

@@ -8,8 +8,9 @@ from torch import Tensor, nn
 
 from ecglens.core.params import Count, Share
 from ecglens.features.backbones import BackboneName, ImageInput, load_backbone
+from ecglens.features.signal_layers import conv_block
 from ecglens.models.networks.inputs import Shapes
-from ecglens.models.networks.layers import SingleInputSequential, conv_block, only_input_shape
+from ecglens.models.networks.layers import SingleInputSequential, only_input_shape
 from ecglens.models.networks.small_maps import speed_up
 
 _CELLS = {"lstm": nn.LSTM, "gru": nn.GRU}

@@ -27,7 +27,7 @@ from ecglens.models.networks.fusion import fusion
 from ecglens.models.networks.inputs import Shapes
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.papers import deep_cnn, feature_lstm, finetuned, raster_cnn, raster_rnn
-from ecglens.models.networks.signal_cnn import signal_cnn
+from ecglens.models.networks.signal_cnn import ecg_network, signal_cnn
 
 NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "raster_cnn": raster_cnn,
@@ -38,6 +38,7 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "contextual": contextual,
     "fusion": fusion,
     "signal_cnn": signal_cnn,
+    "ecg_network": ecg_network,
 }
 _KEYS_THAT_DVC_IGNORES = {"size", "nfiles"}
 
