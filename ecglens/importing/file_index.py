@@ -10,17 +10,9 @@ from pathlib import Path
 
 from ecglens.core.errors import EcglensError
 from ecglens.importing.cells import identifier_key
-from ecglens.io.discovery import files_in, wfdb_header
+from ecglens.io.discovery import files_in, wfdb_header, without_extension
 
-_COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz")
 _WFDB_SUFFIXES = (".dat", ".mat", ".atr")
-
-
-def without_extension(path: Path) -> Path:
-    """Remove a file's extension, and that of its compression."""
-    if path.suffix.lower() in _COMPRESSION_SUFFIXES:
-        path = path.with_suffix("")
-    return path.with_suffix("")
 
 
 def _key(parts: list[str] | tuple[str, ...]) -> tuple[str, ...]:

@@ -8,9 +8,10 @@ from pathlib import Path
 from ecglens.core.errors import EcglensError
 from ecglens.importing import cells
 from ecglens.importing.dataset import Episode, ImportLog
-from ecglens.importing.file_index import FileIndex, without_extension
+from ecglens.importing.file_index import FileIndex
 from ecglens.importing.label_names import parse_label_cells
 from ecglens.importing.spreadsheets import Row, Table, find_table, read_plain_rows
+from ecglens.io.discovery import without_extension
 
 _NUMBERED_LABEL_TITLE = r"(first|second|third)(label|diagnosis)|(label|diagnosis|dx)\d+"
 _TIME_UNIT = r"(time)?(in)?(?P<unit>s|secs?|seconds?|ms|msecs?|milliseconds?|mins?|minutes?)?"

@@ -13,13 +13,13 @@ from ecglens.importing import cells
 from ecglens.importing.dataset import ImportedDataset, ImportedRecord, ImportLog
 from ecglens.importing.label_names import parse_label_cells
 from ecglens.importing.label_tables import label_columns
-from ecglens.importing.lead_selection import MIN_RATE_HZ, standard_names
 from ecglens.importing.record_tables import write_record_tables
 from ecglens.importing.segment_arrays import read_segment_arrays, to_cells
 from ecglens.importing.segment_tables import MIN_SEGMENT_SAMPLES, Segments, read_segment_table
 from ecglens.importing.spreadsheets import find_table, read_plain_rows
 from ecglens.importing.wfdb_writer import write_record
 from ecglens.io.discovery import files_in
+from ecglens.io.lead_selection import MIN_RATE_HZ, standard_names
 from ecglens.io.leads import array_lead
 from ecglens.signals.resampling import fill_gaps, rate_ratio, resample
 

@@ -4,8 +4,7 @@ import errno
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -16,14 +15,14 @@ from tqdm import tqdm
 from ecglens.core.errors import EcglensError, explain
 from ecglens.importing import annotations
 from ecglens.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, LabelKind, list_some
-from ecglens.importing.file_index import FileIndex, without_extension
+from ecglens.importing.file_index import FileIndex
 from ecglens.importing.label_names import parse_label_cells
 from ecglens.importing.label_tables import FileLabels, read_events_table, read_labels_table
-from ecglens.importing.lead_selection import select_leads, standard_names
 from ecglens.importing.record_tables import write_record_tables
 from ecglens.importing.wfdb_writer import write_record
-from ecglens.io.formats import is_no_recording, open_recording
-from ecglens.io.leads import RawRecording
+from ecglens.io.discovery import without_extension
+from ecglens.io.formats import is_no_recording, open_with_default_rate
+from ecglens.io.lead_selection import select_leads, standard_names
 from ecglens.io.wfdb.annotations import read_annotations
 
 LabelSource = Literal["table", "events", "comments", "annotations"]
@@ -151,24 +150,11 @@ def _record_name(relative_path: str, taken: set[str]) -> str:
     return name
 
 
-@contextmanager
-def _open(path: Path, default_hz: float | None) -> Iterator[RawRecording]:
-    """Open a recording at the rate that it states. `default_hz` is only a fallback, since a folder may mix rates."""
-    with ExitStack() as stack:
-        try:
-            recording = stack.enter_context(open_recording(path))
-        except EcglensError:
-            if default_hz is None:
-                raise
-            recording = stack.enter_context(open_recording(path, default_hz))
-        yield recording
-
-
 def _convert_file(
     path: Path, folder: Path, name: str, options: RecordingOptions, *, with_annotations: bool
 ) -> tuple[ImportedRecord, list[str]]:
     """Write one file as the record `folder/name`, and return it with remarks for the summary."""
-    with _open(path, options.rate_hz) as recording:
+    with open_with_default_rate(path, options.rate_hz) as recording:
         leads, remarks = select_leads(recording.leads, options.leads, options.rate_hz)
         source = None
         if with_annotations:

@@ -10,7 +10,7 @@ import wfdb
 
 from ecglens.core.errors import EcglensError
 from ecglens.importing.dataset import StoredSignal
-from ecglens.importing.lead_selection import millivolts_per_unit
+from ecglens.io.lead_selection import millivolts_per_unit
 from ecglens.io.leads import Lead
 from ecglens.io.wfdb.header import write_header
 from ecglens.signals.resampling import fill_gaps

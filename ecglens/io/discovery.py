@@ -9,6 +9,14 @@ from ecglens.core.text import decode
 
 _MAX_HEADER_BYTES = 2**22
 _BRAINVISION_PARTS = (".eeg", ".vmrk", ".dat", ".seg")
+_COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz")
+
+
+def without_extension(path: Path) -> Path:
+    """Remove a file's extension, and that of its compression."""
+    if path.suffix.lower() in _COMPRESSION_SUFFIXES:
+        path = path.with_suffix("")
+    return path.with_suffix("")
 
 
 def file_beside(path: Path, name: str) -> Path | None:

@@ -207,6 +207,19 @@ def open_recording(path: Path, given_hz: float | None = None) -> Iterator[RawRec
         yield _read(path, given_hz, stack)
 
 
+@contextmanager
+def open_with_default_rate(path: Path, default_hz: float | None) -> Iterator[RawRecording]:
+    """Open a recording at the rate that it states. `default_hz` is only a fallback, since a folder may mix rates."""
+    with ExitStack() as stack:
+        try:
+            recording = stack.enter_context(open_recording(path))
+        except EcglensError:
+            if default_hz is None:
+                raise
+            recording = stack.enter_context(open_recording(path, default_hz))
+        yield recording
+
+
 def is_no_recording(path: Path) -> bool:
     """Return whether a small file is certainly not a recording. A large file is too slow to check in advance."""
     try:

@@ -10,8 +10,8 @@ from ecglens.core.errors import EcglensError
 from ecglens.datasets.listing import find_records
 from ecglens.datasets.simulate import simulate_patient, write_record
 from ecglens.importing import wfdb_writer
-from ecglens.importing.lead_selection import millivolts_per_unit, standard_names
 from ecglens.importing.recordings import RecordingOptions, import_recordings
+from ecglens.io.lead_selection import millivolts_per_unit, standard_names
 from ecglens.io.leads import array_lead
 from ecglens.io.wfdb.annotations import read_annotations
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecglens.cli.importing.classes import ClassChoice
 from ecglens.importing.dataset import ImportedDataset
-from ecglens.importing.lead_selection import STANDARD_LEADS
+from ecglens.io.lead_selection import STANDARD_LEADS
 from ecglens.models.default_recipe import NEIGHBOUR_DESCRIPTORS, default_sections
 
 _N_FOLDS = 5
