@@ -118,8 +118,8 @@ def test_a_study_of_only_short_records_points_to_padding(pair):
         (SegmentParams, STUDY | {"keep_unlabelled": True}, "keep_unlabelled"),
         (SegmentParams, STUDY | {"multi_label": True, "classes": [*CLASSES, {"name": "a;b"}]}, "classes"),
         (SplitParams, {"test_folds": [10]}, "test_folds"),
-        (SplitParams, {"given_folds": True, "protocols": ["random"]}, "given_folds"),
-        (SplitParams, {"given_folds": True, "test": ["db/a"]}, "given_folds"),
+        (SplitParams, {"given_folds": True, "by_name": True}, "given_folds"),
+        (SplitParams, {"given_folds": True, "test": ["db/a"], "test_folds": [1]}, "test_folds"),
     ],
 )
 def test_contradicting_keys_are_refused_by_name(model, settings, key):
@@ -138,10 +138,10 @@ def given_fits(table, **settings):
     return [(fit.train.tolist(), fit.test.tolist()) for fit in list_fits(split_segments(table, params, 0, "split"))]
 
 
-def test_given_folds_are_tested_in_order_and_the_final_fit_trains_on_all():
+def test_given_folds_are_tested_in_order_and_the_final_fit_trains_on_all_but_test_folds():
     table, final = table_with_folds("aabc", [10, 10, 1, 4]), ([0, 1, 2, 3], [])
     assert given_fits(table) == [([0, 1, 3], [2]), ([0, 1, 2], [3]), ([2, 3], [0, 1]), final]
-    assert given_fits(table, test_folds=[10]) == [([2, 3], [0, 1]), final]
+    assert given_fits(table, test_folds=[10]) == [([2, 3], [0, 1]), ([2, 3], [])]
 
 
 @pytest.mark.parametrize(

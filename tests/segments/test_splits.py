@@ -58,3 +58,28 @@ def test_test_patients_train_nothing_and_copies_are_never_scored():
 def test_more_folds_than_patients_is_named():
     with pytest.raises(EcglensError, match=r"split\.test\.folds is 5, but it has only 4 patients"):
         fits_of(table_of(4))
+
+
+def with_given_folds(n_folds):
+    table = table_of(24)
+    return table.assign(given_fold=table["patient"].astype(int) % n_folds + 1)
+
+
+@pytest.mark.parametrize("n_folds", [2, 6])
+@pytest.mark.parametrize("protocol", ["patient", "random"])
+def test_a_declared_test_fold_reaches_neither_the_saved_model_nor_validation(n_folds, protocol):
+    table = with_given_folds(n_folds)
+    test, *others = fits_of(table, protocols=[protocol, "validation"], given_folds=True, test_folds=[n_folds])
+    is_test = (table["given_fold"] == n_folds).to_numpy()
+    assert test.test.tolist() == np.flatnonzero(is_test).tolist()
+    assert [fit.protocol for fit in others] == [*["validation"] * 5, "final"]
+    for fit in others:
+        assert sorted([*fit.train, *fit.test]) == np.flatnonzero(~is_test).tolist()
+        assert protocol == "random" or not set(table["patient"][fit.train]) & set(table["patient"][fit.test])
+
+
+def test_a_test_set_can_be_named_beside_given_folds():
+    table = with_given_folds(4)
+    test, *others = fits_of(table, protocols=["patient", "validation"], given_folds=True, test=["db/1"])
+    assert set(table["patient"][test.test]) == {"1"} and len(others) == 5
+    assert not any("1" in set(table["patient"][[*fit.train, *fit.test]]) for fit in others)

@@ -33,7 +33,7 @@ def _stratified_k_fold(labels: np.ndarray, n_folds: int, seed: int) -> np.ndarra
     return folds
 
 
-def _balance_groups(counts: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
+def balance_groups(counts: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
     """Return a fold for each group of rows, given its number of rows in each class (groups × classes).
 
     Groups are placed one by one, starting with those that hold the largest part of some class. Each goes to the fold
@@ -81,11 +81,11 @@ def assign_to_folds(
         groups = np.arange(len(table))
         if by_patient:
             groups = np.unique(table["patient"].to_numpy(str), return_inverse=True)[1]
-        return np.asarray(_balance_groups(_multi_label_counts(labels, groups), shares, seed)[groups])
+        return np.asarray(balance_groups(_multi_label_counts(labels, groups), shares, seed)[groups])
     if by_patient:
         patients = table["patient"].to_numpy(str)
         counts = pd.crosstab(patients, labels)
-        folds = _balance_groups(counts.to_numpy(), shares, seed)
+        folds = balance_groups(counts.to_numpy(), shares, seed)
         return np.asarray(folds[counts.index.get_indexer(pd.Index(patients))])
     if np.ptp(shares) > 0:
         return _stratified_holdout(labels, shares[0], seed)

@@ -2,9 +2,10 @@
 
 - `random` is the intra-patient protocol: segments are shuffled, so a patient can be on both sides.
 - `patient` is the inter-patient protocol: all segments of a patient stay on one side.
-- `validation` is inter-patient cross-validation among the patients outside a fixed test set.
+- `validation` is cross-validation outside a fixed test set, between patients wherever they are known.
 """
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from ecglens.segments.splits.fold_assignment import assign_to_folds, folds_by_na
 
 Protocol = Literal["random", "patient", "validation"]
 PROTOCOLS: tuple[Protocol, ...] = ("random", "patient", "validation")
+_FEWEST_GIVEN_VALIDATION_FOLDS = 3  # Two are a training and a validation set, and one of them is too small to train on.
 
 
 class SplitParams(ParamsSection):
@@ -35,19 +37,28 @@ class SplitParams(ParamsSection):
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
-        if "validation" in self.protocols and not self.test:
-            raise refuse("protocols", "`validation` cross-validates on the records outside `test`, so it needs `test`")
+        if "validation" in self.protocols and not (self.test or self.test_folds):
+            raise refuse(
+                "protocols", "`validation` cross-validates outside a test set, so it needs `test` or `test_folds`"
+            )
         if self.test and "patient" in self.holdout:
             raise refuse("holdout", "`test` already names the hold-out of the patient protocol")
         if self.by_name and set(self.holdout) - {"random"}:
             raise refuse("holdout", "`by_name` assigns patients to folds, and cannot make a hold-out")
         if self.test_folds and not self.given_folds:
             raise refuse("test_folds", "chooses among the records' own folds, so it needs `given_folds: true`")
-        if self.given_folds and "patient" not in self.protocols:
-            raise refuse("given_folds", "sets the folds of the protocol `patient`, which `protocols` does not list")
-        if self.given_folds and (self.test or self.by_name or "patient" in self.holdout):
-            raise refuse("given_folds", "cannot be combined with `test`, `by_name` or `holdout.patient`")
+        if self.test and self.test_folds:
+            raise refuse("test_folds", "cannot be combined with `test`, since both name the test set")
+        if self.given_folds and (self.by_name or self.given_protocol in self.holdout):
+            raise refuse("given_folds", f"cannot be combined with `by_name` or `holdout.{self.given_protocol}`")
+        if self.given_folds and self.given_protocol not in self.protocols:
+            raise refuse("given_folds", "sets the folds of `patient` or `random`, and `protocols` lists neither")
         return self
+
+    @property
+    def given_protocol(self) -> Protocol:
+        """The protocol that takes the records' own folds. It is `random` for data whose patients are not known."""
+        return "patient" if "patient" in self.protocols else "random"
 
 
 def _rows_of_patients(table: pd.DataFrame, selectors: list[str], name: str) -> np.ndarray:
@@ -98,8 +109,8 @@ def _make_folds(
     return assign_to_folds(table, shares, by_patient, seed, multi_label=multi_label)
 
 
-def _given_folds(table: pd.DataFrame, test_folds: list[int], name: str) -> np.ndarray:
-    """Return each row's test fold from its record's own fold. The tested folds are renumbered from 0, in order."""
+def _given_folds(table: pd.DataFrame, params: SplitParams, name: str) -> np.ndarray:
+    """Return the fold that each row's record was given, after checking that the folds can be used."""
     given = table["given_fold"] if "given_fold" in table else pd.Series(np.nan, table.index)
     if given.isna().any():
         database, record = table.loc[given.isna(), ["database", "record"]].iloc[0]
@@ -107,27 +118,66 @@ def _given_folds(table: pd.DataFrame, test_folds: list[int], name: str) -> np.nd
             f"{name}.given_folds: {database}/{record} has no fold. "
             f"Give every record one in the column `fold` of data/raw/{database}/labels.csv, or remove `given_folds`"
         )
-    given = given.astype(int)
-    available = sorted(given.unique().tolist())
+    available = sorted(given.astype(int).unique().tolist())
     if len(available) < 2:
         raise EcglensError(f"{name}.given_folds: every record is in fold {available[0]}, so none is left to train on")
-    if unknown := sorted(set(test_folds) - set(available)):
+    if unknown := sorted(set(params.test_folds) - set(available)):
         listed = ", ".join(map(str, available))
         raise EcglensError(f"{name}.test_folds: no segment is in fold {unknown[0]}. The folds are {listed}")
-    new_numbers = {fold: number for number, fold in enumerate(sorted(set(test_folds)) or available)}
-    folds = given.map(new_numbers).fillna(ALWAYS_TRAIN).astype(int)
+    return given.to_numpy(int)
 
-    n_folds_of_patient = folds.groupby(table["patient"]).nunique()
+
+def _renumber(given: np.ndarray, tested: Iterable[int], others: int) -> np.ndarray:
+    """Number the `tested` folds from 0, in order, and give the rows of every other fold the value `others`."""
+    new_numbers = {fold: number for number, fold in enumerate(sorted(set(tested)))}
+    return np.array([new_numbers.get(fold, others) for fold in given])
+
+
+def _require_whole_patients(table: pd.DataFrame, folds: np.ndarray, name: str) -> None:
+    """Refuse given folds that divide a patient."""
+    n_folds_of_patient = table.assign(fold=folds).groupby("patient")["fold"].nunique()
     leaking_patients = n_folds_of_patient.index[n_folds_of_patient > 1]
     if len(leaking_patients):
-        examples = table.assign(fold=given)[table["patient"] == leaking_patients[0]].drop_duplicates("fold")
-        places = " and ".join(f"{row.record} in fold {row.fold}" for row in examples.itertuples())
+        examples = table[table["patient"] == leaking_patients[0]].drop_duplicates("given_fold")
+        places = " and ".join(f"{row.record} in fold {row.given_fold:g}" for row in examples.itertuples())
         raise EcglensError(
             f"{name}.given_folds would train and test on the same patient, for {len(leaking_patients)} of the "
             f"patients: {leaking_patients[0]} has {places}. Give all of a patient's records the same fold, "
             "or remove `given_folds`"
         )
-    return folds.to_numpy()
+
+
+def _test_rows(table: pd.DataFrame, params: SplitParams, name: str) -> np.ndarray:
+    """Return a mask of the declared test set. `test_folds` that lists every fold is plain cross-validation."""
+    if not params.test_folds:
+        return _rows_of_patients(table, params.test, f"{name}.test")
+    is_test = np.isin(_given_folds(table, params, name), params.test_folds)
+    return np.zeros(len(table), bool) if is_test.all() else is_test
+
+
+def _folds_outside_test_set(
+    table: pd.DataFrame,
+    is_test: np.ndarray,
+    protocol: Protocol,
+    params: SplitParams,
+    seed: int,
+    name: str,
+    multi_label: bool,
+) -> np.ndarray:
+    """Return each row's fold in a cross-validation that leaves the test set unused."""
+    if params.given_folds:
+        given = _given_folds(table, params, name)
+        if len(set(given[~is_test])) >= _FEWEST_GIVEN_VALIDATION_FOLDS:
+            return np.where(is_test, UNUSED, _renumber(given, given[~is_test], UNUSED))
+        if params.given_protocol == "random":  # The patients are not known.
+            folds = np.full(len(table), UNUSED)
+            folds[~is_test] = _make_folds(table[~is_test], "random", params, seed, name, multi_label)
+            return folds
+    # The folds are balanced on the scored rows, and augmented copies follow their patient.
+    pool = table[(table["view"] == 0) & ~is_test]
+    folds = _make_folds(pool, protocol, params, seed, name, multi_label)
+    fold_of_patient = dict(zip(pool["patient"], folds, strict=True))
+    return table["patient"].map(fold_of_patient).fillna(UNUSED).to_numpy(int)
 
 
 def split_segments(
@@ -136,31 +186,30 @@ def split_segments(
     """Return the table of folds, with one row for each row of the segment table.
 
     Each protocol has a column with the fold that tests the row, or `ALWAYS_TRAIN` or `UNUSED`. The column `final` says
-    whether the saved model trains on the row, and `scored` is 0 for augmented copies. `name` is the section's dotted
-    name in `params.yaml`, and is used only in error messages.
+    whether the saved model trains on the row, which it never does on a declared test set: `test` or `test_folds`.
+    `scored` is 0 for augmented copies. `name` is the section's dotted name in `params.yaml`, for error messages.
     """
     is_scored = (table["view"] == 0).to_numpy()
     if "random" in params.protocols and not is_scored.all():
         raise EcglensError(f"{name}.protocols: `random` would put copies of one segment on both sides. Remove it")
-    is_test = _rows_of_patients(table, params.test, f"{name}.test")
+    is_test = _test_rows(table, params, name)
     is_unseen = is_test | _rows_of_patients(table, params.unseen, f"{name}.unseen")
     if is_unseen.all():
         raise EcglensError(f"{name}: `test` and `unseen` leave no patient to train on")
 
     columns: dict[str, np.ndarray] = {}
     for protocol in sorted(set(params.protocols), key=PROTOCOLS.index):
-        if protocol == "random":
-            columns[protocol] = _make_folds(table, protocol, params, seed, name, multi_label)
-        elif protocol == "patient" and params.given_folds:
-            columns[protocol] = _given_folds(table, params.test_folds, name)
-        elif protocol == "patient" and params.test:
+        if protocol == "patient" and params.test:
             columns[protocol] = np.where(is_test, 0, ALWAYS_TRAIN)
+        elif params.given_folds and protocol == params.given_protocol:
+            given = _given_folds(table, params, name)
+            columns[protocol] = _renumber(given, params.test_folds or given, ALWAYS_TRAIN)
+        elif protocol == "random":
+            columns[protocol] = _make_folds(table, protocol, params, seed, name, multi_label)
         else:
-            # The folds are balanced on the scored rows. Copies follow their patient, and test patients are unused.
-            pool = table[is_scored & ~is_test]
-            folds = _make_folds(pool, protocol, params, seed, name, multi_label)
-            fold_of_patient = dict(zip(pool["patient"], folds, strict=True))
-            columns[protocol] = table["patient"].map(fold_of_patient).fillna(UNUSED).to_numpy(int)
+            columns[protocol] = _folds_outside_test_set(table, is_test, protocol, params, seed, name, multi_label)
+        if params.given_folds and "patient" in params.protocols and protocol != "random":
+            _require_whole_patients(table, columns[protocol], name)
     columns[FINAL] = np.where(is_unseen, UNUSED, ALWAYS_TRAIN)
     columns["scored"] = is_scored.astype(int)
     return pd.DataFrame(columns)
