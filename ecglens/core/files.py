@@ -1,6 +1,7 @@
 """Write files atomically and reproducibly, and read them with errors that name a damaged file."""
 
 import json
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,7 +18,10 @@ from ecglens.core.errors import EcglensError
 Arrays = dict[str, np.ndarray]
 
 # These are always read as text, so that record 100 stays a name and a class called "NA" is not a missing value.
-_TEXT_COLUMNS = ("sha256", "protocol", "model", "database", "record", "patient", "lead", "label", "predicted", "rhythm")
+_TEXT_COLUMNS = (
+    *("sha256", "protocol", "model", "database", "record", "patient", "lead", "label", "predicted", "rhythm"),
+    *("covariate", "group", "calibration_fallback", "tuned"),
+)
 # A spreadsheet runs a cell that starts with one of these characters as a formula, so it gets a quote in front.
 # A leading quote gets one too, so that reading can always remove exactly one.
 _FORMULA_START = r"^(?=[=+\-@\t\r'])"
@@ -73,7 +77,8 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def _replace_in_text_columns(table: pd.DataFrame, pattern: str, new: str) -> pd.DataFrame:
-    """Return the table with a regular expression replaced in all its text cells."""
+    """Return the table with a regular expression replaced in its column titles and in all its text cells."""
+    table = table.rename(columns=lambda title: re.sub(pattern, new, title) if isinstance(title, str) else title)
     changed = {}
     for name in table.select_dtypes(exclude=["number", "bool"]):
         values = pd.Series(table[name].dropna().unique(), dtype=object).astype(str)

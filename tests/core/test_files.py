@@ -67,3 +67,9 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(card | {"format_version": 99}))
     with pytest.raises(EcglensError, match=r"format_version 99.*Upgrade"):
         read_saved_model(tmp_path)
+
+
+def test_a_column_title_is_never_a_formula(tmp_path):
+    write_table(tmp_path / "a.csv", pd.DataFrame({"=x": [1]}))
+    assert (tmp_path / "a.csv").read_text() == "'=x\n1\n"
+    assert list(read_table(tmp_path / "a.csv")) == ["=x"]
