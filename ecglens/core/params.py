@@ -120,7 +120,7 @@ class ParamsSection(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _reject_unknown_keys(cls, value: Any, validate_fields: ModelWrapValidatorHandler[Self]) -> Self:
-        known = cls.model_fields
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         if not isinstance(value, Mapping) or all(key in known for key in value):
             return validate_fields(value)
         faults = [

@@ -14,6 +14,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import validate
 from ecglens.core.saved import SavedModel
+from ecglens.core.targets import targets_of
 from ecglens.features.embed import FeatureBlock, embed, feature_blocks
 from ecglens.features.params import EmbedParams
 from ecglens.images.encode import SignalFormat, arrays_to_encode, encode
@@ -22,6 +23,8 @@ from ecglens.models.networks.layers import Ensemble
 from ecglens.models.networks.loop import set_weights
 from ecglens.models.networks.params import NetworkParams
 from ecglens.models.networks.predict import predict, reach_of
+from ecglens.models.predictions.decision import Decision
+from ecglens.models.predictions.held_out import Outputs
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.descriptors.neighbourhood import BLOCK, REACH
 from ecglens.segments.params import ARTEFACT, CutParams
@@ -63,7 +66,9 @@ class StudyModel(Model):
         self.member = member
         self.classes = [str(name) for name in card["classes"]]
         self.leads = [str(name) for name in card["leads"]]
-        self.multi_label = bool(card.get("multi_label"))
+        self.targets = targets_of(card)
+        self.multi_label = self.targets.is_multi_label
+        self.decision = Decision.from_card(self.targets, card)
         self.cut = validate(CutParams, card["segment"], "segment")
         self.encoding = validate(EncodeParams, card["encode"], "encode") if "encode" in card else None
         self.embedding = validate(EmbedParams, card["embed"], "embed") if "embed" in card else None
@@ -134,7 +139,8 @@ class StudyModel(Model):
         def score(arrays: Arrays) -> np.ndarray:
             inputs = {key: arrays[key] for key in self.inputs}
             rows = np.arange(len(inputs[self.inputs[0]]))
-            return predict(network, inputs, rows, np.zeros_like(rows), multi_label=self.multi_label)
+            scores = predict(network, inputs, rows, np.zeros_like(rows), multi_label=self.multi_label)
+            return self.decision.scores(Outputs(scores, self.targets.logits(scores)))
 
         return score
 

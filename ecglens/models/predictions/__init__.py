@@ -1,1 +1,1 @@
-"""Turn the scores of a model into the rows of `data/predictions/<study>.csv`."""
+"""Turn the outputs of a model into calibrated scores, decisions, and the rows of `data/predictions/<study>.csv`."""
