@@ -1,17 +1,24 @@
 # The pipeline, in the order in which it runs. A `foreach` stage runs once for each entry of its section in
-# params.yaml, as in `segment@ventricular`. `deps` list the stage's script, the packages that it imports, and its data.
+# params.yaml, as in `segment@ventricular`. `deps` list the stage's script, the file that stands for the code it can
+# import, `networks` if it can run a team's own code, and its data.
 vars:  # What params.yaml may leave out. DVC merges these with it, and refuses to override a value.
   - {fetch: {}, segment: {}, split: {}, encode: {}, embed: {}, select: {}, classify: {}, train: {}, evaluate: {}}
   - {mix: {}, audit: {}}
   - chain: {default_detector: detector, default_beats: holter_beats, default_windows: holter_vtvf}
 
 stages:
+  code:  # Hash the code and list the libraries that each stage can import. `git diff data/code` shows what changed.
+    cmd: python -m stages.code
+    deps: [stages, networks, requirements.txt, ecglens/__init__.py, ecglens/checks, ecglens/core, ecglens/datasets,
+           ecglens/evaluation, ecglens/features, ecglens/holter, ecglens/images, ecglens/io, ecglens/models,
+           ecglens/provenance, ecglens/segments, ecglens/signals, ecglens/weights/chain.json,
+           ecglens/weights/rules.json]
+    outs:
+      - data/code: {cache: false}
+
   check:  # Report every mistake in params.yaml before anything long runs. Its output never changes.
     cmd: python -m stages.check
-    deps: [stages/check.py, stages/common.py, ecglens/checks, ecglens/core, ecglens/datasets,
-           ecglens/evaluation/report, ecglens/evaluation/scores, ecglens/features, ecglens/holter/analysis,
-           ecglens/holter/audit, ecglens/holter/detector, ecglens/holter/training, ecglens/images, ecglens/io/wfdb,
-           ecglens/models/classifiers, ecglens/models/networks, ecglens/segments, ecglens/signals]
+    deps: [stages/check.py, data/code/check.txt]
     params: [{params.yaml: null}]
     outs: [data/checked.txt]
 
@@ -19,16 +26,13 @@ stages:
     foreach: ${fetch}
     do:
       cmd: python -m stages.fetch ${key}
-      deps: [stages/fetch.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/io/wfdb,
-             data/checked.txt]
+      deps: [stages/fetch.py, data/code/fetch.txt, data/checked.txt]
       params: ["fetch.${key}"]
       outs: ["data/raw/${key}"]
 
   index:  # List and hash the records that each study reads.
     cmd: python -m stages.index
-    deps: [stages/index.py, stages/common.py, ecglens/checks, ecglens/core, ecglens/datasets, ecglens/io/wfdb,
-           ecglens/signals,
-           data/checked.txt, data/raw]
+    deps: [stages/index.py, data/code/index.txt, data/checked.txt, data/raw]
     params: [{params.yaml: null}]  # The whole file, since a section that it reads may be missing.
     outs: [data/lists]
 
@@ -36,9 +40,7 @@ stages:
     foreach: ${segment}
     do:
       cmd: python -m stages.segment ${key}
-      deps: [stages/segment.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/io/wfdb, ecglens/segments,
-             ecglens/signals,
-             "data/lists/segment.${key}.csv"]
+      deps: [stages/segment.py, data/code/segment.txt, "data/lists/segment.${key}.csv"]
       params: [seed, "segment.${key}"]
       outs: ["data/segments/${key}"]
 
@@ -46,8 +48,8 @@ stages:
     foreach: ${split}
     do:
       cmd: python -m stages.split ${key}
-      deps: [stages/split.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/segments/splits,
-             "data/segments/${key}/segments.csv", "data/segments/${key}/recipe.json"]
+      deps: [stages/split.py, data/code/split.txt, "data/segments/${key}/segments.csv",
+             "data/segments/${key}/recipe.json"]
       params: [seed, "split.${key}"]
       outs: ["data/splits/${key}"]
 
@@ -55,8 +57,7 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.encode ${key}
-      deps: [stages/encode.py, stages/common.py, ecglens/core, ecglens/images, ecglens/signals,
-             "data/segments/${key}"]
+      deps: [stages/encode.py, data/code/encode.txt, networks, "data/segments/${key}"]
       # DVC's run cache ignores any key called `size`, and would restore old images, unless the key is named in full.
       params: ["encode.${key}", "encode.${key}.size"]
       outs: ["data/images/${key}"]
@@ -65,8 +66,7 @@ stages:
     foreach: ${embed}
     do:
       cmd: python -m stages.embed ${key}
-      deps: [stages/embed.py, stages/common.py, ecglens/core, ecglens/features, ecglens/images, ecglens/signals,
-             "data/images/${key}"]
+      deps: [stages/embed.py, data/code/embed.txt, networks, "data/images/${key}"]
       params: ["embed.${key}"]
       outs: ["data/features/${key}"]
 
@@ -74,8 +74,7 @@ stages:
     foreach: ${select}
     do:
       cmd: python -m stages.select ${key}
-      deps: [stages/select.py, stages/common.py, ecglens/core, ecglens/features, ecglens/segments/splits,
-             "data/features/${key}", "data/splits/${key}"]
+      deps: [stages/select.py, data/code/select.txt, "data/features/${key}", "data/splits/${key}"]
       params: ["select.${key}"]
       outs: ["data/selections/${key}"]
 
@@ -83,9 +82,8 @@ stages:
     foreach: ${classify}
     do:
       cmd: python -m stages.classify ${key}
-      deps: [stages/classify.py, stages/common.py, ecglens/core, ecglens/features, ecglens/models/classifiers,
-             ecglens/models/predictions, ecglens/segments/splits,
-             "data/segments/${key}", "data/splits/${key}", "data/features/${key}", "data/selections/${key}"]
+      deps: [stages/classify.py, data/code/classify.txt, networks, "data/segments/${key}", "data/splits/${key}",
+             "data/features/${key}", "data/selections/${key}"]
       params: [seed, "classify.${key}", "evaluate.${key}.headline"]
       outs: ["data/predictions/${key}.csv", "models/${key}"]
 
@@ -93,10 +91,8 @@ stages:
     foreach: ${train}
     do:
       cmd: python -m stages.train ${key}
-      deps: [stages/train.py, stages/common.py, ecglens/core, ecglens/features, ecglens/models/networks,
-             ecglens/models/predictions, ecglens/segments/splits,
-             "data/segments/${key}/segments.csv", "data/segments/${key}/arrays", "data/splits/${key}",
-             "data/${item.reads}/${key}", networks]
+      deps: [stages/train.py, data/code/train.txt, networks, "data/segments/${key}/segments.csv",
+             "data/segments/${key}/arrays", "data/splits/${key}", "data/${item.reads}/${key}"]
       params: [seed, "train.${key}", "evaluate.${key}.headline"]
       outs: ["data/predictions/${key}.csv", "models/${key}"]
       plots:
@@ -108,9 +104,10 @@ stages:
     foreach: ${evaluate}
     do:
       cmd: python -m stages.evaluate ${key}
-      deps: [stages/evaluate.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/evaluation/scores,
-             ecglens/signals,
-             "data/segments/${key}/counts.csv", "data/segments/${key}/recipe.json", "data/predictions/${key}.csv"]
+      deps: [stages/evaluate.py, data/code/evaluate.txt, "data/segments/${key}/counts.csv",
+             "data/segments/${key}/segments.csv", "data/segments/${key}/recipe.json", "data/predictions/${key}.csv",
+             "data/splits/${key}", "models/${key}/model.json", "data/lists/covariates.${key}.csv",
+             "data/lists/imports.${key}.json"]
       params: ["evaluate.${key}"]
       metrics:
         - metrics/${key}.json: {cache: false}
@@ -128,9 +125,7 @@ stages:
     foreach: ${encode}
     do:
       cmd: python -m stages.illustrate ${key}
-      deps: [stages/illustrate.py, stages/common.py, ecglens/core, ecglens/evaluation/plots, ecglens/images,
-             ecglens/signals,
-             "data/segments/${key}", "data/images/${key}"]
+      deps: [stages/illustrate.py, data/code/illustrate.txt, "data/segments/${key}", "data/images/${key}"]
       plots:
         - plots/${key}/examples.png: {cache: false}
 
@@ -138,11 +133,9 @@ stages:
     foreach: ${evaluate}
     do:
       cmd: python -m stages.explain ${key}
-      deps: [stages/explain.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/evaluation/explanation,
-             ecglens/evaluation/plots, ecglens/features, ecglens/images, ecglens/io/wfdb, ecglens/models/classifiers,
-             ecglens/models/inference, ecglens/models/networks, ecglens/segments, ecglens/signals,
-             "data/lists/segment.${key}.csv", "data/segments/${key}", "data/predictions/${key}.csv", "models/${key}",
-             "metrics/${key}", "plots/${key}/confusion.csv"]
+      deps: [stages/explain.py, data/code/explain.txt, networks, "data/lists/segment.${key}.csv",
+             "data/segments/${key}", "data/predictions/${key}.csv", "models/${key}", "metrics/${key}",
+             "plots/${key}/confusion.csv"]
       params: ["segment.${key}"]
       outs:
         - plots/${key}/confusions.png: {cache: false}
@@ -153,9 +146,7 @@ stages:
 
   report:  # Gather all scores into one page.
     cmd: python -m stages.report
-    deps: [stages/report.py, stages/common.py, ecglens/core, ecglens/evaluation/pages, ecglens/evaluation/report,
-           ecglens/evaluation/scores,
-           report.yaml, metrics, plots]
+    deps: [stages/report.py, data/code/report.txt, report.yaml, metrics, plots]
     params: [{params.yaml: null}]
     metrics:
       - report/source.json: {cache: false}
@@ -171,10 +162,7 @@ stages:
 
   detect:  # Train the beat detector.
     cmd: python -m stages.detect
-    deps: [stages/detect.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/holter/detector,
-           ecglens/holter/training, ecglens/io/wfdb, ecglens/models/networks, ecglens/segments/augment,
-           ecglens/segments/descriptors, ecglens/signals,
-           data/lists/detect.csv]
+    deps: [stages/detect.py, data/code/detect.txt, data/lists/detect.csv]
     params: [seed, detect]
     outs: [models/detector]
     plots:
@@ -184,10 +172,7 @@ stages:
 
   evaluate_detector:  # Score the beat detector.
     cmd: python -m stages.evaluate_detector
-    deps: [stages/evaluate_detector.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/evaluation/scores,
-           ecglens/holter/detector, ecglens/holter/training, ecglens/io/wfdb, ecglens/models/networks,
-           ecglens/segments/augment, ecglens/segments/descriptors, ecglens/signals,
-           data/lists/detect.csv, models/detector]
+    deps: [stages/evaluate_detector.py, data/code/evaluate_detector.txt, data/lists/detect.csv, models/detector]
     params: [detect]
     outs:
       - metrics/detector: {cache: false}
@@ -196,10 +181,8 @@ stages:
     foreach: ${mix}
     do:
       cmd: python -m stages.mix ${key}
-      deps: [stages/mix.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/holter/detector,
-             ecglens/holter/training, ecglens/io/wfdb, ecglens/models/networks, ecglens/segments, ecglens/signals,
-             "data/lists/mix.${key}.csv", "data/lists/segment.${key}.csv", "data/segments/${key}",
-             "data/splits/${key}", models/detector]
+      deps: [stages/mix.py, data/code/mix.txt, "data/lists/mix.${key}.csv", "data/lists/segment.${key}.csv",
+             "data/segments/${key}", "data/splits/${key}", models/detector]
       params: [seed, "mix.${key}", "segment.${key}", "split.${key}"]
       outs: ["data/mixtures/${key}"]
 
@@ -207,19 +190,14 @@ stages:
     foreach: ${chain}
     do:
       cmd: python -m stages.link ${key} ${item}
-      deps: [stages/link.py, stages/common.py, ecglens/core,
-             "models/${item}"]
+      deps: [stages/link.py, data/code/link.txt, "models/${item}"]
       outs: ["data/chain/${key}"]
 
   audit:  # Count false and missed findings on held-out patients.
     foreach: ${audit}
     do:
       cmd: python -m stages.audit ${key}
-      deps: [stages/audit.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/evaluation/scores,
-             ecglens/features, ecglens/holter/analysis, ecglens/holter/audit, ecglens/holter/detector,
-             ecglens/holter/training, ecglens/images, ecglens/io, ecglens/models/classifiers, ecglens/models/inference,
-             ecglens/models/networks, ecglens/segments, ecglens/signals,
-             "data/lists/audit.${key}.csv", data/chain]
+      deps: [stages/audit.py, data/code/audit.txt, "data/lists/audit.${key}.csv", data/chain]
       params: ["audit.${key}"]
       metrics:
         - metrics/audit/${key}.json: {cache: false}
@@ -228,11 +206,7 @@ stages:
 
   ec57:  # Score whole records by the ANSI/AAMI EC57 rules.
     cmd: python -m stages.ec57
-    deps: [stages/ec57.py, stages/common.py, ecglens/core, ecglens/datasets, ecglens/evaluation/scores,
-           ecglens/features, ecglens/holter/analysis, ecglens/holter/audit, ecglens/holter/detector, ecglens/images,
-           ecglens/io, ecglens/models/classifiers, ecglens/models/inference, ecglens/models/networks, ecglens/segments,
-           ecglens/signals,
-           data/lists/ec57.csv, data/chain]
+    deps: [stages/ec57.py, data/code/ec57.txt, data/lists/ec57.csv, data/chain]
     params: [ec57]
     outs:
       - metrics/ec57: {cache: false}
@@ -241,7 +215,6 @@ stages:
     foreach: ${ship}
     do:
       cmd: python -m stages.ship ${item}
-      deps: [stages/ship.py, stages/common.py, ecglens/core,
-             "models/${item}"]
+      deps: [stages/ship.py, data/code/ship.txt, "models/${item}"]
       outs:
         - ecglens/weights/${item}: {cache: false}

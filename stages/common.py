@@ -15,6 +15,7 @@ import pandas as pd
 from ecglens.core.errors import clear_exit
 from ecglens.core.files import Arrays, read_arrays, read_json, read_table, write_json
 from ecglens.core.params import check_name, parse_yaml
+from ecglens.provenance.pin import library_warning, package_hash, require_pinned_code
 
 RAW = Path("data/raw")
 LISTS = Path("data/lists")
@@ -28,6 +29,9 @@ def run(main: Callable[..., None]) -> None:
             names = [check_name(name) for name in sys.argv[1:]]
         except ValueError as error:
             raise SystemExit(f"error: {error}") from None
+        require_pinned_code(Path())
+        if warning := library_warning(Path(), Path(main.__code__.co_filename).stem):
+            print(warning, file=sys.stderr)
         main(*names)
 
 
@@ -84,7 +88,8 @@ def start_folder(folder: Path, recipe: dict[str, Any] | None = None) -> Path:
 def _fingerprint(inputs: Sequence[Path], settings: object) -> str:
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     digest.update(repr(sorted({(d.name, d.version) for d in distributions()})).encode())
-    code = [path for package in ("ecglens", "stages") for path in Path(package).rglob("*.py")]
+    digest.update(package_hash().encode())
+    code = [*Path("stages").rglob("*.py"), *Path("networks").rglob("*.py")]
     for path in sorted([*code, *(path for folder in inputs for path in folder.rglob("*") if path.is_file())]):
         with path.open("rb") as stream:
             digest.update(path.as_posix().encode() + hashlib.file_digest(stream, "sha1").digest())

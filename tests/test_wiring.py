@@ -1,45 +1,43 @@
 """What dvc.yaml, the imports and the workflow promise each other."""
 
 import ast
+import re
 
 import pytest
 
 from ecglens.core.params import dotted_items
+from ecglens.provenance.code_files import STAGES_THAT_RUN_OWN_CODE, CodeFiles
 from tests.support import ROOT, load_yaml
 
 STAGES = {name: stage.get("do", stage) for name, stage in load_yaml(ROOT / "dvc.yaml")["stages"].items()}
+CODE = CodeFiles(ROOT)
+CODE_DEPS = [ROOT / dep for dep in STAGES["code"]["deps"]]
 
 
-def file_of(module):
-    base = ROOT / module.replace(".", "/")
-    return next((path for path in (base.with_suffix(".py"), base / "__init__.py") if path.is_file()), None)
+def listed(stage):
+    return [line.split()[0] for line in CODE.text(stage).splitlines()[1:] if "==" not in line]
 
 
-def imports_of(path):
-    """The project's files that a file imports, also within its functions."""
-    modules = set()
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            modules |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom):
-            modules |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-    parents = {".".join(parts[:n]) for parts in (module.split(".") for module in modules) for n in range(2, len(parts))}
-    return {file for module in modules | parents if (file := file_of(module))}
+@pytest.mark.parametrize("name", [name for name in STAGES if name != "code"])
+def test_a_stage_depends_on_its_script_and_its_code_file(name):
+    deps = STAGES[name]["deps"]
+    assert STAGES[name]["cmd"].split()[2] == f"stages.{name}"
+    assert deps[:2] == [f"stages/{name}.py", f"data/code/{name}.txt"]
+    assert not [dep for dep in deps if dep.startswith("ecglens")]
+    assert ("networks" in deps) == (name in STAGES_THAT_RUN_OWN_CODE)
 
 
-def has_code(path):
-    return len(ast.parse(path.read_text()).body) > 1
+def test_the_first_stage_depends_on_every_file_that_a_code_file_lists():
+    files = {file for stage in CODE.stages() for file in listed(stage)}
+    assert {"ecglens/weights/rules.json", "ecglens/evaluation/report/page.html", "stages/common.py"} <= files
+    assert sorted(file for file in files if not any(map((ROOT / file).is_relative_to, CODE_DEPS))) == []
 
 
-@pytest.mark.parametrize("name", STAGES)
-def test_deps_cover_every_module_that_a_stage_imports(name):
-    needed, waiting = set(), {file_of(STAGES[name]["cmd"].split()[2])}
-    while waiting:
-        needed |= waiting
-        waiting = {file for path in waiting for file in imports_of(path)} - needed
-    deps = [ROOT / dep for dep in STAGES[name]["deps"]]
-    needed -= {ROOT / "stages/__init__.py"}  # It only tunes the garbage collector.
-    assert sorted(str(path) for path in needed if has_code(path) and not any(map(path.is_relative_to, deps))) == []
+def test_no_module_imports_another_by_a_name_that_the_code_files_cannot_see():
+    dynamic = [
+        path for path in ROOT.glob("ecglens/**/*.py") if re.search(r"import_module|__import__", path.read_text())
+    ]
+    assert sorted(dynamic) == [ROOT / "ecglens/__init__.py", ROOT / "ecglens/core/import_paths.py"]
 
 
 def test_the_top_of_the_package_imports_nothing_that_a_stage_could_depend_on():

@@ -26,7 +26,8 @@ _LINKED_PATHS = (
     "ecglens",
     "stages",
     "networks",
-    *(f"data/{kind}" for kind in ("raw", "lists", "segments", "splits", "images", "features")),
+    "requirements.txt",
+    *(f"data/{kind}" for kind in ("code", "raw", "lists", "segments", "splits", "images", "features")),
 )
 Command = tuple[str, ...]  # A stage's name and its arguments.
 
