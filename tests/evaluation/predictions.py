@@ -35,6 +35,16 @@ def make_predictions(n_records=80, per_record=2, multi_label=True, skill=0.2, mo
     return table
 
 
+def binary_predictions(n_records=300, model="m", protocol="patient", seed=0):
+    """One segment per patient, whose label is drawn with the probability that the model gives."""
+    rng = np.random.default_rng(seed)
+    scores, names = rng.beta(0.7, 1.2, n_records), [f"r{n}" for n in range(n_records)]
+    table = pd.DataFrame({"protocol": protocol, "model": model, "database": "db", "record": names, "patient": names})
+    table["label"] = np.where(rng.random(n_records) < scores, "AF", "N")
+    table["predicted"] = np.where(scores > 0.5, "AF", "N")
+    return table.assign(sample=0, score_AF=scores, score_N=1 - scores, kind_of_score="calibrated")
+
+
 def run_evaluate(project, study, predictions, simulated=False, **params):
     """Add the study to the project's params.yaml, and run its `evaluate` stage."""
     path = project / "params.yaml"
@@ -44,7 +54,9 @@ def run_evaluate(project, study, predictions, simulated=False, **params):
     segments = project / "data/segments" / study
     for folder in (segments, project / "data/predictions"):
         folder.mkdir(parents=True, exist_ok=True)
-    (segments / "recipe.json").write_text(json.dumps({"simulated": simulated, "segment": {"length": 100, "rate": 10}}))
+    multi_label = any(predictions["label"].str.contains(";"))
+    recipe = {"simulated": simulated, "multi_label": multi_label, "segment": {"length": 100, "rate": 10}}
+    (segments / "recipe.json").write_text(json.dumps(recipe))
     (segments / "counts.csv").write_text("database,record,label,outcome,segments\n")
     write_table(project / f"data/predictions/{study}.csv", predictions)
     with contextlib.chdir(project):

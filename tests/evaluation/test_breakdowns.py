@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from ecglens.evaluation.report.formatting import with_interval
+from ecglens.core.targets import SingleLabel
+from ecglens.evaluation.pages.formatting import with_interval
 from ecglens.evaluation.scores.audit import score_audit
 from ecglens.evaluation.scores.breakdowns import NAME_ALONE, against_controls, per_database
 from ecglens.evaluation.scores.metrics import MEASURES, LabelScheme
@@ -13,7 +14,7 @@ def counts(rows, *keys):
 
 def test_the_databases_name_alone_is_a_baseline():
     rows = [("x", "p", "a", "a", 90), ("x", "p", "b", "a", 10), ("y", "q", "b", "b", 60), ("y", "q", "a", "a", 40)]
-    table = per_database(counts(rows, "database"), LabelScheme(["a", "b"], "b")).set_index("database")
+    table = per_database(counts(rows, "database"), LabelScheme(SingleLabel(["a", "b"]), "b")).set_index("database")
     assert table["accuracy"].to_dict() == {"x": 0.9, "y": 1, NAME_ALONE: 0.75}
 
 
@@ -27,17 +28,17 @@ def test_the_databases_name_alone_is_a_baseline():
 )
 def test_a_database_of_one_class_has_no_score_that_needs_another(positive, known):
     rows = [("x", "p", "a", "a", 90), ("x", "p", "a", "b", 10), ("y", "q", "b", "b", 60), ("y", "q", "a", "a", 40)]
-    table = per_database(counts(rows, "database"), LabelScheme(["a", "b"], positive)).set_index("database")
+    table = per_database(counts(rows, "database"), LabelScheme(SingleLabel(["a", "b"]), positive)).set_index("database")
     assert table.loc["x", list(MEASURES)].dropna().to_dict() == pytest.approx(known)
     assert table.loc["y"].notna().all()
 
 
-@pytest.mark.parametrize(("n_found", "shown"), [([90, 80], "85.0 (80.0–90.0)"), ([90], "90.0")])
+@pytest.mark.parametrize(("n_found", "shown"), [([90, 80], "85.0 (75.0–95.0)"), ([90], "90.0")])
 def test_draws_without_the_class_do_not_widen_its_interval(n_found, shown):
     rows = [("x", f"well{n}", "a", "a", 100) for n in range(8)]
     for n, found in enumerate(n_found):
         rows += [("x", f"ill{n}", "b", "b", found), ("x", f"ill{n}", "b", "a", 100 - found)]
-    table = per_database(counts(rows, "database"), LabelScheme(["a", "b"], "b")).set_index("database")
+    table = per_database(counts(rows, "database"), LabelScheme(SingleLabel(["a", "b"]), "b")).set_index("database")
     assert with_interval(table.loc["x"], "sensitivity") == shown
 
 
@@ -49,7 +50,9 @@ def test_the_gain_over_the_controls_is_paired():
         for n in range(8)
         for called in "ab"
     ]
-    table = against_controls(counts(rows, "model"), "selected/svm", LabelScheme(["a", "b"])).set_index("against")
+    table = against_controls(counts(rows, "model"), "selected/svm", LabelScheme(SingleLabel(["a", "b"]))).set_index(
+        "against"
+    )
     assert table.loc["all columns", ["gain", "gain_low", "gain_high"]].tolist() == pytest.approx([0.01] * 3)
     assert table.loc["random columns", ["draws", "gain"]].tolist() == pytest.approx([2, 0.03])
 

@@ -12,8 +12,8 @@ from ecglens.evaluation.scores.study import EvaluateParams, Evaluation
 from tests.evaluation.predictions import CLASSES, THRESHOLDS, make_predictions, score_matrix
 
 
-def evaluate(table, **params):
-    evaluation = Evaluation(table, EvaluateParams(headline="m", **params), "evaluate.x")
+def evaluate(table, multi_label=True, **params):
+    evaluation = Evaluation(table, EvaluateParams(headline="m", **params), "evaluate.x", multi_label=multi_label)
     return evaluation, evaluation.tables(window_s=10)
 
 
@@ -41,7 +41,7 @@ def test_multi_label_scores_equal_scikit_learns(unit):
     if unit == "record":
         table = table.groupby(["record", "label"]).mean(numeric_only=True).reset_index()
     truth, scores = truth_matrix(table), score_matrix(table)
-    summary = evaluation.summary(tables["models"])["patient"]
+    summary = evaluation.summary()["patient"]
     assert summary.pop("f1_low") < summary["f1"] < summary.pop("f1_high")
     assert summary == pytest.approx(expected_scores(truth, scores), abs=1e-6)
     per_class = tables["classes"]
@@ -58,9 +58,13 @@ def test_intervals_equal_scikit_learns_on_the_same_resamples(monkeypatch):
     weights = next(weight_batches(table["patient"].nunique()))[:30]
     monkeypatch.setattr("ecglens.evaluation.scores.ranking.weight_batches", lambda *_: np.split(weights, 3))
     truth, scores, patients = truth_matrix(table), score_matrix(table), pd.factorize(table["patient"], sort=True)[0]
+    monkeypatch.setattr("ecglens.evaluation.scores.ranking.N_RESAMPLES", 30)
+    n_patients = np.array([min(len(set(patients[own])), len(set(patients[~own]))) for own in truth.T])
     (found,) = evaluate(table)[1]["models"].to_dict("records")
     for key, function in (("auroc", oracle.roc_auc_score), ("average_precision", oracle.average_precision_score)):
-        values = [function(truth, scores, sample_weight=row[patients]) for row in weights]
+        observed = function(truth, scores, average=None)
+        resampled = np.array([function(truth, scores, average=None, sample_weight=row[patients]) for row in weights])
+        values = (observed + (resampled - observed) * n_patients / (n_patients - 1)).mean(axis=1)
         assert [found[f"{key}_low"], found[f"{key}_high"]] == pytest.approx(np.percentile(values, [2.5, 97.5]))
 
 
@@ -77,10 +81,10 @@ def test_pseudo_values_follow_the_auroc_of_a_resample():
 @pytest.mark.parametrize("unit", ["segment", "record"])
 def test_single_label_auroc_is_the_macro_average_of_one_against_the_rest(unit):
     table = make_predictions(multi_label=False)
-    evaluation, tables = evaluate(table, unit=unit)
+    evaluation, _ = evaluate(table, multi_label=False, unit=unit)
     if unit == "record":
         table = table.groupby(["record", "label"]).mean(numeric_only=True).reset_index()
-    summary, scores = evaluation.summary(tables["models"])["patient"], score_matrix(table)
+    summary, scores = evaluation.summary()["patient"], score_matrix(table)
     assert summary["auroc"] == pytest.approx(oracle.roc_auc_score(truth_matrix(table), scores), abs=1e-6)
     assert summary["accuracy"] == pytest.approx(
         np.mean(np.array(CLASSES)[scores.argmax(1)] == table["label"]), abs=1e-6
@@ -92,13 +96,13 @@ def test_a_class_without_positives_is_left_out_of_the_average():
     evaluation, tables = evaluate(table.assign(score_rare=0.1, threshold_rare=0.5))
     assert tables["classes"]["auroc"].isna().tolist() == [False, False, False, True]
     expected = oracle.roc_auc_score(truth_matrix(table), score_matrix(table))
-    assert evaluation.summary(tables["models"])["patient"]["auroc"] == pytest.approx(expected, abs=1e-6)
+    assert evaluation.summary()["patient"]["auroc"] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("change", [{"label": "MI"}, {"score_MI": np.nan}])
 def test_rows_of_one_class_or_without_scores_have_no_auroc(change):
-    evaluation, tables = evaluate(make_predictions(multi_label=False).assign(**change))
-    assert evaluation.summary(tables["models"])["patient"]["auroc"] is None
+    evaluation, _ = evaluate(make_predictions(multi_label=False).assign(**change), multi_label=False)
+    assert evaluation.summary()["patient"]["auroc"] is None
     assert roc_points(evaluation.headline, evaluation.scheme)["sensitivity"].isna().all()
 
 
@@ -115,7 +119,7 @@ def test_a_record_with_two_single_labels_is_refused():
     table = make_predictions(multi_label=False)
     table.loc[:1, "label"] = ["MI", "CD"]
     with pytest.raises(EcglensError, match=r"evaluate\.x\.unit: .* db/r0 are labelled MI and CD"):
-        evaluate(table, unit="record")
+        evaluate(table, multi_label=False, unit="record")
 
 
 def test_a_multi_label_study_has_no_positive_class():

@@ -24,7 +24,7 @@ def predictions(classes, n=600):
 
 def summary(table, **params):
     evaluation = Evaluation(table, EvaluateParams(**{"headline": "m"} | params), "evaluate.x")
-    return evaluation.summary(evaluation.per_model())["patient"]
+    return evaluation.summary()["patient"]
 
 
 @pytest.mark.parametrize(("classes", "positive"), [(["a", "b"], "b"), (["a", "b", "c"], None)])

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ecglens.core.targets import targets_of
 from ecglens.evaluation.scores import metrics
-from ecglens.evaluation.scores.bootstrap import bootstrap_counts, interval
+from ecglens.evaluation.scores.bootstrap import bootstrap_counts
+from ecglens.evaluation.scores.estimates import Estimate
 
 
 class Change(NamedTuple):
@@ -30,29 +32,16 @@ class StudyRun:
     auroc: pd.DataFrame | None  # auroc.csv, which earlier releases did not write
 
 
-class _Estimate(NamedTuple):
-    value: float
-    resamples: np.ndarray
-    is_valid: np.ndarray  # whether each resample holds the classes that the metric needs
-
-
-def _estimates(run: StudyRun, protocol: str, patients: pd.Index) -> dict[str, _Estimate]:
-    about = run.description
-    scheme = metrics.LabelScheme(about["classes"], about["positive"], about.get("multi_label", False))
-    counts = run.counts[run.counts["protocol"] == protocol]
-    by_patient = metrics.outcomes_by_group(
-        counts, patients.get_indexer(pd.Index(counts["patient"])), len(patients), scheme
-    )
-    resamples = by_patient.resampled()
-    values, resampled_values = metrics.summarise(by_patient.pooled(), scheme), metrics.summarise(resamples, scheme)
-    is_valid = metrics.can_score(resamples, scheme)
-    estimates = {key: _Estimate(float(values[key]), resampled_values[key], is_valid[key]) for key in metrics.MEASURES}
+def _estimates(run: StudyRun, protocol: str, patients: pd.Index) -> dict[str, Estimate]:
+    scheme = metrics.LabelScheme(targets_of(run.description), run.description["positive"])
+    by_patient = metrics.outcomes_by_patient(run.counts[run.counts["protocol"] == protocol], scheme, patients)
+    estimates = metrics.estimate_measures(by_patient, scheme)
     if run.auroc is not None:
         pseudo_values = run.auroc[run.auroc["protocol"] == protocol].set_index("patient")["pseudo_value"].dropna()
         if len(pseudo_values):
             auroc = float(pseudo_values.mean())
             resampled = bootstrap_counts(pseudo_values.reindex(patients, fill_value=auroc).to_numpy()) / len(patients)
-            estimates["auroc"] = _Estimate(auroc, resampled, np.ones(len(resampled), bool))
+            estimates["auroc"] = Estimate(auroc, resampled)
     return estimates
 
 
@@ -68,9 +57,9 @@ def measure_changes(old: StudyRun, new: StudyRun, protocol: str, *, is_paired: b
     for measure, before in old_estimates.items():
         if (after := new_estimates.get(measure)) is not None:
             change = Change(protocol, measure, before.value, after.value)
-            if is_paired:
-                low, high = interval(after.resamples - before.resamples, before.is_valid & after.is_valid)
-                change = change._replace(low=float(low), high=float(high))
+            low, high = after.minus(before).interval()
+            if is_paired and np.isfinite(low):
+                change = change._replace(low=low, high=high)
             changes.append(change)
     return changes
 

@@ -1,6 +1,7 @@
 """Fill the templates of the pages. In HTML, every inserted value is escaped."""
 
 import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ _ENVIRONMENT = Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
+# XML forbids control characters even when they are escaped, so one in a name would spoil a whole SVG file.
+_ENVIRONMENT.filters["printable"] = lambda text: re.sub(r"[\x00-\x1f]", " ", text)
 
 
 def render(template: str, **values: Any) -> bytes:

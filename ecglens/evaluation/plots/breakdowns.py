@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ecglens.evaluation.pages.formatting import PROTOCOLS
 from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, save_figure
 
-PROTOCOL_TITLES = {"random": "intra-patient", "patient": "inter-patient", "validation": "validation folds"}
 _N_NAMED_PATIENTS = 5
 _MOST_BARS = 300  # With more patients, a histogram is drawn instead of a bar for each.
 
 
 def _by_protocol(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    parts = [(title, table[table["protocol"] == protocol]) for protocol, title in PROTOCOL_TITLES.items()]
+    parts = [(title, table[table["protocol"] == protocol]) for protocol, title in PROTOCOLS.items()]
     return [(title, rows) for title, rows in parts if len(rows)]
 
 

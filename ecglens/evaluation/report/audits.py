@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ecglens.evaluation.report.formatting import MISSING, PROTOCOLS, bracketed, measure_name, percent, with_interval
+from ecglens.evaluation.pages.formatting import MISSING, PROTOCOLS, bracketed, measure_name, percent, with_interval
 from ecglens.evaluation.scores.audit import LENGTHS_S
 
 

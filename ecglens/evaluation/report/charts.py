@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ecglens.evaluation.report.formatting import PROTOCOLS
+from ecglens.evaluation.pages.formatting import PROTOCOLS
 from ecglens.evaluation.report.study_results import Score, StudyResults
 from ecglens.evaluation.report.summary import TEST_PROTOCOLS, Task, paper_tasks
 

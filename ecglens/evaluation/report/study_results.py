@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ecglens.core.files import read_json, read_table
-from ecglens.evaluation.report.formatting import measure_name
+from ecglens.evaluation.pages.formatting import measure_name
 from ecglens.evaluation.report.notes import StudyNotes
 
 _VIEW_PREFIX = "view_"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ecglens.evaluation.report.formatting import MISSING, PROTOCOLS, bracketed, join_words, percent
+from ecglens.evaluation.pages.formatting import MISSING, PROTOCOLS, bracketed, join_words, percent
 from ecglens.evaluation.report.study_results import Score, StudyResults
 
 TEST_PROTOCOLS = ("random", "patient")

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ecglens.core.files import read_table
-from ecglens.evaluation.report.formatting import MISSING, PROTOCOLS, bracketed, measure_name, percent, with_interval
+from ecglens.evaluation.pages.formatting import MISSING, PROTOCOLS, bracketed, measure_name, percent, with_interval
 from ecglens.evaluation.report.study_results import StudyResults
 from ecglens.evaluation.scores.metrics import MEASURES
 

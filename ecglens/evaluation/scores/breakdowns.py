@@ -18,13 +18,8 @@ _CONTROLS = {"all columns": "fused", "the lowest entropy": "control_lowest", "ra
 
 
 def _score_subset(counts: pd.DataFrame, scheme: LabelScheme) -> dict[str, float]:
-    """Score some of the rows. A metric that needs a class which they lack is left empty, and is not 0 or 1."""
     by_patient = metrics.outcomes_by_patient(counts, scheme)
-    scores = metrics.score_with_intervals(by_patient, scheme)
-    for measure, is_defined in metrics.can_score(by_patient.pooled(), scheme).items():
-        if not is_defined:
-            scores |= dict.fromkeys([measure, f"{measure}_low", f"{measure}_high"], np.nan)
-    return {"segments": int(by_patient.total.sum()), "patients": len(by_patient.total), **scores}
+    return metrics.subset_columns(by_patient, metrics.estimate_measures(by_patient, scheme), scheme)
 
 
 def per_record(counts: pd.DataFrame, scheme: LabelScheme) -> pd.DataFrame:
@@ -45,7 +40,7 @@ def per_database(counts: pd.DataFrame, scheme: LabelScheme) -> pd.DataFrame:
     rows = []
     for protocol, own in counts.groupby("protocol"):
         subsets = dict(list(own.groupby("database")))
-        learned = own if scheme.multi_label else own[own["label"].isin(scheme.classes)]
+        learned = own[scheme.targets.can_train(scheme.membership(own["label"]))]
         most_common = learned.groupby(["database", "label"])["count"].sum().unstack(fill_value=0).idxmax(axis=1)
         subsets[NAME_ALONE] = own.assign(predicted=own["database"].map(most_common).fillna(scheme.classes[0]))
         for name, subset in subsets.items():
@@ -87,11 +82,8 @@ def against_controls(counts: pd.DataFrame, headline: str, scheme: LabelScheme) -
     for protocol, own in counts.groupby("protocol"):
         accuracies = pd.DataFrame()  # The first row is of all patients, and each further row of one resample.
         for model, model_counts in own[own["model"].str.endswith(f"/{classifier}")].groupby("model"):
-            by_patient = metrics.outcomes_by_patient(model_counts, scheme)
-            accuracies[str(model)] = np.append(
-                metrics.summarise(by_patient.pooled(), scheme)["accuracy"],
-                metrics.summarise(by_patient.resampled(), scheme)["accuracy"],
-            )
+            accuracy = metrics.estimate_measures(metrics.outcomes_by_patient(model_counts, scheme), scheme)["accuracy"]
+            accuracies[str(model)] = np.append(accuracy.value, accuracy.resamples)
         for name, pattern in _CONTROLS.items():
             controls = accuracies.filter(regex=f"^{pattern}/")
             if n_controls := len(controls.columns):

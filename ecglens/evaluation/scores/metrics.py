@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecglens.core.labels import label_matrix
-from ecglens.evaluation.scores.bootstrap import bootstrap_counts, interval
+from ecglens.core.targets import Targets
+from ecglens.evaluation.scores.bootstrap import bootstrap_counts
+from ecglens.evaluation.scores.estimates import MIN_PATIENTS_FOR_INTERVAL, ClassEstimates, Estimate, as_columns
 
 MEASURES = ("accuracy", "sensitivity", "specificity", "precision", "f1")
 
@@ -19,16 +20,18 @@ MEASURES = ("accuracy", "sensitivity", "specificity", "precision", "f1")
 class LabelScheme:
     """The classes of a study. With a `positive` class, the metrics are that class's, and otherwise macro averages."""
 
-    classes: Sequence[str]
+    targets: Targets
     positive: str | None = None
-    multi_label: bool = False
+
+    @property
+    def classes(self) -> list[str]:
+        """The names of the classes, in the order of the columns of scores."""
+        return list(self.targets.classes)
 
     def membership(self, labels: pd.Series) -> np.ndarray:
         """Convert labels to an N × classes boolean matrix. A label that names no class gives a row of False."""
         codes, distinct = pd.factorize(labels)
-        if self.multi_label:
-            return np.asarray(label_matrix(distinct, self.classes)[codes])
-        return np.asarray((distinct.to_numpy(object)[:, None] == np.array(self.classes, object))[codes])
+        return np.asarray(self.targets.membership(distinct)[codes])
 
     def averaged_classes(self, occurs: np.ndarray) -> np.ndarray:
         """Mark the classes that a metric averages over: the positive class, or else all those that occur."""
@@ -46,6 +49,11 @@ class Outcomes:
     predicted: np.ndarray  # ... × classes: the rows for which the class was predicted
     correct: np.ndarray  # the rows whose whole label was predicted correctly
     total: np.ndarray
+
+    @property
+    def negatives(self) -> np.ndarray:
+        """The rows that do not belong to each class."""
+        return np.asarray(np.asarray(self.total)[..., None] - self.support)
 
     def _map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Outcomes":
         return Outcomes(**{name: function(counts) for name, counts in vars(self).items()})
@@ -93,10 +101,11 @@ def outcomes_by_group(counts: pd.DataFrame, groups: np.ndarray, n_groups: int, s
     )
 
 
-def outcomes_by_patient(counts: pd.DataFrame, scheme: LabelScheme) -> Outcomes:
-    """Sum a table from `count_outcomes` for each patient, in the sorted order of the patients' names."""
-    groups, patients = pd.factorize(counts["patient"], sort=True)
-    return outcomes_by_group(counts, groups, len(patients), scheme)
+def outcomes_by_patient(counts: pd.DataFrame, scheme: LabelScheme, patients: pd.Index | None = None) -> Outcomes:
+    """Sum a table from `count_outcomes` for each of the `patients`, which are by default its own, sorted by name."""
+    if patients is None:
+        patients = pd.Index(counts["patient"].unique()).sort_values()
+    return outcomes_by_group(counts, patients.get_indexer(pd.Index(counts["patient"])), len(patients), scheme)
 
 
 def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
@@ -105,33 +114,47 @@ def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
 
 def class_scores(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """Score each class against the rest. A ratio whose denominator is zero counts as 0."""
-    negatives = np.asarray(outcomes.total)[..., None] - outcomes.support
     false_positives = outcomes.predicted - outcomes.true_positives
     return {
         "sensitivity": _ratio(outcomes.true_positives, outcomes.support),
-        "specificity": _ratio(negatives - false_positives, negatives),
+        "specificity": _ratio(outcomes.negatives - false_positives, outcomes.negatives),
         "precision": _ratio(outcomes.true_positives, outcomes.predicted),
         "f1": _ratio(2 * outcomes.true_positives, outcomes.support + outcomes.predicted),
     }
 
 
-def summarise(outcomes: Outcomes, scheme: LabelScheme) -> dict[str, np.ndarray]:
+def estimate_classes(by_patient: Outcomes) -> dict[str, ClassEstimates]:
+    """Return sensitivity, specificity, precision and F1 for each class, with their resamples over patients."""
+    resamples = by_patient.resampled()
+    values, resampled_values = class_scores(by_patient.pooled()), class_scores(resamples)
+    estimates = {}
+    for measure in values:
+        if measure == "specificity":  # It rests on the rows outside the class.
+            rows_by_patient, rows_by_resample = by_patient.negatives, resamples.negatives
+        else:
+            rows_by_patient, rows_by_resample = by_patient.support, resamples.support
+        known_values = np.where(rows_by_resample > 0, resampled_values[measure], np.nan)
+        estimates[measure] = ClassEstimates(values[measure], known_values, (rows_by_patient > 0).sum(axis=0))
+    return estimates
+
+
+def estimate_measures(by_patient: Outcomes, scheme: LabelScheme) -> dict[str, Estimate]:
     """Return the `MEASURES`. In a multi-label study, accuracy is the share of rows whose labels are all right."""
-    is_averaged = scheme.averaged_classes(outcomes.support > 0)
-    summary = {"accuracy": _ratio(outcomes.correct, outcomes.total)}
-    for measure, per_class in class_scores(outcomes).items():
-        summary[measure] = _ratio((per_class * is_averaged).sum(axis=-1), is_averaged.sum(axis=-1))
-    return summary
+    n_correct, n_rows = bootstrap_counts(np.column_stack([by_patient.correct, by_patient.total])).T
+    pooled = by_patient.pooled()
+    accuracy = Estimate(float(_ratio(pooled.correct, pooled.total)), n_correct / np.where(n_rows > 0, n_rows, np.nan))
+    is_averaged = scheme.averaged_classes(pooled.support > 0)
+    averages = {measure: classes.average(is_averaged) for measure, classes in estimate_classes(by_patient).items()}
+    return {"accuracy": accuracy, **averages}
 
 
-def can_score(outcomes: Outcomes, scheme: LabelScheme) -> dict[str, np.ndarray]:
+def _can_score(outcomes: Outcomes, scheme: LabelScheme) -> dict[str, np.ndarray]:
     """Say for each of the `MEASURES` whether the rows hold the positives and negatives that it needs."""
     occurs = outcomes.support > 0
     is_scored = scheme.averaged_classes(occurs) & occurs
-    is_in_every_row = outcomes.support == np.asarray(outcomes.total)[..., None]
     has_rows = np.asarray(outcomes.total > 0)
     has_positives = is_scored.any(axis=-1)
-    has_negatives = np.where(has_positives, (is_scored & ~is_in_every_row).any(axis=-1), has_rows)
+    has_negatives = np.where(has_positives, (is_scored & (outcomes.negatives > 0)).any(axis=-1), has_rows)
     return {
         "accuracy": has_rows,
         "sensitivity": has_positives,
@@ -141,15 +164,14 @@ def can_score(outcomes: Outcomes, scheme: LabelScheme) -> dict[str, np.ndarray]:
     }
 
 
-def score_with_intervals(by_patient: Outcomes, scheme: LabelScheme) -> dict[str, float]:
-    """Return the `MEASURES`, each with the `_low` and `_high` end of its 95% interval over patients.
+def subset_columns(by_patient: Outcomes, estimates: Mapping[str, Estimate], scheme: LabelScheme) -> dict[str, float]:
+    """Return the size and the scores of a part of the test set.
 
-    A resample that lacks a class which a metric needs is left out of that metric's interval.
+    A metric that needs a class which the part lacks is left empty, and is not 0 or 1.
     """
-    resamples = by_patient.resampled()
-    resampled_scores, is_valid = summarise(resamples, scheme), can_score(resamples, scheme)
-    scores = {measure: float(value) for measure, value in summarise(by_patient.pooled(), scheme).items()}
-    for measure in MEASURES:
-        low, high = interval(resampled_scores[measure], is_valid[measure])
-        scores |= {f"{measure}_low": float(low), f"{measure}_high": float(high)}
-    return scores
+    undefined = [measure for measure, is_defined in _can_score(by_patient.pooled(), scheme).items() if not is_defined]
+    scores = as_columns({**estimates, **dict.fromkeys(undefined, Estimate(np.nan, np.empty(0)))})
+    n_patients = (by_patient.support > 0).sum(axis=0)
+    is_too_few = scheme.averaged_classes(n_patients > 0) & (n_patients < MIN_PATIENTS_FOR_INTERVAL)
+    sizes = {"segments": int(by_patient.total.sum()), "patients": len(by_patient.total)}
+    return {**sizes, **scores, "classes_with_too_few_patients": int(is_too_few.sum())}

@@ -16,7 +16,7 @@ def confusion_cells(predictions: pd.DataFrame, scheme: LabelScheme) -> pd.DataFr
     In a multi-label study, a cell counts the rows that have the class `label` and for which the class `predicted` was
     predicted. A row can then count in several cells, and the diagonal's share is each class's sensitivity.
     """
-    if scheme.multi_label:
+    if scheme.targets.is_multi_label:
         return pd.concat(_multi_label_cells(rows, scheme) for _, rows in predictions.groupby("protocol"))
     counts = predictions.groupby(["protocol", "label"])["predicted"].value_counts().unstack(fill_value=0)
     counts = counts.reindex(columns=pd.Index(scheme.classes, name="predicted"), fill_value=0)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecglens.evaluation.scores.bootstrap import interval, weight_batches
+from ecglens.evaluation.scores.bootstrap import N_RESAMPLES, weight_batches
+from ecglens.evaluation.scores.estimates import ClassEstimates, Estimate
 from ecglens.evaluation.scores.metrics import LabelScheme
 
 RANKING_MEASURES = ("auroc", "average_precision")
@@ -30,8 +31,17 @@ class ScoredRows:
         patient_numbers, patients = pd.factorize(predictions["patient"], sort=True)
         is_true = scheme.membership(predictions["label"])
         scores = predictions[[f"score_{name}" for name in scheme.classes]].to_numpy(float)
-        is_kept = is_true.any(axis=1) | scheme.multi_label
+        is_kept = scheme.targets.can_train(is_true)
         return cls(is_true[is_kept], scores[is_kept], patient_numbers[is_kept], patients)
+
+    def labelled_with(self, is_class: np.ndarray) -> "ScoredRows":
+        """Keep the rows that have at least one of the marked classes."""
+        is_kept = self.is_true[:, is_class].any(axis=1)
+        return ScoredRows(self.is_true[is_kept], self.scores[is_kept], self.patient_numbers[is_kept], self.patients)
+
+    def count_patients(self, is_counted: np.ndarray) -> int:
+        """Return the number of patients among the marked rows."""
+        return len(np.unique(self.patient_numbers[is_counted]))
 
     def rankable_classes(self) -> list[int]:
         """Return the positions of the classes that have both positive and negative rows."""
@@ -76,42 +86,37 @@ class _ClassRanking:
         return np.where(n_pairs[:, None] > 0, np.column_stack([auroc, average_precision]), np.nan)
 
 
-def _mean_of_known(values: np.ndarray) -> np.ndarray:
-    is_known = np.isfinite(values)
-    sums, counts = np.where(is_known, values, 0).sum(axis=0), is_known.sum(axis=0)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+def rank_classes(
+    rows: ScoredRows, *, with_intervals: bool, is_wanted: np.ndarray | None = None
+) -> dict[str, ClassEstimates]:
+    """Return the `RANKING_MEASURES` of each class. They are NaN for a class without both positives and negatives.
 
-
-def _with_intervals(values: np.ndarray) -> dict[str, float]:
-    """Return each measure with its interval. The first row of `values` is the score, and the rest are resamples."""
-    named: dict[str, float] = {}
-    for measure, (value, *resamples) in zip(RANKING_MEASURES, values.T, strict=True):
-        low, high = interval(np.array(resamples), np.isfinite(resamples)) if resamples else (np.nan, np.nan)
-        named |= {measure: float(value), f"{measure}_low": float(low), f"{measure}_high": float(high)}
-    return named
-
-
-def score_ranking(
-    rows: ScoredRows, scheme: LabelScheme, *, with_intervals: bool
-) -> tuple[dict[str, float], pd.DataFrame]:
-    """Return the `RANKING_MEASURES` of a model, and a table of them with a row per class.
-
-    AUROC is the macro average over the classes that have both positives and negatives. So is average precision,
-    unless the study names a positive class. A value that is undefined, or an interval that was not asked for, is NaN.
+    Resampling is slow, so it is done only `with_intervals`. `is_wanted` can mark the classes to score.
     """
-    n_patients, by_class = len(rows.patients), {}
+    n_patients, n_classes = len(rows.patients), rows.is_true.shape[1]
+    # The first row is of all patients, and each further row of one resample.
+    values = np.full((1 + with_intervals * N_RESAMPLES, n_classes, len(RANKING_MEASURES)), np.nan)
+    n_patients_of_class = np.zeros(n_classes, int)
     for column in rows.rankable_classes():
-        ranking = _ClassRanking(rows, column)
-        values = [ranking.score(np.ones((1, n_patients)))]
-        if with_intervals:
-            values += [ranking.score(weights) for weights in weight_batches(n_patients, ranking.n_levels)]
-        by_class[scheme.classes[column]] = np.concatenate(values)
-    undefined = np.full((1, len(RANKING_MEASURES)), np.nan)
-    overall = _mean_of_known(np.stack(list(by_class.values()) or [undefined]))
-    if scheme.positive in by_class:
-        overall[:, 1] = by_class[scheme.positive][:, 1]
-    per_class = pd.DataFrame(_with_intervals(by_class.get(name, undefined)) for name in scheme.classes)
-    return _with_intervals(overall), per_class
+        if is_wanted is not None and not is_wanted[column]:
+            continue
+        ranking, is_true = _ClassRanking(rows, column), rows.is_true[:, column]
+        batches = weight_batches(n_patients, ranking.n_levels) if with_intervals else ()
+        values[:, column] = np.concatenate([ranking.score(np.ones((1, n_patients))), *map(ranking.score, batches)])
+        n_patients_of_class[column] = min(rows.count_patients(is_true), rows.count_patients(~is_true))
+    return {
+        measure: ClassEstimates(values[0, :, number], values[1:, :, number], n_patients_of_class)
+        for number, measure in enumerate(RANKING_MEASURES)
+    }
+
+
+def average_rankings(by_class: dict[str, ClassEstimates], scheme: LabelScheme) -> dict[str, Estimate]:
+    """Average the result of `rank_classes`. Average precision is that of the positive class, if there is one."""
+    is_ranked = np.isfinite(by_class["auroc"].values)
+    return {
+        "auroc": by_class["auroc"].average(is_ranked),
+        "average_precision": by_class["average_precision"].average(scheme.averaged_classes(is_ranked)),
+    }
 
 
 def _share_below(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -139,12 +144,15 @@ def auroc_pseudo_values(rows: ScoredRows) -> pd.Series:
     return pd.Series(np.mean(per_class, axis=0) if per_class else np.nan, rows.patients)
 
 
-def roc_curve(is_true: np.ndarray, scores: np.ndarray, false_positive_rates: np.ndarray) -> np.ndarray:
-    """Return the sensitivity at each of the given false positive rates."""
+def accepted_counts(is_true: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the true and the false positives at each threshold, from above the highest score down to the lowest."""
     order = np.argsort(-scores, kind="stable")
     is_last_of_tie = np.append(np.diff(scores[order]) != 0, True)
+    true_positives, false_positives = (np.cumsum(own[order])[is_last_of_tie] for own in (is_true, ~is_true))
+    return np.append(0, true_positives), np.append(0, false_positives)
 
-    def accepted_share(is_counted: np.ndarray) -> np.ndarray:
-        return np.asarray(np.append(0, np.cumsum(is_counted[order])[is_last_of_tie]) / is_counted.sum())
 
-    return np.asarray(np.interp(false_positive_rates, accepted_share(~is_true), accepted_share(is_true)))
+def roc_curve(is_true: np.ndarray, scores: np.ndarray, false_positive_rates: np.ndarray) -> np.ndarray:
+    """Return the sensitivity at each of the given false positive rates."""
+    sensitivities, rates = (counts / counts[-1] for counts in accepted_counts(is_true, scores))
+    return np.asarray(np.interp(false_positive_rates, rates, sensitivities))

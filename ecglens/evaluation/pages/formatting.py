@@ -1,13 +1,24 @@
-"""The words and number formats that all parts of the report share. Scores are shown in percent."""
+"""The words and number formats that the report, the plots and the model card share. Scores are shown in percent."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
-PROTOCOLS = {"random": "intra-patient", "patient": "inter-patient", "validation": "validation folds"}
+PROTOCOLS = {
+    "random": "intra-patient",
+    "patient": "inter-patient",
+    "validation": "validation folds",
+    "external": "external",
+}
 MISSING = "–"
-_MEASURE_NAMES = {"f1": "F1", "auroc": "AUROC", "average_precision": "average precision"}
+_MEASURE_NAMES = {
+    "f1": "F1",
+    "auroc": "AUROC",
+    "average_precision": "average precision",
+    "brier": "Brier score",
+    "calibration_error": "calibration error",
+}
 
 
 def measure_name(measure: str) -> str:
