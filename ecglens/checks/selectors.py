@@ -1,13 +1,16 @@
 """Check that each selector, such as `mitdb/DS1`, matches a record that the project has or will fetch."""
 
+import posixpath
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import PurePosixPath
+from typing import Any
 
-from ecglens.checks.parameters import CheckResult, Parameters, as_strings
+from ecglens.checks.parameters import CheckResult, Parameters, as_mapping, as_strings
 from ecglens.core.errors import EcglensError
-from ecglens.core.params import Fault, did_you_mean, validate
-from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, SIMULATED, describe_database, selects
-from ecglens.datasets.fetch import FetchParams, annotated_records, require_records
+from ecglens.core.params import Fault, did_you_mean, parse_yaml, validate
+from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, SIMULATED, describe_database, published_name, selects
+from ecglens.datasets.fetch import FetchParams, FetchParamsError, annotated_records, require_records
 from ecglens.datasets.listing import databases_of, record_names
 from ecglens.datasets.simulate import SimulateParams, cohort_names
 
@@ -34,6 +37,14 @@ def record_selectors(params: Parameters) -> dict[str, dict[str, list[str]]]:
     return blocks
 
 
+def _outputs_of(stage: dict[str, Any]) -> Iterator[PurePosixPath]:
+    """Yield the paths under a stage's `outs`. Each entry is a path, or a mapping from a path to its options."""
+    stage = as_mapping(stage.get("do", stage))
+    for entry in stage.get("outs") or ():
+        for path in as_mapping(entry) or [entry]:
+            yield PurePosixPath(posixpath.normpath(posixpath.join(str(stage.get("wdir", "")), str(path))))
+
+
 class KnownRecords:
     """The names of each database's records, as far as they can be known.
 
@@ -56,10 +67,15 @@ class KnownRecords:
 
     def exists(self, database: str) -> bool:
         """Tell whether the project has a database, or will get it from one of its stages."""
-        if database in self.databases:
-            return True
+        return database in self.databases or database in self._made_by_stages
+
+    @cached_property
+    def _made_by_stages(self) -> set[str]:
+        """The folders of `data/raw` in which a stage of dvc.yaml has an output."""
         pipeline = self._params.project / "dvc.yaml"
-        return bool(database) and pipeline.is_file() and f"data/raw/{database}".encode() in pipeline.read_bytes()
+        stages = parse_yaml(pipeline.read_bytes(), str(pipeline)).get("stages") if pipeline.is_file() else None
+        outputs = [path.parts for stage in as_mapping(stages).values() for path in _outputs_of(as_mapping(stage))]
+        return {parts[2] for parts in outputs if len(parts) > 2 and parts[:2] == ("data", "raw")}
 
     def names(self, database: str) -> list[str] | None:
         """Return the names of a database's records, or None if they cannot be known yet."""
@@ -80,7 +96,7 @@ class KnownRecords:
             records = validate(FetchParams, section, "").records
         except EcglensError:
             return None  # The check of the section itself reports this.
-        if records == "all" or database == PTB_XL:  # PTB-XL's names depend on the folds in its table.
+        if records == "all" or published_name(database) == PTB_XL:  # PTB-XL's names depend on the folds in its table.
             return None
         return list(records or describe_database(database).records) or None
 
@@ -98,7 +114,7 @@ def _selector_fault(selector: str, known: KnownRecords) -> str | None:
     names = known.names(database)
     if names is not None:
         is_valid = any(selects([selector], database, name) for name in names)
-    elif database == PTB_XL:
+    elif published_name(database) == PTB_XL:
         # Its records lie in folders, so a single word without wildcards can only be a group.
         is_valid = part in ("", *groups) or any(letter in part for letter in "/*?[")
     else:
@@ -123,9 +139,8 @@ def _check_fetch(params: Parameters, known: KnownRecords) -> Iterator[Fault]:
             require_records(database, fetch)
             if names := known.names(database):
                 annotated_records(database, fetch, names)
-        except EcglensError as error:
-            key, _, cause = str(error).partition(": ")
-            yield Fault(key, cause)
+        except FetchParamsError as error:
+            yield error.fault
 
 
 def _study_selectors(params: Parameters, study: str) -> Iterator[tuple[str, list[str]]]:

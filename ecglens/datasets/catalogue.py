@@ -5,13 +5,14 @@ mirror give the same study.
 """
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from ecglens.core.labels import SEPARATOR
 
 SIMULATED = "simulated"
 PTB_XL = "ptb-xl"
+PTB_XL_FULL = "ptb-xl-full"
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Database:
     """What is known about a database before any of it is downloaded."""
 
     records: tuple[str, ...] = ()  # fetched by default
+    published_as: str | None = None  # its name at the source, if this entry is a second selection of that database
     version: str = "1.0.0"
     annotators: tuple[str, ...] = ("atr",)  # the extensions of the annotation files that are fetched by default
     signals: bool = True  # whether the signals are fetched by default
@@ -147,11 +149,18 @@ CATALOGUE = {
     ),
     SIMULATED: Database(label_rhythms=_CHALLENGE_RHYTHMS),
 }
+# A second name, so that a project can hold all of PTB-XL while its other studies keep their first 1,987 records.
+CATALOGUE[PTB_XL_FULL] = replace(CATALOGUE[PTB_XL], records=(), published_as=PTB_XL)
 
 
 def describe_database(database: str) -> Database:
     """Return a database's entry in the catalogue, or the defaults if it has none."""
     return CATALOGUE.get(database) or Database()
+
+
+def published_name(database: str) -> str:
+    """Return the name under which the source publishes a database."""
+    return describe_database(database).published_as or database
 
 
 def _matches(part: str, database: str, record: str) -> bool:

@@ -11,7 +11,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.datasets.catalogue import describe_database
 from ecglens.datasets.listing import RecordEntry
 from ecglens.io.wfdb.annotations import Annotations, interpret, read_annotations
-from ecglens.io.wfdb.header import lead_names, read_header, read_samples, samples_per_frame
+from ecglens.io.wfdb.header import lead_names, read_all_signals, read_header, read_samples, samples_per_frame
 from ecglens.signals.resampling import fill_gaps, resample
 
 
@@ -113,7 +113,7 @@ def read_record(
     if max(rate_multiples) > 1:
         signals = _read_multi_frequency(entry.path, channels, rate_channel)
     else:
-        signals = read_samples(entry.path).p_signal.T[channels]
+        signals = read_all_signals(entry.path, header)[channels]
     rate_hz = float(header.fs * rate_multiples[rate_channel])
     annotations = annotations_of(entry, annotator, rate_hz)
     return AnnotatedRecord(entry, rate_hz, [leads[channel] for channel in channels], signals, annotations)

@@ -12,9 +12,9 @@ from pydantic import AfterValidator, TypeAdapter, field_validator
 from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError
-from ecglens.core.params import Name, ParamsSection, Positive
+from ecglens.core.params import Fault, Name, ParamsSection, Positive
 from ecglens.datasets import ptbxl
-from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, describe_database, selects
+from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, describe_database, published_name, selects
 from ecglens.datasets.download import Downloader, sha256
 from ecglens.datasets.record_files import fetch_record
 from ecglens.datasets.remote import RemoteDatabase, check_relative_path
@@ -48,6 +48,14 @@ class FetchParams(ParamsSection):
         return TypeAdapter(list[RelativePath]).validate_python(value, strict=True)
 
 
+class FetchParamsError(EcglensError):
+    """A key of `fetch.<database>` does not suit that database. `fault` holds the key and the cause."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        self.fault = Fault(key, cause)
+        super().__init__(str(self.fault))
+
+
 def _warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
@@ -55,9 +63,8 @@ def _warn(message: str) -> None:
 def require_records(database: str, params: FetchParams) -> None:
     """Refuse a database for which neither the parameters nor the catalogue name any record."""
     if not params.records and not describe_database(database).records:
-        raise EcglensError(
-            f"fetch.{database}.records: must be a list of records, or `all`, since the catalogue lacks this database"
-        )
+        cause = "must be a list of records, or `all`, since the catalogue names none for this database"
+        raise FetchParamsError(f"fetch.{database}.records", cause)
 
 
 def annotated_records(database: str, params: FetchParams, records: Sequence[str]) -> set[str]:
@@ -68,7 +75,7 @@ def annotated_records(database: str, params: FetchParams, records: Sequence[str]
     for part in params.annotated:
         matches = {record for record in records if selects([f"{database}/{part}"], database, record)}
         if not matches:
-            raise EcglensError(f"fetch.{database}.annotated: '{database}/{part}' names none of its records")
+            raise FetchParamsError(f"fetch.{database}.annotated", f"'{database}/{part}' names none of its records")
         chosen |= matches
     return chosen
 
@@ -77,7 +84,7 @@ def _choose_records(remote: RemoteDatabase, database: str, params: FetchParams) 
     known = describe_database(database)
     if params.records != "all":
         records = list(params.records or known.records)
-    elif database == PTB_XL:
+    elif published_name(database) == PTB_XL:
         records = ptbxl.list_records(remote)
         n_published = ptbxl.N_RECORDS.get(params.version or known.version, 0)
         if len(records) < n_published:
@@ -91,7 +98,7 @@ def _choose_records(remote: RemoteDatabase, database: str, params: FetchParams) 
 
 def _describe_records(remote: RemoteDatabase, database: str, params: FetchParams, records: list[str]) -> pd.DataFrame:
     """Return each record's name at the `source` and local name `record`, and any `label`, `fold` and `patient`."""
-    if database == PTB_XL:
+    if published_name(database) == PTB_XL:
         table = ptbxl.describe_records(remote, records)
     else:
         table = pd.DataFrame({"source": records, "record": records})
@@ -161,7 +168,8 @@ def fetch_database(source: Downloader, database: str, params: FetchParams, folde
     """Fetch and verify a database's records, and write its `labels.csv` and `patients.csv` where it has them."""
     require_records(database, params)
     known = describe_database(database)
-    remote = RemoteDatabase(source, database, params.version or known.version, is_immutable=database in CATALOGUE)
+    version = params.version or known.version
+    remote = RemoteDatabase(source, published_name(database), version, is_immutable=database in CATALOGUE)
     publishes_checksums = database in CATALOGUE and not known.content_digest
     if publishes_checksums and not remote.checksums and not params.minutes:
         raise EcglensError(

@@ -16,7 +16,7 @@ import pandas as pd
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_table
 from ecglens.core.labels import SEPARATOR
-from ecglens.datasets.catalogue import describe_database, selects
+from ecglens.datasets.catalogue import describe_database, published_name, selects
 from ecglens.datasets.tables import read_folds, read_labels, read_patients
 
 _COLUMNS = ["database", "record", "patient", "label", "fold", "sha256"]
@@ -28,7 +28,7 @@ class RecordEntry:
 
     database: str
     name: str  # includes the sub-folders below the database's folder
-    patient: str  # starts with the database's name, so that patients of different databases never collide
+    patient: str  # starts with the database's published name, so that patients of different databases never collide
     path: Path  # without an extension
     label: str = ""  # several labels are joined by ";"
     fold: int | None = None  # the cross-validation fold that the database assigns
@@ -110,7 +110,7 @@ def list_database(folder: Path, *, hashed: bool = True) -> pd.DataFrame:
             {
                 "database": database,
                 "record": record,
-                "patient": f"{database}/{patients.get(record, record)}",
+                "patient": f"{published_name(database)}/{patients.get(record, record)}",
                 "label": labels.get(record, ""),
                 "fold": folds.get(record),
                 "sha256": _hash_files(files[record]) if hashed else "",

@@ -16,6 +16,7 @@ from ecglens.io.wfdb.header import (
     parse_header,
     read_samples,
     signal_bytes,
+    split_header,
     write_header,
 )
 from ecglens.io.wfdb.marks import parse_marks
@@ -41,16 +42,16 @@ def _fetch_header(remote: RemoteDatabase, record: str, target: Path) -> Any:
     path = Path(f"{target}.hea")
 
     def header_fault(data: bytes) -> str | None:
-        path.write_bytes(data)
-        fields = header_fields(path)
+        fields = split_header(data)
         if len(fields[0]) < 2 or not fields[0][1].isdecimal():
             return "it is not a WFDB header"
         if "/" not in fields[0][0] and len(fields) <= int(fields[0][1]):
             return "it describes fewer signals than it promises"
         return None
 
-    path.write_bytes(remote.read(f"{record}.hea", header_fault))
-    if "/" in "".join(header_fields(path)[0][:1]):
+    text = remote.read(f"{record}.hea", header_fault)
+    path.write_bytes(text)
+    if "/" in "".join(split_header(text)[0][:1]):
         raise EcglensError(
             f"{remote.shown}/{record} is a multi-segment record, which `fetch` does not support. "
             "List its segments as records, or copy the database into data/raw and track it with `dvc add`"

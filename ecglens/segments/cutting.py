@@ -60,11 +60,9 @@ def describe_segments(
 
 def plain_segments(signal: np.ndarray, positions: np.ndarray, cut: CutParams) -> Arrays:
     """Return the array `signals`, N × leads × length, of a study without `context`. Each lead is scaled by itself."""
-    leads = np.atleast_2d(signal)
-    segments = np.empty((len(positions), len(leads), cut.length), np.float32)
-    for index, lead in enumerate(leads):
-        segments[:, index] = SCALERS[cut.scale](gather(lead, positions - cut.n_before, cut.length))
-    return {"signals": segments}
+    by_lead = gather(np.atleast_2d(signal), positions - cut.n_before, cut.length)  # leads × N × length
+    scaled = SCALERS[cut.scale](by_lead.reshape(-1, cut.length)).reshape(by_lead.shape)
+    return {"signals": np.ascontiguousarray(scaled.swapaxes(0, 1), np.float32)}
 
 
 def cut_segments(signal: np.ndarray, positions: np.ndarray, cut: CutParams, breaks: np.ndarray | None = None) -> Arrays:

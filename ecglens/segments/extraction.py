@@ -1,7 +1,6 @@
-"""Cut the planned segments of a study, and their augmented copies, one record at a time."""
+"""Cut the planned segments of a study, and their augmented copies."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,20 +15,30 @@ from ecglens.segments.augment.variants import LeadVariant, clean_variants, noisy
 from ecglens.segments.cutting import cut_segments, describe_segments, plain_segments
 from ecglens.segments.labels import NO_CLASS, label_beats
 from ecglens.segments.params import NEIGHBOUR_SYMBOLS, NOISE, SegmentParams
-from ecglens.segments.planning import MIN_RECORDS_FOR_WORKERS, window_rows
+from ecglens.segments.planning import (
+    MIN_RECORDS_FOR_WORKERS,
+    columns_of,
+    concatenate_rows,
+    constant_columns,
+    window_rows,
+)
 from ecglens.segments.reading import read_study_leads
+from ecglens.signals.denoising import preprocess
 from ecglens.signals.gathering import gather, window_starts
+from ecglens.signals.resampling import rate_ratio
 
 # The columns of segments.csv. `view` is 0 for the segments that are scored, and counts a record's training-only
 # variants from 1. It has nothing to do with the image views of a multi-view study.
 COLUMNS = ["database", "record", "patient", "lead", "view", "sample", "label", "rhythm", "noisy"]
 
 _MIN_ROWS_FOR_WORKERS = 20_000  # With fewer rows, starting worker processes costs more than it saves.
+_ROWS_PER_TASK = 200  # Short records share a task, since starting one costs more than cutting such a record.
 _UNREADABLE_SHARE = {"windows": 0.12, "beats": 0.01}  # of a noisy copy, which is buried in noise
 _NOISE_WINDOW_SHARE = 0.7  # A window with more unreadable samples than this is labelled as noise,
 _AMBIGUOUS_WINDOW_SHARE = 0.2  # and one with more than this is not learned at all.
 
 Batch = tuple[pd.DataFrame, Arrays]
+PlannedRecord = tuple[RecordEntry, Arrays]  # a record, and the columns of its rows in the plan
 
 
 def label_noisy_windows(variant: LeadVariant, params: SegmentParams) -> pd.DataFrame:
@@ -73,44 +82,68 @@ def _cut_arrays(variant: LeadVariant, positions: np.ndarray, params: SegmentPara
 
 def _variants(record: AnnotatedRecord, params: SegmentParams, rng: np.random.Generator) -> list[LeadVariant]:
     """Return the signal that is scored, followed by the other leads and the noisy copies, which only train."""
-    leads = list(clean_variants(record, params.rate, params.denoise))
     if params.channels:
-        return [replace(leads[0], signal=np.stack([lead.signal for lead in leads]))]
+        ratio = rate_ratio(record.rate_hz, params.rate)
+        signals = preprocess(record.signals, ratio, params.rate, params.denoise)
+        return [LeadVariant(record, record.leads[0], signals, float(ratio))]
+    leads = list(clean_variants(record, params.rate, params.denoise))
     sources = [record] * params.noisy_copies + [retime(record, rng) for _ in range(params.retimed_copies)]
     unreadable_share = _UNREADABLE_SHARE[params.around]
     return leads + [noisy_variant(source, params.rate, params.denoise, unreadable_share, rng) for source in sources]
 
 
-def _cut_record(entry: RecordEntry, planned: pd.DataFrame, params: SegmentParams, seed: int) -> list[Batch]:
+def _cut_record(
+    entry: RecordEntry, planned: Arrays, params: SegmentParams, seed: int
+) -> Iterator[tuple[Arrays, Arrays]]:
+    """Yield the table's columns and the arrays of each variant of a record."""
     record = read_study_leads(entry, params, other_leads=params.other_leads)
     rng = record_rng(record, seed)
-    batches = []
     for number, variant in enumerate(_variants(record, params, rng)):
-        table = planned if variant.unreadable is None else _label_noisy_copy(variant, params, rng)
-        if table.empty:
+        rows = planned if variant.unreadable is None else columns_of(_label_noisy_copy(variant, params, rng))
+        if n_rows := len(rows["position"]):
+            origin = constant_columns(
+                n_rows,
+                database=entry.database,
+                record=entry.name,
+                patient=entry.patient,
+                lead=variant.lead,
+                view=number,
+                given_fold=np.nan if entry.fold is None else entry.fold,
+            )
+            yield rows | origin, _cut_arrays(variant, rows["position"], params)
+
+
+def _cut_records(records: Sequence[PlannedRecord], params: SegmentParams, seed: int) -> Batch:
+    tables, arrays = zip(*(cut for record in records for cut in _cut_record(*record, params, seed)), strict=True)
+    columns = [*COLUMNS, "given_fold"] if any(entry.fold is not None for entry, _ in records) else COLUMNS
+    table = concatenate_rows([{name: table[name] for name in columns} for table in tables])
+    return pd.DataFrame(table), concatenate_rows(arrays)
+
+
+def _group_records(entries: Sequence[RecordEntry], kept: pd.DataFrame) -> Iterator[list[PlannedRecord]]:
+    """Yield the records that have rows in `kept`, in groups that are each worth a task."""
+    columns = columns_of(kept[["sample", "position", "label", "rhythm", "noisy"]])
+    rows_by_record = kept.groupby(["database", "record"]).indices
+    group: list[PlannedRecord] = []
+    n_rows = 0
+    for entry in entries:
+        if (rows := rows_by_record.get((entry.database, entry.name))) is None:
             continue
-        arrays = _cut_arrays(variant, table["position"].to_numpy(), params)
-        table = table.assign(
-            database=entry.database, record=entry.name, patient=entry.patient, lead=variant.lead, view=number
-        )[COLUMNS]
-        if entry.fold is not None:
-            table = table.assign(given_fold=entry.fold)
-        batches.append((table, arrays))
-    return batches
+        group.append((entry, {name: column[rows] for name, column in columns.items()}))
+        n_rows += len(rows)
+        if n_rows >= _ROWS_PER_TASK:
+            yield group
+            group, n_rows = [], 0
+    if group:
+        yield group
 
 
 def cut_study(entries: Sequence[RecordEntry], plan: pd.DataFrame, params: SegmentParams, seed: int) -> Iterator[Batch]:
-    """Yield the table and the arrays of each variant of each record, with the rows in time order.
+    """Yield the table and the arrays of a few records at a time, with the rows of each variant in time order.
 
-    The table has `COLUMNS`, and also `given_fold` if the record's database assigns it to a fold.
+    The table has `COLUMNS`, and also `given_fold` if the records' database assigns them to folds.
     """
-    planned = dict(list(plan[plan["dropped"] == ""].groupby(["database", "record"])))
-    tasks = [
-        (entry, planned[entry.database, entry.name], params, seed)
-        for entry in entries
-        if (entry.database, entry.name) in planned
-    ]
+    groups = list(_group_records(entries, plan[plan["dropped"] == ""]))
     many_descriptors = bool(params.descriptions) and len(plan) >= _MIN_ROWS_FOR_WORKERS
-    use_workers = many_descriptors or len(tasks) >= MIN_RECORDS_FOR_WORKERS
-    for batches in run_tasks(_cut_record, tasks, "cutting", here=not use_workers):
-        yield from batches
+    use_workers = many_descriptors or sum(map(len, groups)) >= MIN_RECORDS_FOR_WORKERS
+    yield from run_tasks(_cut_records, [(group, params, seed) for group in groups], "cutting", here=not use_workers)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ecglens.core.files import Arrays
 from ecglens.core.labels import NO_LABELS, join_labels
 from ecglens.datasets.catalogue import selects
 from ecglens.datasets.database import AnnotatedRecord
@@ -63,10 +64,11 @@ def rhythm_shares(annotations: Annotations, starts: np.ndarray, stops: np.ndarra
     return names, (samples_before(stops) - samples_before(starts)) / (stops - starts)[:, None]
 
 
-def label_windows(
-    record: AnnotatedRecord, starts: np.ndarray, stops: np.ndarray, params: SegmentParams
-) -> pd.DataFrame:
-    """Return a row per window. A window matches a class if the class's rhythms fill at least half of it."""
+def label_windows(record: AnnotatedRecord, starts: np.ndarray, stops: np.ndarray, params: SegmentParams) -> Arrays:
+    """Return columns with a row per window. A window matches a class if the class's rhythms fill at least half of it.
+
+    The columns are plain arrays, since building a DataFrame would take longer than all else for a short record.
+    """
     names, shares = rhythm_shares(_annotations_for(record, params), starts, stops)
     rules = _rules_for(record, params)
     allowed = [_allowed_rhythms(names, rule) for rule in rules]
@@ -75,15 +77,13 @@ def label_windows(
     class_shares = shares
     if rules:
         class_shares = np.select([match[:, None] for match in matches], [shares * mask for mask in allowed], shares)
-    return pd.DataFrame(
-        {
-            "sample": starts,
-            "label": _labels_of(matches, rules, len(starts), params),
-            "rhythm": names[class_shares.argmax(axis=1)],
-            "noisy": spans.share(record.annotations.noise, np.column_stack([starts, stops])) >= 0.5,
-            "dropped": np.where(shares.max(axis=1) < 1, MIXED_RHYTHMS, ""),
-        }
-    )
+    return {
+        "sample": starts,
+        "label": _labels_of(matches, rules, len(starts), params),
+        "rhythm": names[class_shares.argmax(axis=1)],
+        "noisy": spans.share(record.annotations.noise, np.column_stack([starts, stops])) >= 0.5,
+        "dropped": np.where(shares.max(axis=1) < 1, MIXED_RHYTHMS, ""),
+    }
 
 
 def label_beats(record: AnnotatedRecord, params: SegmentParams) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import Arrays
 from ecglens.core.labels import SEPARATOR
 from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_tasks
@@ -29,25 +30,48 @@ _RECORDS_PER_TASK = 100
 _TABLE_BYTES_PER_ROW = 400
 
 
+def concatenate_rows(pieces: Sequence[Arrays]) -> Arrays:
+    """Join pieces that have the same named arrays, along their rows."""
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def constant_columns(n_rows: int, **values: object) -> Arrays:
+    """Return a column of `n_rows` equal values for each keyword."""
+    # As objects, the rows share one text. An array of strings would hold a copy of it for each of millions of beats.
+    return {
+        name: np.array([value], object if isinstance(value, str) else None).repeat(n_rows)
+        for name, value in values.items()
+    }
+
+
+def columns_of(table: pd.DataFrame) -> Arrays:
+    """Return the columns of a table as plain arrays."""
+    return {name: table[name].to_numpy() for name in table.columns}
+
+
 def _resampled_length(record: AnnotatedRecord, ratio: float) -> int:
     """Resampling rounds a length up. The inner rounding removes the error of the floating-point product."""
     return math.ceil(round(record.signals.shape[1] * ratio, 5))
 
 
-def window_rows(record: AnnotatedRecord, ratio: float, params: SegmentParams) -> pd.DataFrame:
-    """Label the windows that tile a record. `ratio` is the number of resampled samples per sample of the record."""
+def _label_tiling_windows(record: AnnotatedRecord, ratio: float, params: SegmentParams) -> Arrays:
     positions = window_starts(_resampled_length(record, ratio), params.length)
     if params.pad_short and not len(positions):
         positions = np.zeros(1, np.int64)
     starts = np.round(positions / ratio).astype(np.int64)
     stops = np.round((positions + params.length) / ratio).astype(np.int64).clip(max=record.signals.shape[1])
-    return label_windows(record, starts, stops, params).assign(position=positions)
+    return label_windows(record, starts, stops, params) | {"position": positions}
 
 
-def _reasons_to_drop(table: pd.DataFrame, record: AnnotatedRecord, ratio: float, params: SegmentParams) -> np.ndarray:
+def window_rows(record: AnnotatedRecord, ratio: float, params: SegmentParams) -> pd.DataFrame:
+    """Label the windows that tile a record. `ratio` is the number of resampled samples per sample of the record."""
+    return pd.DataFrame(_label_tiling_windows(record, ratio, params))
+
+
+def _reasons_to_drop(table: Arrays, record: AnnotatedRecord, ratio: float, params: SegmentParams) -> np.ndarray:
     """Return the first reason that applies to each segment of a study without `context`, or an empty string."""
     n_samples = record.signals.shape[1]
-    exact_starts = (table["position"].to_numpy() - params.n_before) / ratio
+    exact_starts = (table["position"] - params.n_before) / ratio
     starts = np.round(exact_starts).astype(int)
     stops = np.round(exact_starts + params.length / ratio).astype(int)
     if params.around == "windows":  # A window passes the end only through rounding, or because it is padded.
@@ -55,27 +79,28 @@ def _reasons_to_drop(table: pd.DataFrame, record: AnnotatedRecord, ratio: float,
     invalid_before = np.append(0, np.cumsum(~np.isfinite(record.signals).all(axis=0)))
     reasons = {
         "past the record's edge": (starts < 0) | (stops > n_samples),
-        MIXED_RHYTHMS: table["dropped"].to_numpy() == MIXED_RHYTHMS,
-        "no class": table["label"].to_numpy() == NO_CLASS,
+        MIXED_RHYTHMS: table["dropped"] == MIXED_RHYTHMS,
+        "no class": table["label"] == NO_CLASS,
         "invalid samples": invalid_before[stops.clip(0, n_samples)] > invalid_before[starts.clip(0, n_samples)],
     }
     return np.select(list(reasons.values()), list(reasons), "")
 
 
-def _candidates(record: AnnotatedRecord, params: SegmentParams) -> pd.DataFrame:
+def _candidates(record: AnnotatedRecord, params: SegmentParams) -> Arrays:
     """Return every window or beat of a record, each with the reason why it is dropped, if there is one."""
     ratio = float(rate_ratio(record.rate_hz, params.rate))
     if params.around == "beats":
-        table = label_beats(record, params)
+        table = columns_of(label_beats(record, params))
         table["position"] = np.round(table["sample"] * ratio).astype(np.int64)
     else:
-        table = window_rows(record, ratio, params)
-        if table.empty:  # One dropped row stands for the record, so that it shows up in the counts.
+        table = _label_tiling_windows(record, ratio, params)
+        if not len(table["position"]):  # One dropped row stands for the record, so that it shows up in the counts.
             whole_record = label_windows(record, np.array([0]), np.array([record.signals.shape[1]]), params)
-            return whole_record.assign(position=0, dropped=TOO_SHORT)
+            return whole_record | constant_columns(1, position=0, dropped=TOO_SHORT)
     if params.context:  # Such a model reads a segment's neighbours, and must cope with the hard parts of a recording.
-        return table.assign(dropped=np.where(in_excerpts(len(table), params.per_record), "", "over per_record"))
-    return table.assign(dropped=_reasons_to_drop(table, record, ratio, params))
+        is_kept = in_excerpts(len(table["position"]), params.per_record)
+        return table | {"dropped": np.where(is_kept, "", "over per_record")}
+    return table | {"dropped": _reasons_to_drop(table, record, ratio, params)}
 
 
 def _plan_records(entries: Sequence[RecordEntry], params: SegmentParams, name: str) -> pd.DataFrame:
@@ -87,8 +112,11 @@ def _plan_records(entries: Sequence[RecordEntry], params: SegmentParams, name: s
                 f"{name}: {entry.database}/{entry.name} has only annotations, but this study needs a signal"
             )
         table = _candidates(record, params)
-        tables.append(table.assign(database=entry.database, record=entry.name, patient=entry.patient))
-    return pd.concat(tables, ignore_index=True)
+        names = constant_columns(
+            len(table["position"]), database=entry.database, record=entry.name, patient=entry.patient
+        )
+        tables.append(table | names)
+    return pd.DataFrame(concatenate_rows(tables))
 
 
 def _require_every_class(plan: pd.DataFrame, params: SegmentParams, name: str) -> None:

@@ -1,14 +1,19 @@
-"""Denoise a lead, and preprocess a raw lead into what a model reads."""
+"""Denoise leads, and preprocess raw leads into what a model reads. Time is the last axis of every array."""
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import ndimage
 from scipy.signal import firwin
 
 from ecglens.signals.resampling import fill_gaps, resample
+
+
+@lru_cache(maxsize=32)
+def _lowpass_taps(rate_hz: float) -> np.ndarray:
+    return np.asarray(firwin(int(rate_hz / 4) | 1, min(40, 0.45 * rate_hz), fs=rate_hz))
 
 
 def bandpass(signal: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -18,8 +23,7 @@ def bandpass(signal: np.ndarray, rate_hz: float) -> np.ndarray:
     """
     width = int(rate_hz * 1.2) | 1  # `| 1` makes a length odd, so that the filter has a centre sample.
     baseline = ndimage.uniform_filter1d(ndimage.uniform_filter1d(signal, width), width)
-    taps = firwin(int(rate_hz / 4) | 1, min(40, 0.45 * rate_hz), fs=rate_hz)
-    return np.asarray(ndimage.convolve1d(signal - baseline, taps))
+    return np.asarray(ndimage.convolve1d(signal - baseline, _lowpass_taps(rate_hz)))
 
 
 def _universal_threshold(detail: np.ndarray, noise_sd: float, n_samples: int) -> float:
@@ -38,6 +42,8 @@ def wavelet_denoise(
     """Remove the baseline below about 0.5 Hz with the db6 wavelet, and soft-threshold the details of each level."""
     import pywt
 
+    if signal.ndim > 1:  # Each lead has its own level of noise.
+        return np.apply_along_axis(wavelet_denoise, -1, signal, rate_hz, threshold)
     levels = min(int(np.log2(rate_hz)) + 1, pywt.dwt_max_level(len(signal), "db6"))
     if levels < 1:
         return signal
@@ -58,8 +64,8 @@ DENOISERS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
 
 
 def preprocess(signal: np.ndarray, ratio: Fraction, rate_hz: float, denoise: str) -> np.ndarray:
-    """Fill a raw lead's gaps, resample it by `ratio` to `rate_hz`, and denoise it. The result is float32."""
-    if not len(signal):
-        return np.empty(0, np.float32)
+    """Fill the gaps of raw leads, resample them by `ratio` to `rate_hz`, and denoise them. The result is float32."""
+    if not np.size(signal):
+        return np.empty(np.shape(signal), np.float32)
     resampled = resample(fill_gaps(np.asarray(signal, np.float64)), ratio)
     return DENOISERS[denoise](resampled, rate_hz).astype(np.float32)

@@ -1,6 +1,7 @@
 """Resample a signal to another rate."""
 
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from scipy.signal import firwin, resample_poly
@@ -12,10 +13,15 @@ def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
 
 
 def fill_gaps(signal: np.ndarray) -> np.ndarray:
-    """Interpolate linearly over invalid samples, because a filter would spread one NaN over its whole length."""
+    """Interpolate linearly over invalid samples, because a filter would spread one NaN over its whole length.
+
+    Time is the last axis. A lead without any valid sample becomes zeros.
+    """
     valid = np.isfinite(signal)
     if valid.all():
         return signal
+    if signal.ndim > 1:
+        return np.apply_along_axis(fill_gaps, -1, signal)
     if not valid.any():
         return np.zeros_like(signal)
     filled = signal.copy()
@@ -23,12 +29,17 @@ def fill_gaps(signal: np.ndarray) -> np.ndarray:
     return filled
 
 
-def resample(signal: np.ndarray, ratio: Fraction) -> np.ndarray:
-    """Resample a signal with a polyphase filter. The result has `len(signal) * ratio` samples, rounded up."""
-    if ratio == 1:
-        return signal
-    up, down = ratio.numerator, ratio.denominator
+@lru_cache(maxsize=32)
+def _polyphase_taps(up: int, down: int) -> np.ndarray:
     taps = firwin(20 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5.0))
     for phase in range(up):  # Each phase gets a gain of exactly 1, or a large offset would turn into ripple.
         taps[phase::up] /= taps[phase::up].sum() * up
-    return np.asarray(resample_poly(signal, up, down, window=taps, padtype="edge"))
+    return np.asarray(taps)
+
+
+def resample(signal: np.ndarray, ratio: Fraction) -> np.ndarray:
+    """Resample along the last axis with a polyphase filter. The length is multiplied by `ratio`, and rounded up."""
+    if ratio == 1:
+        return signal
+    up, down = ratio.numerator, ratio.denominator
+    return np.asarray(resample_poly(signal, up, down, axis=-1, window=_polyphase_taps(up, down), padtype="edge"))

@@ -25,6 +25,7 @@ _BYTES_PER_SAMPLE = {
     "310": 4 / 3,
     "311": 4 / 3,
 }
+_INVALID_IN_FORMAT_16 = -(2**15)
 
 
 def signal_bytes(header: Any, n_frames: int) -> dict[str, int]:
@@ -39,8 +40,13 @@ def signal_bytes(header: Any, n_frames: int) -> dict[str, int]:
 
 
 def header_fields(path: Path) -> list[list[str]]:
+    """Read a header, and split it as `split_header` does."""
+    return split_header(path.read_bytes())
+
+
+def split_header(text: bytes) -> list[list[str]]:
     """Return the fields of each line of a header, without its comments, start time and date."""
-    lines = [line.split() for line in decode(path.read_bytes()).splitlines()]
+    lines = [line.split() for line in decode(text).splitlines()]
     record_line, *other_lines = [line for line in lines if line and not line[0].startswith("#")] or [[]]
     return [record_line[:4], *other_lines]
 
@@ -112,3 +118,28 @@ def read_samples(record: Path, **options: Any) -> Any:
         return wfdb.rdrecord(str(record.absolute()), return_res=32, **options)
     except (ValueError, IndexError, KeyError, TypeError, RuntimeError) as error:
         raise EcglensError(f"the WFDB record {record} cannot be read: {error}") from None
+
+
+def _is_plain_format_16(header: Any) -> bool:
+    """Tell whether a record's samples are one interleaved table of 16-bit integers, in one file."""
+    if isinstance(header, wfdb.MultiRecord) or not header.sig_len:
+        return False
+    is_one_file = len(set(header.file_name)) == 1 and header.file_name[0] != "~"
+    return is_one_file and set(header.fmt) == {"16"} and max(samples_per_frame(header)) == 1 and not any(header.skew)
+
+
+def read_all_signals(record: Path, header: Any) -> np.ndarray:
+    """Return a record's signals × samples in physical units, as float32 with NaN for an invalid sample.
+
+    `header` comes from `read_header`. The commonest format is decoded here, to the same values as wfdb gives, because
+    `wfdb.rdrecord` parses the header again and spends far longer on a short record than reading it takes.
+    """
+    if not _is_plain_format_16(header):
+        return np.asarray(read_samples(record).p_signal.T)
+    path, n_values = record.parent / header.file_name[0], header.sig_len * header.n_sig
+    digital = np.fromfile(path, "<i2", n_values, offset=header.byte_offset[0] or 0).reshape(-1, header.n_sig)
+    physical = digital.astype(np.float32)
+    physical -= header.baseline
+    physical /= header.adc_gain
+    physical[digital == _INVALID_IN_FORMAT_16] = np.nan
+    return physical.T

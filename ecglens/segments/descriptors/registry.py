@@ -14,6 +14,7 @@ from ecglens.segments.descriptors.median_beat import describe_beats
 from ecglens.segments.descriptors.neighbourhood import TINY, as_matrix
 from ecglens.segments.descriptors.rhythm import rhythm_features
 from ecglens.segments.descriptors.spectrum import spectrum_features
+from ecglens.segments.descriptors.surroundings import surroundings
 from ecglens.segments.descriptors.timing import timing_features
 from ecglens.signals.gathering import gather
 
@@ -50,6 +51,7 @@ DESCRIPTORS: dict[str, dict[str, Callable[[Places], Arrays]]] = {
         "overlay": lambda at: {"overlay": beat_overlay(at.signal, at.positions, at.length, at.n_before, at.rate_hz)},
         "rhythm_overlay": lambda at: {"rhythm_overlay": rhythm_overlay(at.signal, at.positions, at.rate_hz)},
         "beat_stack": lambda at: {"beat_stack": beat_stack(at.signal, at.positions, at.rate_hz)},
+        "surroundings": lambda at: {"surroundings": surroundings(at.signal, at.positions, at.rate_hz)},
     },
     "windows": {
         "amplitude": lambda at: describe_windows(at.signal, at.positions, at.length),
