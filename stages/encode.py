@@ -1,6 +1,9 @@
 """Turn a study's segments into images."""
 
+from pathlib import Path
+
 from ecglens.core.files import staged, write_arrays
+from ecglens.core.import_paths import warn_of_untracked_imports
 from ecglens.core.params import load_params
 from ecglens.images.encode import SignalFormat, encode_study
 from ecglens.images.params import EncodeParams
@@ -17,6 +20,8 @@ def main(study: str) -> None:
         write_arrays(
             common.start_folder(out, recipe), encode_study(arrays, params, SignalFormat.from_recipe(recipe), name)
         )
+    if params.import_paths:
+        warn_of_untracked_imports(Path.cwd())
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import hashlib
 import importlib
 import importlib.util
 import re
+import symtable
 import sys
 import traceback
 from collections.abc import Iterator, Mapping
@@ -17,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from ecglens.core.errors import EcglensError
-from ecglens.core.params import dotted_items, refuse
+from ecglens.core.params import did_you_mean, dotted_items, refuse
 
 OWN_CODE_FOLDER = "networks"  # in the project. Each stage that can import from it depends on it in dvc.yaml.
 
@@ -110,6 +111,18 @@ def _locations_of(package: str, project: Path) -> list[Path]:
     return [Path(place) for place in spec.submodule_search_locations or [spec.origin or sys.base_prefix]]
 
 
+def _attribute_fault(source: Path, attribute: str, project: Path) -> str | None:
+    """Return why a module of the project cannot give `attribute`, as far as its text shows."""
+    file_name, text = source.relative_to(project).as_posix(), source.read_bytes()
+    try:
+        names = symtable.symtable(importlib.util.decode_source(text), file_name, "exec").get_identifiers()
+    except (SyntaxError, ValueError) as error:
+        return f"{file_name} is not valid Python: {error}"
+    may_hide_names = re.search(rb"import\s*\*|globals\(\)", text) or "__getattr__" in names
+    name = attribute.partition(".")[0]
+    return None if name in names or may_hide_names else f"{file_name} defines no {name!r}.{did_you_mean(name, names)}"
+
+
 def import_path_fault(import_path: str, project: Path) -> str | None:
     """Return why `project` cannot use the code at an import path, or None if it can. Nothing is imported.
 
@@ -119,8 +132,10 @@ def import_path_fault(import_path: str, project: Path) -> str | None:
     parts = module.split(".")
     if parts[0] == OWN_CODE_FOLDER:
         path = project.joinpath(*parts)
-        if path.is_dir() or path.with_suffix(".py").is_file():
+        if path.is_dir():
             return None
+        if path.with_suffix(".py").is_file():
+            return _attribute_fault(path.with_suffix(".py"), attribute, project)
         return f"the project has no file {'/'.join(parts)}.py"
     locations = _locations_of(parts[0], project)
     if not locations:

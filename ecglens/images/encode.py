@@ -10,7 +10,7 @@ from ecglens.core.files import Arrays
 from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_tasks
 from ecglens.images.common import resizing_matrix, unit_range
-from ecglens.images.params import ENCODINGS, EncodeParams, ViewParams
+from ecglens.images.params import EncodeParams, ViewParams, encoding_of
 from ecglens.images.sources import COMPUTED_SOURCES, DESCRIBED_SOURCES, Segments
 
 _BATCH_VALUES = 2**21  # samples or pixels in one task
@@ -31,9 +31,9 @@ class SignalFormat(NamedTuple):
 
 def _apply_encoding(name: str, options: Mapping[str, Any], signals: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     """Encode each lead of each segment. The result is N × leads × colours × height × width, from 0 to 1."""
-    encoding = ENCODINGS[name]
+    encoding = encoding_of(name, options)
     each_lead = np.asarray(signals, np.float32).reshape(-1, *signals.shape[2:])
-    images = encoding.function(each_lead, max(shape) if encoding.is_square else shape, **options)
+    images = encoding.function(each_lead, max(shape) if encoding.is_square else shape)
     if images.shape[-2:] != shape:
         side = max(shape)
         images = resizing_matrix(side, shape[0]).T @ images @ resizing_matrix(side, shape[1])
@@ -78,6 +78,8 @@ def encode(arrays: Arrays, params: EncodeParams, signal_format: SignalFormat, na
         except ValueError as error:
             cause = f"{name}.size is {params.size}, and {key} cannot encode these segments: {error}"
             raise EcglensError(cause) from None
+    if not params.views:
+        return images
     segments = Segments(arrays["signals"], signal_format.rate_hz)
     for key, view in params.views.items():
         shape = params.shape_of(view)
@@ -86,7 +88,9 @@ def encode(arrays: Arrays, params: EncodeParams, signal_format: SignalFormat, na
             colours = [_apply_encoding(*encoding, source, shape) for encoding in sorted(view.encodings.items())]
         except ValueError as error:
             raise EcglensError(f"{name}.views.{key} cannot be drawn: {error}") from None
-        images[key] = np.concatenate(colours, axis=2).reshape(len(source), -1, *shape)
+        channels = np.concatenate(colours, axis=2).reshape(len(source), -1, *shape)
+        n_blank = -channels.shape[1] % view.n_colours  # These fill the last image, where leads share images.
+        images[key] = np.pad(channels, [(0, 0), (0, n_blank), (0, 0), (0, 0)]) if n_blank else channels
     return images
 
 
@@ -100,7 +104,7 @@ def _pixels_per_image(params: EncodeParams, n_leads: int) -> list[int]:
     counts = [n_leads * params.size**2 for _ in params.encodings]
     for view in params.views.values():
         height, width = params.shape_of(view)
-        counts.append((len(view.channels) or n_leads) * view.n_colours * height * width)
+        counts.append((len(view.channels) or n_leads) * view.colours_per_lead * height * width)
     return counts
 
 
@@ -115,4 +119,6 @@ def encode_study(arrays: Arrays, params: EncodeParams, signal_format: SignalForm
         ({key: array[start : start + step] for key, array in needed.items()}, params, signal_format, name)
         for start in range(0, n_segments, step)
     ]
+    if params.import_paths:  # A mistake in a team's code is then found before the workers start.
+        encode({key: array[:1] for key, array in needed.items()}, params, signal_format, name)
     return run_tasks(encode, tasks, name, here=len(tasks) <= _FEW_BATCHES)

@@ -1,16 +1,29 @@
 """The table of encodings, and the `encode` section of `params.yaml`."""
 
-from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple, Self
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from ecglens.core.params import ParamsSection, check_options, dump, one_of, refuse
+from ecglens.core.params import (
+    Fault,
+    ParamsSection,
+    check_options,
+    dump,
+    list_faults,
+    not_one_of,
+    one_of,
+    refuse,
+    refuse_all,
+)
 from ecglens.images.borrowed import recurrence, wavelet
 from ecglens.images.gramian import gadf, gasf
 from ecglens.images.markov import mtf
 from ecglens.images.matrices import electrocardiomatrix
+from ecglens.images.own import OwnEncodingParams
 from ecglens.images.rasters import raster
 from ecglens.images.scalograms import scalogram
 from ecglens.images.sources import ONE_IMAGE_SOURCES, SOURCES, STACK_SOURCES
@@ -40,16 +53,46 @@ ENCODINGS = {
     "matrix": Encoding(electrocardiomatrix, (0, 1), is_square=False, needs_stack=True),
 }
 
-Encodings = dict[Annotated[str, one_of(ENCODINGS)], dict[str, Any]]
+_IMAGE_NAME = r"^[A-Za-z0-9_][\w-]*$"
 Pixels = Annotated[int, Field(ge=4)]
 
 
+def encoding_of(name: str, settings: Mapping[str, Any]) -> Encoding:
+    """Return an entry of `encodings`, built in or a team's own, with a function that takes `(signals, size)`."""
+    if name in ENCODINGS:
+        return ENCODINGS[name]._replace(function=partial(ENCODINGS[name].function, **settings))
+    own = OwnEncodingParams(**settings)
+    return Encoding(own.draw, (own.limits[0], own.limits[1]) if own.limits else None)
+
+
+def _check_names(encodings: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    faults = []
+    for name, settings in encodings.items():
+        if ":" in name:
+            faults.append(Fault("", f'give your encoding a plain name, as in `mine: {{function: "{name}"}}`'))
+        elif "function" not in settings:
+            if name not in ENCODINGS:
+                faults.append(Fault(name, not_one_of(name, ENCODINGS)))
+        elif name in (*ENCODINGS, "signals") or not re.fullmatch(_IMAGE_NAME, name):
+            faults.append(Fault(name, "your encoding needs a name of its own, of letters, digits, '_' and '-'"))
+        else:
+            faults += list_faults(OwnEncodingParams, settings, name)
+    if faults:
+        raise refuse_all(faults)
+    return encodings
+
+
+Encodings = Annotated[dict[str, dict[str, Any]], AfterValidator(_check_names)]
+
+
 def _check_encodings(encodings: Encodings, source: str) -> None:
-    for name, options in encodings.items():
-        check_options(ENCODINGS[name].function, options, f"encodings.{name}")
-        if ENCODINGS[name].needs_stack and source not in STACK_SOURCES:
+    for name, settings in encodings.items():
+        if name in ENCODINGS:
+            check_options(ENCODINGS[name].function, settings, f"encodings.{name}")
+        needs_stack = encoding_of(name, settings).needs_stack
+        if needs_stack and source not in STACK_SOURCES:
             raise refuse(f"encodings.{name}", f"needs a view whose source is one of {', '.join(STACK_SOURCES)}")
-        if not ENCODINGS[name].needs_stack and source in STACK_SOURCES:
+        if not needs_stack and source in STACK_SOURCES:
             raise refuse(f"encodings.{name}", f"draws one signal, but the source {source} holds several")
 
 
@@ -57,7 +100,8 @@ class ViewParams(ParamsSection):
     """A view: one way to draw a segment, which gives one image per lead.
 
     `source` is the signal that is drawn, and `channels` names the leads to draw, by default all of them. The encodings
-    become the image's colour channels, in alphabetical order.
+    become the image's colour channels, in alphabetical order. With `leads_per_image: 3`, three leads in turn become
+    the colours of one image, so the backbone has a third as many images to read.
     """
 
     encodings: Annotated[Encodings, Field(min_length=1)]
@@ -65,11 +109,17 @@ class ViewParams(ParamsSection):
     channels: list[str] = []
     height: Pixels | None = None
     width: Pixels | None = None
+    leads_per_image: Literal[1, 3] = 1
+
+    @property
+    def colours_per_lead(self) -> int:
+        """The number of colour channels that the view's encodings make of one lead."""
+        return sum(encoding_of(*entry).n_colours for entry in self.encodings.items())
 
     @property
     def n_colours(self) -> int:
         """The number of colour channels in each of the view's images."""
-        return sum(ENCODINGS[name].n_colours for name in self.encodings)
+        return self.leads_per_image * self.colours_per_lead
 
     @model_validator(mode="after")
     def _fits_a_backbone(self) -> Self:
@@ -78,6 +128,8 @@ class ViewParams(ParamsSection):
             raise refuse(
                 "channels", f"cannot be set, because the source {self.source} gives one image, not one per lead"
             )
+        if self.leads_per_image > 1 and (self.colours_per_lead > 1 or self.source in ONE_IMAGE_SOURCES):
+            raise refuse("leads_per_image", "needs a source with one signal per lead, and one encoding of one colour")
         if self.n_colours not in (1, 3):
             raise refuse("encodings", f"give {self.n_colours} colour channels, but a view must have 1 or 3")
         return self
@@ -88,7 +140,7 @@ class EncodeParams(ParamsSection):
 
     size: Pixels
     encodings: Encodings = {}
-    views: dict[Annotated[str, Field(pattern=r"^[A-Za-z0-9_][\w-]*$")], ViewParams] = {}
+    views: dict[Annotated[str, Field(pattern=_IMAGE_NAME)], ViewParams] = {}
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -106,6 +158,20 @@ class EncodeParams(ParamsSection):
         """The number of colour channels of each view. It is empty for a study without views."""
         return {name: view.n_colours for name, view in self.views.items()}
 
+    @property
+    def import_paths(self) -> dict[str, str]:
+        """The team's own code that the section names, by the key that names it."""
+        by_prefix = {"": self.encodings} | {f"views.{name}.": view.encodings for name, view in self.views.items()}
+        return {
+            f"{prefix}encodings.{name}.function": settings["function"]
+            for prefix, encodings in by_prefix.items()
+            for name, settings in encodings.items()
+            if name not in ENCODINGS
+        }
+
     def for_recipe(self) -> dict[str, Any]:
         """Return the parameters as a saved model stores them."""
-        return dump(self, "views")
+        recipe = dump(self, "views")
+        if self.views:
+            recipe["views"] = {name: dump(view, "leads_per_image") for name, view in self.views.items()}
+        return recipe

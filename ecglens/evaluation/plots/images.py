@@ -13,7 +13,10 @@ _LEAD_LABEL_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad
 
 
 class ImageLayout(NamedTuple):
-    """What the channels of an image hold: `n_colours` colours for each lead in turn. The leads may be unnamed."""
+    """What the channels of an image hold: `n_colours` colours for each lead in turn. The leads may be unnamed.
+
+    Leads that share an image count as one, with their names joined.
+    """
 
     n_colours: int = 1
     leads: Sequence[str] = ()
@@ -23,7 +26,9 @@ def image_layouts(params: EncodeParams, study_leads: Sequence[str]) -> dict[str,
     """Return the layout of each encoding or view of a study."""
     layouts = {name: ImageLayout(1, study_leads) for name in sorted(params.encodings)}
     for name, view in params.views.items():
-        layouts[name] = ImageLayout(view.n_colours, view.channels or study_leads)
+        leads, step = view.channels or study_leads, view.leads_per_image
+        groups = [" ".join(leads[start : start + step]) for start in range(0, len(leads), step)]
+        layouts[name] = ImageLayout(view.n_colours, groups)
     return layouts
 
 

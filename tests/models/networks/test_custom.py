@@ -48,7 +48,7 @@ def model_of(project, source):
 
 
 def test_nothing_is_imported_without_permission(project):
-    model = model_of(project, "open('ran', 'w').close()")
+    model = model_of(project, "Net = open('ran', 'w').close()")
     assert import_path_fault(model.network, project) is None
     with pytest.raises(EcglensError, match=r"networks\.mine:Net.*--allow-code.*allow_code=True"):
         model.build(SERIES, 2, blank=True)
