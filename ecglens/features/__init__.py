@@ -1,1 +1,1 @@
-"""Features of images from pretrained backbones, and their ranking by entropy."""
+"""Features of images and signals from frozen networks, and their ranking by entropy."""

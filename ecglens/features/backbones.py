@@ -1,8 +1,9 @@
-"""Load image backbones by name: `timm/<model>` or `torchvision/<model>`."""
+"""Load image backbones by name: `timm/<model>`, `torchvision/<model>`, or the import path of a team's own."""
 
+import hashlib
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import torch
@@ -10,6 +11,7 @@ from pydantic import AfterValidator
 from torch import Tensor, nn
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.import_paths import import_object, running_own_code
 from ecglens.features.stages import PooledStages, pooled_stages_of
 
 IMAGENET = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
@@ -21,6 +23,7 @@ class Backbone(NamedTuple):
     network: nn.Module
     mean: Sequence[float] = IMAGENET[0]
     std: Sequence[float] = IMAGENET[1]
+    weights_sha256: str = ""  # set once the backbone is frozen
 
 
 def _from_timm(name: str, pretrained: bool, **options: Any) -> Backbone:
@@ -68,14 +71,15 @@ SOURCES: dict[str, Callable[[str, bool], Backbone]] = {
 }
 
 
-def _check_name(name: str) -> str:
+def check_backbone_name(name: str) -> str:
+    """Return the name of a model of timm or torchvision, and raise a ValueError for any other name."""
     # No URL, repository or path: a saved model names its backbone, and must not be able to bring code.
     if not re.fullmatch(r"\w+/\w[\w.-]*", name) or name.partition("/")[0] not in SOURCES:
         raise ValueError(f"{name!r} must be {' or '.join(f'{source}/<model>' for source in SOURCES)}")
     return name
 
 
-BackboneName = Annotated[str, AfterValidator(_check_name)]
+BackboneName = Annotated[str, AfterValidator(check_backbone_name)]
 
 
 def load_backbone(name: str, pretrained: bool, stages: Sequence[int] = ()) -> Backbone:
@@ -93,6 +97,26 @@ def load_backbone(name: str, pretrained: bool, stages: Sequence[int] = ()) -> Ba
     except Exception as error:  # Hubs, HTTP clients and weight readers each raise their own kinds.
         cause = " ".join(str(error).split())[:300]
         raise EcglensError(f"the weights of {name} cannot be loaded: {cause}") from None
+
+
+def load_own_backbone(import_path: str, options: Mapping[str, Any]) -> Backbone:
+    """Call a team's `factory(**options)`. The module that it gives may state its normalisation as `mean` and `std`.
+
+    This runs the code that the import path names, so the caller must have the user's permission.
+    """
+    factory = import_object(import_path, allow_code=True)
+    with running_own_code(f"{import_path} cannot be built with the options {dict(options)}"):
+        network = factory(**options)
+    if not isinstance(network, nn.Module):
+        raise EcglensError(f"{import_path} must give a torch.nn.Module, but gave the type {type(network).__name__}")
+    return Backbone(network, getattr(network, "mean", IMAGENET[0]), getattr(network, "std", IMAGENET[1]))
+
+
+def weights_checksum(network: nn.Module) -> str:
+    """Return a SHA-256 of a network's weights. It ignores their names and order, which libraries may change."""
+    tensors = [item for item in network.state_dict().values() if isinstance(item, Tensor) and item.is_floating_point()]
+    digests = sorted(hashlib.sha256(tensor.float().cpu().numpy().tobytes()).digest() for tensor in tensors)
+    return hashlib.sha256(b"".join(digests)).hexdigest()
 
 
 def drop_last_relu(network: nn.Module) -> None:

@@ -12,9 +12,17 @@ from torch import Tensor, nn
 from ecglens.core.device import device_jobs, pick_device, repeatable, resolve
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
+from ecglens.core.import_paths import is_import_path, running_own_code
 from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_resumable
-from ecglens.features.backbones import Backbone, ImageInput, drop_last_relu, load_backbone
+from ecglens.features.backbones import (
+    Backbone,
+    ImageInput,
+    drop_last_relu,
+    load_backbone,
+    load_own_backbone,
+    weights_checksum,
+)
 from ecglens.features.batch_norm import fold_batch_norm
 from ecglens.features.params import BackboneParams, EmbedParams
 
@@ -42,28 +50,52 @@ class _Columns(nn.Module):
         return maps.float().mean(2).mT
 
 
+def _check_own_backbone(network: nn.Module, probe: Tensor, import_path: str) -> None:
+    """Pass one image through a team's backbone. Besides finding mistakes, that gives lazy layers their sizes."""
+    with running_own_code(f"{import_path} fails on a batch of images of shape {tuple(probe.shape)}"):
+        features = network(probe)
+    if not isinstance(features, Tensor) or features.ndim != 2 or len(features) != len(probe):
+        found = f"the shape {tuple(features.shape)}" if isinstance(features, Tensor) else type(features).__name__
+        raise EcglensError(f"{import_path} must return images × features, but returned {found} for one image")
+
+
 @lru_cache(maxsize=3)
 @torch.no_grad()
-def _frozen_backbone(
-    model: str,
-    pretrained: bool,
-    stages: tuple[int, ...],
-    probe_size: int,
-    pooling: str,
-    fc7: str,
-    precision: str,
-    channels_first: bool,
-) -> Backbone:
+def _frozen_backbone(backbone_json: str, pooling: str, fc7: str, precision: str, channels_first: bool) -> Backbone:
     """Load a backbone and optimise it for inference. It is cached, so that a worker does this once."""
+    params = BackboneParams.model_validate_json(backbone_json)
+    is_own = is_import_path(params.model)
+    probe_size = params.input_size if isinstance(params.input_size, int) else _NATIVE_PROBE_SIZE
     with repeatable():
-        backbone = load_backbone(model, pretrained, stages)
+        if is_own:
+            backbone = load_own_backbone(params.model, params.options)
+        else:
+            backbone = load_backbone(params.model, params.pretrained, params.stages)
+        probe = ImageInput(3, probe_size, "grey", backbone.mean, backbone.std)(torch.rand(1, 3, 32, 32))
+        if is_own:
+            # A team's network may call `view`, which fails on tensors that have their channels last.
+            backbone.network.register_forward_pre_hook(lambda _, inputs: inputs[0].contiguous())
+            _check_own_backbone(backbone.network.eval(), probe, params.model)
+        checksum = weights_checksum(backbone.network)
         if fc7 == "before_relu":
             drop_last_relu(backbone.network)
         network = _Columns(backbone.network, channels_first) if pooling == "columns" else backbone.network
-        probe = ImageInput(3, probe_size, "grey", backbone.mean, backbone.std)(torch.rand(1, 3, 32, 32))
         fold_batch_norm(network.eval(), probe)
-    network.to(pick_device(), getattr(torch, precision), memory_format=torch.channels_last)  # type: ignore[call-overload]
-    return backbone._replace(network=network)
+    layout = torch.contiguous_format if is_own else torch.channels_last
+    network.to(pick_device(), getattr(torch, precision), memory_format=layout)  # type: ignore[call-overload]
+    return backbone._replace(network=network, weights_sha256=checksum)
+
+
+def checked_backbone(backbone: BackboneParams, params: EmbedParams, channels_first: bool = False) -> Backbone:
+    """Return a frozen backbone, and refuse it if its weights are not those that `backbone.weights_sha256` names."""
+    settings = (params.pooling, params.fc7, resolve(params.precision), channels_first)
+    frozen = _frozen_backbone(backbone.model_dump_json(exclude={"weights_sha256"}), *settings)
+    if backbone.weights_sha256 not in (None, frozen.weights_sha256):
+        raise EcglensError(
+            f"the weights of {backbone.model} here are not those that it needs (their checksum starts with "
+            f"{frozen.weights_sha256[:12]}, not {str(backbone.weights_sha256)[:12]}). Restore those, or train again"
+        )
+    return frozen
 
 
 def embed(
@@ -89,16 +121,7 @@ def embed(
     if n_colours is not None:
         pixels = pixels.reshape(-1, n_colours, *pixels.shape[2:])
     size = backbone.input_size if isinstance(backbone.input_size, int) else None
-    network, mean, std = _frozen_backbone(
-        backbone.model,
-        backbone.pretrained,
-        tuple(backbone.stages),
-        size or _NATIVE_PROBE_SIZE,
-        params.pooling,
-        params.fc7,
-        precision,
-        channels_first,
-    )
+    network, mean, std, _ = checked_backbone(backbone, params, channels_first)
     device = pick_device()
     to_input = ImageInput(pixels.shape[1], size, params.colours, mean, std).to(device)
     pixels_per_image = size**2 if size else pixels.shape[2] * pixels.shape[3]
@@ -121,15 +144,15 @@ class FeatureBlock(NamedTuple):
 def feature_blocks(
     params: EmbedParams, image_names: list[str], view_colours: Mapping[str, int]
 ) -> dict[str, FeatureBlock]:
-    """Return a study's feature arrays by name: `<view>.<backbone>`, or `<backbone>` for a study without views.
+    """Return a study's image features by name: `<view>.<backbone>`, or `<backbone>` for a study without views.
 
     `view_colours` gives the number of colour channels of each view.
     """
     if not view_colours:
-        return {name: FeatureBlock(name, sorted(image_names)) for name in sorted(params.backbones)}
+        return {name: FeatureBlock(name, sorted(image_names)) for name in sorted(params.image_backbones)}
     return {
         f"{view}.{name}": FeatureBlock(name, [view], n_colours)
-        for name in sorted(params.backbones)
+        for name in sorted(params.image_backbones)
         for view, n_colours in view_colours.items()
     }
 
@@ -141,7 +164,7 @@ def embed_study(
     n_segments = len(next(iter(images.values())))
     keys, tasks, disk_bytes = [], [], 0
     for key, block in feature_blocks(params, list(images), view_colours or {}).items():
-        title, backbone = f"{name}.backbones.{block.backbone}", params.backbones[block.backbone]
+        title, backbone = f"{name}.backbones.{block.backbone}", params.image_backbones[block.backbone]
         channels = [images[image] for image in block.images]
         settings = (backbone, params, False, block.n_colours)
         side = backbone.input_size if isinstance(backbone.input_size, int) else max(channels[0].shape[2:])

@@ -1,8 +1,10 @@
-"""Concatenate the backbones' features, and rank the columns by entropy.
+"""Concatenate the backbones' features, and rank the columns of the images by entropy.
 
-The ranking is unsupervised: it uses the histogram of each column, and no labels.
+The ranking is unsupervised: it uses the histogram of each column, and no labels. The features of the ECG network
+are few, and were trained for ECGs, so they are all kept.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import ParamsSection
 
+ECG_NETWORK = "ecg_network"  # as a backbone's `model`
 _COLUMNS = 512  # binned at a time, which bounds the memory
 
 
@@ -33,9 +36,19 @@ class SelectParams(ParamsSection):
 
 def count_of(amount: int | float, n_columns: int, name: str) -> int:
     """Convert a fraction or a count of columns, given by the parameter `name`, to a count."""
-    if amount > n_columns:
+    if amount > n_columns and isinstance(amount, int):
         raise EcglensError(f"{name} asks for {amount} features, but the backbones give {n_columns}")
-    return amount if isinstance(amount, int) else max(1, round(amount * n_columns))
+    return amount if isinstance(amount, int) else min(n_columns, max(1, round(amount * n_columns)))
+
+
+def split_blocks(features: Arrays, recipe: Mapping[str, Any]) -> tuple[Arrays, Arrays]:
+    """Split a study's features into the blocks of its images and those of the ECG network.
+
+    `recipe` is the `recipe.json` of the features, or the card of a saved model.
+    """
+    backbones = recipe["embed"]["backbones"]
+    network = {name: array for name, array in features.items() if backbones.get(name, {}).get("model") == ECG_NETWORK}
+    return {name: array for name, array in features.items() if name not in network}, network
 
 
 def fuse(features: Arrays) -> np.ndarray:
@@ -45,7 +58,7 @@ def fuse(features: Arrays) -> np.ndarray:
 
 def column_entropy(matrix: np.ndarray, bins: int) -> np.ndarray:
     """Return the Shannon entropy, in bits, of each column's histogram of equal bins over its own range."""
-    entropies = []
+    entropies = [np.empty(0)]
     for start in range(0, matrix.shape[1], _COLUMNS):
         part = matrix[:, start : start + _COLUMNS]
         span = np.ptp(part, axis=0)

@@ -1,14 +1,20 @@
 """The `embed` section of `params.yaml`."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, model_validator
 
-from ecglens.core.device import Precision
-from ecglens.core.params import Name, ParamsSection, dump, refuse
-from ecglens.features.backbones import BackboneName
+from ecglens.core.import_paths import check_own_options, is_import_path
+from ecglens.core.params import Count, Name, ParamsSection, Precision, did_you_mean, dump, one_of, refuse
+from ecglens.features.backbones import check_backbone_name
+from ecglens.features.ecg_network import LEADS
+from ecglens.features.entropy import ECG_NETWORK
 
 NATIVE = "native"  # as an input size: every image keeps its own height and width
+UNKNOWN_LEAD = "unknown"  # in `read_as`: a lead that is not one of the standard twelve
+
+Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 
 
 def _check_input_size(value: Any) -> int | str:
@@ -17,26 +23,83 @@ def _check_input_size(value: Any) -> int | str:
     raise ValueError(f"is {value!r}, but should be a whole number of pixels from 32, or {NATIVE!r}")
 
 
-class BackboneParams(ParamsSection):
-    """One frozen image network, and the depths at which its features are taken."""
+def _check_model(name: str) -> str:
+    try:
+        return name if is_import_path(name) else check_backbone_name(name)
+    except ValueError as error:
+        others = f"or {ECG_NETWORK}, or an import path such as networks.mine:backbone"
+        raise ValueError(f"{error}, {others}.{did_you_mean(name, [ECG_NETWORK])}") from None
 
-    model: BackboneName
+
+def _check_rising(stages: list[int]) -> list[int]:
+    if stages != sorted(set(stages)):
+        raise ValueError(f"is {stages}, but must be in rising order, without repeats")
+    return stages
+
+
+class BackboneParams(ParamsSection):
+    """One frozen image network, and the depths at which its features are taken.
+
+    With `weights_sha256`, any other weights are refused. The `embed` stage fills it in for the saved model.
+    """
+
+    model: Annotated[str, AfterValidator(_check_model)]
     # This is not called `size`, because DVC's run cache overlooks keys of that name.
     input_size: Annotated[int | str, PlainValidator(_check_input_size)] = 224
     pretrained: bool = True
-    stages: list[Annotated[int, Field(ge=0)]] = []
+    stages: Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(_check_rising)] = []
+    options: dict[str, Any] = {}
+    weights_sha256: Sha256 | None = None
 
     @model_validator(mode="after")
-    def _stages_in_order(self) -> Self:
-        if self.stages != sorted(set(self.stages)):
-            raise refuse("stages", f"is {self.stages}, but must be in rising order, without repeats")
+    def _suits_its_source(self) -> Self:
+        if self.options and not is_import_path(self.model):
+            raise refuse("options", "apply only to your own backbone, which is named by its import path")
+        if self.stages and is_import_path(self.model):
+            raise refuse("stages", "do not apply to your own backbone, which returns its features itself")
+        check_own_options(self.options, "options")
         return self
+
+    def for_recipe(self) -> dict[str, Any]:
+        """Return the parameters as a saved model stores them."""
+        return dump(self, "stages", "options", "weights_sha256")
+
+
+class EcgBackboneParams(ParamsSection):
+    """The ECG network as a frozen backbone: what is taken from it, and how it reads the study's signals.
+
+    The `embed` stage fills in the keys that are left out, and the saved model stores them.
+    """
+
+    model: Literal["ecg_network"]
+    take: Annotated[list[Literal["logits", "pooled", "at_beat"]], Field(min_length=1)] = ["logits", "pooled"]
+    stages: Annotated[list[Count], Field(min_length=1), AfterValidator(_check_rising)] = [2, 3, 4]
+    source: Literal["signals", "surroundings"] | None = None
+    read_as: list[Annotated[str, one_of([*LEADS, UNKNOWN_LEAD])]] = []
+    in_millivolts: bool | None = None
+    weights_sha256: Sha256 | None = None
+
+    def for_recipe(self) -> dict[str, Any]:
+        """Return the parameters as a saved model stores them."""
+        return self.model_dump()
+
+
+def _kind_of(backbone: Any) -> str:
+    model = backbone.get("model") if isinstance(backbone, Mapping) else getattr(backbone, "model", None)
+    return "of signals" if model == ECG_NETWORK else "of images"
+
+
+# A tag with a space is left out of the key that an error message names.
+_AnyBackbone = Annotated[
+    Annotated[BackboneParams, Tag("of images")] | Annotated[EcgBackboneParams, Tag("of signals")],
+    Discriminator(_kind_of),
+]
 
 
 class EmbedParams(ParamsSection):
-    """The backbones of a study, and how their features are pooled."""
+    """The backbones of a study, and how the features of its images are pooled."""
 
-    backbones: Annotated[dict[Name, BackboneParams], Field(min_length=1)]
+    backbones: Annotated[dict[Name, _AnyBackbone], Field(min_length=1)]
     colours: Literal["grey", "jet"] = "grey"
     pooling: Literal["mean", "columns"] = "mean"
     fc7: Literal["after_relu", "before_relu"] = "after_relu"
@@ -44,11 +107,26 @@ class EmbedParams(ParamsSection):
 
     @model_validator(mode="after")
     def _stages_are_averaged(self) -> Self:
-        if self.pooling == "columns" and any(backbone.stages for backbone in self.backbones.values()):
+        if self.pooling == "columns" and any(backbone.stages for backbone in self.image_backbones.values()):
             raise refuse("pooling", "must be `mean` for a backbone with `stages`, whose feature maps differ in width")
         return self
 
+    @property
+    def image_backbones(self) -> dict[str, BackboneParams]:
+        """The backbones that read images."""
+        return {name: item for name, item in self.backbones.items() if isinstance(item, BackboneParams)}
+
+    @property
+    def ecg_backbones(self) -> dict[str, EcgBackboneParams]:
+        """The entries for the ECG network. Each gives one block of features, which has the entry's name."""
+        return {name: item for name, item in self.backbones.items() if isinstance(item, EcgBackboneParams)}
+
+    @property
+    def import_paths(self) -> dict[str, str]:
+        """The team's own code that the section names, by the key that names it."""
+        models = {f"backbones.{name}.model": backbone.model for name, backbone in self.backbones.items()}
+        return {key: model for key, model in models.items() if is_import_path(model)}
+
     def for_recipe(self) -> dict[str, Any]:
         """Return the parameters as a saved model stores them."""
-        backbones = {name: dump(backbone, "stages") for name, backbone in self.backbones.items()}
-        return dump(self, "fc7") | {"backbones": backbones}
+        return dump(self, "fc7") | {"backbones": {name: item.for_recipe() for name, item in self.backbones.items()}}

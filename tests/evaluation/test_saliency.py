@@ -26,6 +26,7 @@ def model_of(key, evidence, encoding=None):
     return SimpleNamespace(
         inputs=[key],
         image_inputs={key} if encoding else set(),
+        ecg_inputs={},
         encoding=encoding,
         multi_label=False,
         score=score,
@@ -42,7 +43,7 @@ def model_of(key, evidence, encoding=None):
 def test_the_deciding_part_is_found_in_the_image_and_on_the_trace(key, size, deciding):
     encoding = EncodeParams(size=size, encodings={key: {}})
     model = model_of(key, lambda images: images[:, 0][(..., *deciding)].mean(axis=(1, 2)), encoding)
-    pixels, samples, _ = occlude(model, {"signals": SIGNAL[None, None]}, 0, 1)
+    pixels, samples, *_ = occlude(model, {"signals": SIGNAL[None, None]}, 0, 1)
     assert np.abs(pixels[key][deciding]).max() == np.abs(pixels[key]).max() > 0
     assert 150 <= np.abs(samples).argmax() < 200 and np.abs(samples[30:70]).max() < 0.5 * np.abs(samples).max()
 

@@ -13,6 +13,7 @@ from ecglens.segments.descriptors.timing import timing_features
 _IMAGE_GRID = 8  # patches along each side of a study's single image
 _PATCHES_PER_VIEW = 36  # fewer, because every view is hidden in turn
 _SIGNAL_PIECES = 16
+_ECG_NETWORK_PIECES = 32
 _TRACE_PROBES = 128
 _TWO_PEAKS = np.array([0, 1])  # enough to make a descriptor list the names of its columns
 _NAMED_COLUMNS: dict[str, Callable[[], Arrays]] = {
@@ -27,6 +28,7 @@ class Saliency(NamedTuple):
     pixels: Arrays | None = None  # by the name of the image
     samples: np.ndarray | None = None
     columns: dict[str, float] | None = None
+    ecg_network: tuple[np.ndarray, np.ndarray] | None = None  # the first lead that it reads, and each sample's saliency
 
 
 def _fall_in_log_odds(model: StudyModel, scores: np.ndarray, target: int) -> np.ndarray:
@@ -77,10 +79,34 @@ def _hide_patches(model: StudyModel, inputs: Arrays, images: Arrays, patches: np
     return np.asarray(_fall_in_log_odds(model, scores, target)[patches])
 
 
-def _hide_images(model: StudyModel, segment: Arrays, target: int) -> Saliency:
+def _with_each_piece_bridged(leads: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+    """Return leads × samples as they are, followed by one copy per piece in which a straight line replaces it.
+
+    Zeros would add two steps to a signal whose baseline is elsewhere, and a network takes a step for a beat.
+    """
+    copies = np.repeat(leads[None].astype(np.float32), pieces.max() + 2, axis=0)
+    for number, copy in enumerate(copies[1:]):
+        hidden, kept = np.flatnonzero(pieces == number), np.flatnonzero(pieces != number)
+        for lead in copy:
+            lead[hidden] = np.interp(hidden, kept, lead[kept])
+    return copies
+
+
+def _hide_from_ecg_network(
+    model: StudyModel, segment: Arrays, inputs: Arrays, target: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first lead that the ECG network reads, and the saliency of its samples, hidden in all leads."""
+    source = str(next(iter(model.ecg_inputs.values())).source)
+    leads = segment[source][0]
+    pieces = _piece_numbers(leads.shape[-1], _ECG_NETWORK_PIECES)
+    repeated = {name: np.repeat(array, pieces.max() + 2, axis=0) for name, array in inputs.items()}
+    scores = model.score(repeated | model.ecg_features_of({source: _with_each_piece_bridged(leads, pieces)}))
+    return leads[0].astype(float), _fall_in_log_odds(model, scores, target)[pieces]
+
+
+def _hide_images(model: StudyModel, segment: Arrays, inputs: Arrays, target: int) -> Saliency:
     assert model.encoding is not None
     images = model.images_of(segment)
-    inputs = model.inputs_of(segment)
     if model.encoding.views:
         pixels = {}
         for name, image in images.items():
@@ -135,10 +161,16 @@ def _hide_columns(model: StudyModel, arrays: Arrays, row: int, target: int) -> S
 def occlude(model: StudyModel, arrays: Arrays, row: int, target: int) -> Saliency:
     """Return the saliency for the class `target` of one row of `arrays`, which may also hold the row's neighbours.
 
-    It hides parts of the images if the model reads any, or else of the signal, or else single descriptor columns.
+    It hides parts of the images and of what the ECG network reads. For a model that has neither, it hides parts of the
+    signal, or else single descriptor columns.
     """
-    if model.image_inputs:
-        return _hide_images(model, {name: np.asarray(array[row : row + 1]) for name, array in arrays.items()}, target)
+    if model.image_inputs or model.ecg_inputs:
+        segment = {name: np.asarray(array[row : row + 1]) for name, array in arrays.items()}
+        inputs = model.inputs_of(segment)
+        saliency = _hide_images(model, segment, inputs, target) if model.image_inputs else Saliency()
+        if model.ecg_inputs:
+            return saliency._replace(ecg_network=_hide_from_ecg_network(model, segment, inputs, target))
+        return saliency
     inputs = {name: np.array(arrays[name]) for name in model.inputs}
     if "signals" in inputs:
         return _hide_samples(model, inputs, row, target)

@@ -64,6 +64,14 @@ def _shade(axes: Any, values: np.ndarray, largest: float, **options: Any) -> Non
     axes.imshow(rows, cmap=_SALIENCY_COLOURS, vmin=-limit, vmax=limit, interpolation="nearest", **options)
 
 
+def _draw_shaded_trace(axes: Any, trace: np.ndarray, values: np.ndarray | None, largest: float | None = None) -> None:
+    if values is not None:
+        extent = (0, len(trace), trace.min() - 1e-6, trace.max() + 1e-6)
+        _shade(axes, values, largest or np.abs(values).max(), extent=extent, aspect="auto", alpha=0.6)
+    axes.plot(trace, color=INK, linewidth=0.7)
+    axes.set(xticks=[], yticks=[], frame_on=True)
+
+
 def _backdrops(cases: Sequence[Case], layouts: Mapping[str, ImageLayout]) -> list[Arrays]:
     """Return the images of each case in grey. A dark kind of image is inverted in all cases, so that they compare."""
     backdrops: list[Arrays] = [{} for _ in cases]
@@ -90,14 +98,16 @@ def _draw_one_saliency(
     if case.saliency.columns:
         _draw_columns(top, case.saliency.columns)
     elif case.segment is not None:
-        if (samples := case.saliency.samples) is not None:
-            extent = (0, len(case.segment), case.segment.min() - 1e-6, case.segment.max() + 1e-6)
-            _shade(top, samples, np.abs(samples).max(), extent=extent, aspect="auto", alpha=0.6)
-        top.plot(case.segment, color=INK, linewidth=0.7)
-        top.set(xticks=[], yticks=[], frame_on=True)
+        _draw_shaded_trace(top, case.segment, case.saliency.samples)
     pixels = case.saliency.pixels or {}
-    # The views share one colour scale, so the view that matters most has the strongest colours.
+    # The views and the ECG network share one colour scale, so the one that matters most has the strongest colours.
     largest = max((np.abs(values).max() for values in pixels.values()), default=0)
+    if case.saliency.ecg_network:
+        trace, values = case.saliency.ecg_network
+        largest = max(largest, np.abs(values).max())
+        network_axes, *below = below
+        _draw_shaded_trace(network_axes, trace, values, largest)
+        network_axes.set_ylabel("ECG network")
     for axes, (name, values) in zip(below, pixels.items(), strict=True):
         show_tiles(axes, backdrops[name], layouts[name].leads)
         _shade(axes, tile_leads(np.repeat(values[None], len(backdrops[name]), axis=0)), largest, alpha=0.55)
@@ -106,11 +116,11 @@ def _draw_one_saliency(
 
 
 def draw_saliency(cases: Sequence[Case], layouts: Mapping[str, ImageLayout], title: str, path: Path) -> None:
-    """Draw a column per case, with the segment on top and the saliency of each image below it."""
+    """Draw a column per case, with the segment on top, and the saliency of the ECG network and each image below."""
     n_bands = max(1, math.ceil(len(cases) / _MOST_COLUMNS))
     n_columns = max(1, math.ceil(len(cases) / n_bands))
-    n_images = len(cases[0].saliency.pixels or {}) if cases and cases[0].saliency else 0
-    rows_per_band = 1 + n_images
+    first = cases[0].saliency if cases else None
+    rows_per_band = 1 + len(first.pixels or {}) + bool(first.ecg_network) if first else 1
     figure = Figure((WIDTH_INCHES, 1 + n_bands * max(2.5, 1.1 * rows_per_band)), layout="constrained")
     grid = figure.subplots(n_bands * rows_per_band, n_columns, squeeze=False)
     if not any(case.saliency and case.saliency.columns for case in cases):

@@ -12,11 +12,15 @@ import torch
 from ecglens.core.device import pick_device, repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
+from ecglens.core.import_paths import require_permission
 from ecglens.core.params import validate
 from ecglens.core.saved import SavedModel
 from ecglens.core.targets import targets_of
-from ecglens.features.embed import FeatureBlock, embed, feature_blocks
-from ecglens.features.params import EmbedParams
+from ecglens.features.ecg_backbone import embed_signals
+from ecglens.features.ecg_network import network_from_weights
+from ecglens.features.embed import FeatureBlock, checked_backbone, embed, feature_blocks
+from ecglens.features.params import EcgBackboneParams, EmbedParams
+from ecglens.features.stored import split_weights
 from ecglens.images.encode import SignalFormat, arrays_to_encode, encode
 from ecglens.images.params import EncodeParams
 from ecglens.models.networks.layers import Ensemble
@@ -56,8 +60,8 @@ class Model:
 class StudyModel(Model):
     """A study's saved classifier or network, which scores beats or windows.
 
-    `member` selects a single network of an ensemble by its number. `allow_code` permits the import of a custom
-    network, which runs that network's code.
+    `member` selects a single network of an ensemble by its number. `allow_code` permits the import of a team's
+    own network, encoding, backbone or estimator, which runs that code.
     """
 
     def __init__(self, saved: SavedModel, member: int | None = None, *, allow_code: bool = False) -> None:
@@ -72,9 +76,15 @@ class StudyModel(Model):
         self.cut = validate(CutParams, card["segment"], "segment")
         self.encoding = validate(EncodeParams, card["encode"], "encode") if "encode" in card else None
         self.embedding = validate(EmbedParams, card["embed"], "embed") if "embed" in card else None
+        for section in filter(None, (self.encoding, self.embedding)):
+            for import_path in section.import_paths.values():
+                require_permission(import_path, allow_code)
+        self.weights, ecg_weights = split_weights(saved.weights)
+        self._ecg_network = network_from_weights(ecg_weights) if ecg_weights else None
         self.margin = REACH if self.cut.descriptions else 0  # the neighbours on each side that a score depends on
         self.inputs: list[str] = []  # the names of the arrays that `score` reads
         self.score = self._load_classifier() if card["kind"] == "classifier" else self._load_network(allow_code)
+        self._check_backbones()
 
     @property
     def labels(self) -> list[str]:
@@ -88,6 +98,17 @@ class StudyModel(Model):
         return feature_blocks(self.embedding, list(self.encoding.encodings), self.encoding.view_colours)
 
     @property
+    def feature_names(self) -> list[str]:
+        """The names of the arrays that the study's `embed` stage wrote."""
+        return [*self._feature_blocks, *(self.embedding.ecg_backbones if self.embedding else ())]
+
+    @property
+    def ecg_inputs(self) -> dict[str, EcgBackboneParams]:
+        """The inputs that are features of the ECG network, each with its parameters."""
+        backbones = self.embedding.ecg_backbones if self.embedding else {}
+        return {name: backbone for name, backbone in backbones.items() if name in self.inputs}
+
+    @property
     def image_inputs(self) -> set[str]:
         """The inputs that are images, or the features of images."""
         if self.encoding is None:
@@ -97,23 +118,34 @@ class StudyModel(Model):
 
     @property
     def segment_arrays(self) -> set[str]:
-        """The names of the arrays from `cut_segments` that the model needs, directly or through its images."""
-        if self.encoding is None or not self.image_inputs:
-            return set(self.inputs)
-        return (set(self.inputs) - self.image_inputs) | set(arrays_to_encode(self.encoding))
+        """The names of the arrays from `cut_segments` that the model needs, directly or through its features."""
+        names = set(self.inputs) - self.image_inputs - set(self.ecg_inputs)
+        names |= {str(backbone.source) for backbone in self.ecg_inputs.values()}
+        if self.encoding is not None and self.image_inputs:
+            names |= set(arrays_to_encode(self.encoding))
+        return names
 
     @property
     def _descriptors(self) -> list[str]:
         return list(self.saved.card.get("descriptors", ()))
 
+    def _check_backbones(self) -> None:
+        """Refuse an image backbone whose weights here are not those that the model was trained with."""
+        if self.embedding is None:
+            return
+        for name in {block.backbone for key, block in self._feature_blocks.items() if key in self.inputs}:
+            backbone = self.embedding.image_backbones[name]
+            if backbone.weights_sha256:
+                checked_backbone(backbone, self.embedding)
+
     def _load_classifier(self) -> Callable[[Arrays], np.ndarray]:
         from ecglens.models.classifiers.feature_sets import feature_matrix
         from ecglens.models.classifiers.presets import CLASSIFIERS, apply_classifiers
 
-        name, fitted = self.saved.card["classifier"], self.saved.weights
+        name, fitted = self.saved.card["classifier"], self.weights
         if name not in CLASSIFIERS:
             raise EcglensError(f"this ecglens has no classifier {name!r}")
-        feature_names = list(self._feature_blocks)
+        feature_names = self.feature_names
         self.inputs = [*feature_names, *self._descriptors]
 
         def score(arrays: Arrays) -> np.ndarray:
@@ -130,7 +162,7 @@ class StudyModel(Model):
         members = [
             params.build(shapes, len(self.classes), blank=True, allow_code=allow_code) for _ in range(n_members or 1)
         ]
-        network = set_weights(Ensemble(members) if n_members else members[0], self.saved.weights).to(pick_device())
+        network = set_weights(Ensemble(members) if n_members else members[0], self.weights).to(pick_device())
         if self.member is not None:
             network = members[self.member]
         self.inputs = params.inputs
@@ -156,15 +188,27 @@ class StudyModel(Model):
         features = {}
         for key, block in self._feature_blocks.items():
             if key in self.inputs and set(block.images) <= set(images):
-                backbone, channels = self.embedding.backbones[block.backbone], [images[name] for name in block.images]
+                backbone = self.embedding.image_backbones[block.backbone]
+                channels = [images[name] for name in block.images]
                 features[key] = embed(channels, backbone, self.embedding, channels_first, block.n_colours)["features"]
+        return features
+
+    def ecg_features_of(self, arrays: Arrays) -> Arrays:
+        """Compute those features of the ECG network that the model reads and that can be made from `arrays`."""
+        features = {}
+        for name, backbone in self.ecg_inputs.items():
+            if self._ecg_network is None:
+                raise EcglensError("it lacks the weights of the ECG network")
+            if backbone.source in arrays:
+                features[name] = embed_signals(arrays[backbone.source], self._ecg_network, backbone, self.cut)
         return features
 
     def inputs_of(self, arrays: Arrays) -> Arrays:
         """Return the model's inputs, given the arrays from `cut_segments`. Images are drawn and embedded as needed."""
         images = self.images_of(arrays) if self.image_inputs else {}
-        derived = images | self.features_of(images)
-        return {key: derived[key] if key in self.image_inputs else arrays[key] for key in self.inputs}
+        derived = {key: array for key, array in (images | self.features_of(images)).items() if key in self.image_inputs}
+        available = arrays | derived | self.ecg_features_of(arrays)
+        return {key: available[key] for key in self.inputs}
 
     def score_segments(self, arrays: Arrays) -> np.ndarray:
         """Return segments × classes, given the arrays from `cut_segments`."""

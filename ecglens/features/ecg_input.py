@@ -1,0 +1,111 @@
+"""Bring a study's signals into the form that the ECG network was trained on: 12 leads in mV, band-passed, at 100 Hz."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecglens.core.errors import EcglensError
+from ecglens.core.files import Arrays
+from ecglens.features.ecg_network import CROP_SAMPLES, DENOISE, LEADS, RATE_HZ
+from ecglens.features.params import UNKNOWN_LEAD, EcgBackboneParams
+from ecglens.segments.descriptors.surroundings import SURROUNDINGS_S
+from ecglens.segments.params import CutParams
+from ecglens.signals.denoising import preprocess
+from ecglens.signals.resampling import rate_ratio
+
+_STAND_IN_LEAD = "II"  # for an unknown lead. Most monitors record something like it.
+_USUAL_AMPLITUDE_MV = 1.2  # from the lowest to the highest sample of a typical lead
+_PLAUSIBLE_AMPLITUDE_MV = (0.1, 4)  # of a data set's median segment. A z-scored ECG spans more.
+_ROWS_TO_JUDGE_UNIT = 256
+
+
+def standard_leads(names: Sequence[str]) -> list[str]:
+    """Return the standard lead that each name means, or `unknown`. A modified limb lead, such as MLII, counts as II.
+
+    Twelve leads without one standard name, as in an array without titles, are taken to be in the standard order.
+    """
+    by_lower_case = {lead.casefold(): lead for lead in LEADS}
+    leads = [by_lower_case.get(name.casefold().removeprefix("ml"), UNKNOWN_LEAD) for name in names]
+    return list(LEADS) if leads == [UNKNOWN_LEAD] * len(LEADS) else leads
+
+
+def _amplitudes(signals: np.ndarray) -> np.ndarray:
+    """Return, for each of N × leads × samples, the median peak-to-peak amplitude of its leads that are not flat."""
+    return np.asarray(np.ma.median(np.ma.masked_equal(np.ptp(signals, axis=2), 0), axis=1).filled(0))
+
+
+def _resampled(signals: np.ndarray, source: str | None, cut: CutParams) -> np.ndarray:
+    """Return N × leads × samples at the network's rate. They are band-passed, unless `segment` has done that."""
+    is_filtered, rate_hz = cut.denoise == DENOISE, float(cut.rate)
+    if source == "surroundings":  # Without `context`, descriptors come from a band-passed copy at a rate of its own.
+        is_filtered, rate_hz = is_filtered or not cut.context, signals.shape[2] / SURROUNDINGS_S
+    ratio, denoise = rate_ratio(rate_hz, RATE_HZ), "none" if is_filtered else DENOISE
+    leads = [preprocess(lead, ratio, RATE_HZ, denoise) for lead in signals.reshape(-1, signals.shape[2])]
+    return np.reshape(leads, (*signals.shape[:2], -1))
+
+
+def with_input_decided(
+    backbone: EcgBackboneParams, arrays: Arrays, cut: CutParams, lead_names: Sequence[str]
+) -> EcgBackboneParams:
+    """Fill in the `source`, `read_as` and `in_millivolts` that `params.yaml` leaves out, from a study's segments.
+
+    `lead_names` are the study's `channels`, or else its `leads`, of which the first stands for them all.
+    """
+    source = backbone.source or ("surroundings" if "surroundings" in arrays else "signals")
+    if source not in arrays:
+        raise EcglensError(f"it reads {source!r}, which `segment` has not computed. Add `surroundings` to `describe`")
+    if "at_beat" in backbone.take and cut.around != "beats":
+        raise EcglensError("`take` has at_beat, which needs a study with `around: beats`")
+    signals = arrays[source]
+    n_leads = signals.shape[1]
+    read_as = backbone.read_as or standard_leads(lead_names[:n_leads])
+    if len(read_as) != n_leads:
+        raise EcglensError(f"`read_as` names {len(read_as)} leads, but {source!r} has {n_leads}")
+    in_millivolts = backbone.in_millivolts
+    if in_millivolts is None:
+        sample = signals[:: max(1, len(signals) // _ROWS_TO_JUDGE_UNIT)]
+        amplitude = np.median(_amplitudes(_resampled(sample, source, cut)))
+        is_scaled = source == "signals" and cut.scale != "none"
+        in_millivolts = not is_scaled and bool(_PLAUSIBLE_AMPLITUDE_MV[0] <= amplitude <= _PLAUSIBLE_AMPLITUDE_MV[1])
+    return backbone.model_copy(update={"source": source, "read_as": read_as, "in_millivolts": in_millivolts})
+
+
+def _in_lead_slots(signals: np.ndarray, read_as: Sequence[str]) -> list[np.ndarray]:
+    """Return one N × 12 × samples array for the standard leads, and one more for each unknown or repeated lead."""
+    standard: dict[str, int] = {}
+    others = []
+    for number, lead in enumerate(read_as):
+        if lead == UNKNOWN_LEAD or lead in standard:
+            others.append({_STAND_IN_LEAD if lead == UNKNOWN_LEAD else lead: number})
+        else:
+            standard[lead] = number
+    inputs = []
+    for number_by_lead in filter(None, [standard, *others]):
+        slots = np.zeros((len(signals), len(LEADS), signals.shape[2]), np.float32)
+        for lead, number in number_by_lead.items():
+            slots[:, LEADS.index(lead)] = signals[:, number]
+        inputs.append(slots)
+    return inputs
+
+
+def network_inputs(signals: np.ndarray, backbone: EcgBackboneParams, cut: CutParams) -> list[np.ndarray]:
+    """Return what the network reads of N × leads × samples: one N × 12 × samples array for each pass through it.
+
+    Signals that are not in mV are scaled, segment by segment, to the amplitude of a typical ECG. The leads of a
+    segment keep their proportions.
+    """
+    prepared = _resampled(signals, backbone.source, cut)
+    if backbone.source == "surroundings":  # In the middle of one crop, the beat lies exactly on a step of every stage.
+        start = (prepared.shape[2] - CROP_SAMPLES) // 2
+        prepared = prepared[:, :, start : start + CROP_SAMPLES]
+    if not backbone.in_millivolts:
+        # Filtering a constant leaves rounding errors, which must not be blown up into a signal.
+        prepared = np.where(np.ptp(signals, axis=2, keepdims=True) > 0, prepared, 0)
+        amplitudes = _amplitudes(prepared)[:, None, None]
+        prepared = _USUAL_AMPLITUDE_MV * (prepared / np.where(amplitudes > 0, amplitudes, 1))
+    return _in_lead_slots(prepared, backbone.read_as)
+
+
+def beat_position(backbone: EcgBackboneParams, cut: CutParams) -> float:
+    """Return the sample of `network_inputs` at which a beat's R peak lies."""
+    return CROP_SAMPLES / 2 if backbone.source == "surroundings" else cut.n_before * RATE_HZ / cut.rate
