@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecglens.core.files import read_json, read_table
+from ecglens.core.targets import targets_of
 from ecglens.evaluation.plots.common import INK, save_figure, without_frame
 from ecglens.evaluation.plots.examples import example_rows
 from ecglens.evaluation.plots.images import image_layouts, show_image
@@ -26,7 +27,7 @@ def main(name: str) -> None:
     predictions = read_table(Path("data/predictions", f"{name}.csv"))
     headline = read_json(Path("metrics", name, "study.json"))["headline"]
     held_out = predictions[(predictions["model"] == headline) & (predictions["protocol"] == "patient")]
-    rows = example_rows(study.segments, card["classes"], multi_label=False)
+    rows = example_rows(study.segments, targets_of(card))
 
     image_widths = [study.images[view].shape[3] / study.images[view].shape[2] for view in layouts]
     widths = [2.6, *np.minimum(image_widths, 2.2), 1.6, 1.1]

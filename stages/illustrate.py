@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ecglens.core.files import staged
 from ecglens.core.params import validate
+from ecglens.core.targets import targets_of
 from ecglens.evaluation.plots.examples import draw_examples, example_rows
 from ecglens.evaluation.plots.images import image_layouts
 from ecglens.images.encode import SignalFormat
@@ -17,7 +18,7 @@ def main(study: str) -> None:
     signals, images = common.arrays_of("segments", study)["signals"], common.arrays_of("images", study)
     params = validate(EncodeParams, recipe["encode"], f"encode.{study}")
     layouts = image_layouts(params, SignalFormat.from_recipe(recipe).leads)
-    rows = example_rows(table, recipe["classes"], recipe.get("multi_label", False))
+    rows = example_rows(table, targets_of(recipe))
     title = f"{study}: segments of {recipe['segment']['length'] / recipe['segment']['rate']:.2f} s"
     if recipe["simulated"]:
         title += " (SIMULATED)"

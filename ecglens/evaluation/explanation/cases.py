@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.files import Arrays
-from ecglens.core.labels import label_matrix
 from ecglens.datasets.database import AnnotatedRecord, read_record
 from ecglens.datasets.listing import RecordEntry
 from ecglens.evaluation.explanation.saliency import Saliency, occlude
@@ -42,12 +41,11 @@ class Case(NamedTuple):
 
 
 def with_rows(predictions: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    """Add each prediction's `row` in the study's arrays, its `lead`, and its `confidence`, the highest score."""
+    """Add each prediction's `row` in the study's arrays, and its `lead`."""
     keys = ["database", "record", "sample"]
     # In segments.csv, `view` 0 is the scored signal, and not another lead or a noisy copy.
     rows = table[table["view"] == 0].reset_index(names="row").drop_duplicates(keys)
-    confidence = predictions.filter(regex="^score_").max(axis=1)
-    return predictions.assign(confidence=confidence).merge(rows[[*keys, "row", "lead"]], on=keys)
+    return predictions.merge(rows[[*keys, "row", "lead"]], on=keys)
 
 
 def _signal_and_images(model: StudyModel, arrays: Arrays, row: int) -> tuple[np.ndarray | None, Arrays]:
@@ -72,12 +70,15 @@ def _context_of(record: AnnotatedRecord, lead: str, sample: int, cut: CutParams)
 
 
 def _wrong_rows(rows: pd.DataFrame, model: StudyModel) -> pd.DataFrame:
+    """Return the errors. The `confidence` of each is its highest false score, or else one minus its lowest true one."""
     wrong = rows[rows["label"] != rows["predicted"]]
-    if not model.multi_label:
-        return wrong[wrong["label"].isin(model.classes)]
-    # The confidence of a multi-label error is that of its worst class: a high false score, or a low true one.
-    scores = wrong[[f"score_{name}" for name in model.classes]].to_numpy()
-    return wrong.assign(confidence=np.abs(label_matrix(wrong["label"], model.classes) - scores).max(axis=1))
+    is_true, is_predicted = (model.targets.membership(wrong[column]) for column in ("label", "predicted"))
+    # A class that is reported as another has no column.
+    scores = wrong.reindex(columns=[f"score_{name}" for name in model.classes], fill_value=0).to_numpy(float)
+    false_score = np.where(is_predicted & ~is_true, scores, 0).max(axis=1)
+    missed_score = np.where(is_true & ~is_predicted, 1 - scores, 0).max(axis=1)
+    confidence = np.where((is_predicted & ~is_true).any(axis=1), false_score, missed_score)
+    return wrong.assign(confidence=confidence)[model.targets.can_train(is_true)]
 
 
 def confident_errors(
@@ -100,25 +101,19 @@ def confident_errors(
     return cases
 
 
-def _correct_rows(rows: pd.DataFrame, model: StudyModel, name: str) -> pd.DataFrame:
-    if not model.multi_label:
-        return rows[(rows["label"] == name) & (rows["predicted"] == name)]
-    correct = rows[label_matrix(rows["label"], [name])[:, 0] & label_matrix(rows["predicted"], [name])[:, 0]]
-    return correct.assign(confidence=correct[f"score_{name}"])
-
-
 def typical_successes(rows: pd.DataFrame, table: pd.DataFrame, model: StudyModel, arrays: Arrays) -> list[Case]:
     """Return, for each class, the correct prediction of median confidence, so that no flattering one is picked.
 
     The cases are chosen by their test predictions. Their saliency is that of the saved model, which may have been
     trained on them.
     """
+    is_correct = model.targets.membership(rows["label"]) & model.targets.membership(rows["predicted"])
     cases = []
     for target, name in enumerate(model.classes):
-        correct = _correct_rows(rows, model, name).sort_values("confidence", kind="stable")
+        correct = rows[is_correct[:, target]]
         if correct.empty:
             continue
-        chosen = correct.iloc[len(correct) // 2]
+        chosen = correct.sort_values(f"score_{name}", kind="stable").iloc[len(correct) // 2]
         reach = _CONTEXT_ROWS if model.cut.context else 0
         nearby = table.iloc[max(0, chosen["row"] - reach) : chosen["row"] + max(reach, 1)]
         kept = nearby.index[(nearby["record"] == chosen["record"]) & (nearby["view"] == 0)].to_numpy()

@@ -9,19 +9,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ecglens.core.files import Arrays
-from ecglens.core.labels import label_matrix
+from ecglens.core.targets import Targets
 from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, lead_label, save_figure, without_frame
 from ecglens.evaluation.plots.images import ImageLayout, show_image
 
 _MOST_COLUMNS = 9
 
 
-def example_rows(table: pd.DataFrame, classes: list[str], multi_label: bool) -> dict[str, int]:
+def example_rows(table: pd.DataFrame, targets: Targets) -> dict[str, int]:
     """Return the middle row of each class that has any, so that no flattering example is picked."""
     labels = table.loc[table["view"] == 0, "label"]
     rows = {}
-    for name in classes:
-        members = labels.index[label_matrix(labels, [name])[:, 0] if multi_label else labels == name]
+    for name, is_member in zip(targets.classes, targets.membership(labels).T, strict=True):
+        members = labels.index[is_member]
         if len(members):
             rows[name] = int(members[len(members) // 2])
     return rows
