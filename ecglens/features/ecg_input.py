@@ -40,8 +40,26 @@ def _resampled(signals: np.ndarray, source: str | None, cut: CutParams) -> np.nd
     if source == "surroundings":  # Without `context`, descriptors come from a band-passed copy at a rate of its own.
         is_filtered, rate_hz = is_filtered or not cut.context, signals.shape[2] / SURROUNDINGS_S
     ratio, denoise = rate_ratio(rate_hz, RATE_HZ), "none" if is_filtered else DENOISE
-    leads = [preprocess(lead, ratio, RATE_HZ, denoise) for lead in signals.reshape(-1, signals.shape[2])]
-    return np.reshape(leads, (*signals.shape[:2], -1))
+    return preprocess(signals, ratio, RATE_HZ, denoise)
+
+
+def _source_of(backbone: EcgBackboneParams, cut: CutParams) -> str:
+    return backbone.source or ("surroundings" if "surroundings" in cut.describe else "signals")
+
+
+def input_fault(backbone: EcgBackboneParams, cut: CutParams) -> str | None:
+    """Return why the network cannot read a study's segments as `backbone` asks, or None if it can."""
+    source = _source_of(backbone, cut)
+    if cut.around != "beats" and ("at_beat" in backbone.take or source == "surroundings"):
+        return "`at_beat` and `surroundings` need a study with `around: beats`"
+    if source == "surroundings" and source not in cut.describe:
+        return "its source is not computed. Add `surroundings` to the study's `describe`"
+    if source == "signals" and cut.context and cut.around == "beats":
+        return "with `context`, it reads each beat's surroundings. Add `surroundings` to the study's `describe`"
+    n_leads = len(cut.channels) if source == "signals" and cut.channels else 1
+    if backbone.read_as and len(backbone.read_as) != n_leads:
+        return f"`read_as` names {len(backbone.read_as)} leads, but `{source}` has {n_leads}"
+    return None
 
 
 def with_input_decided(
@@ -51,21 +69,16 @@ def with_input_decided(
 
     `lead_names` are the study's `channels`, or else its `leads`, of which the first stands for them all.
     """
-    source = backbone.source or ("surroundings" if "surroundings" in arrays else "signals")
-    if source not in arrays:
-        raise EcglensError(f"it reads {source!r}, which `segment` has not computed. Add `surroundings` to `describe`")
-    if "at_beat" in backbone.take and cut.around != "beats":
-        raise EcglensError("`take` has at_beat, which needs a study with `around: beats`")
+    if fault := input_fault(backbone, cut):
+        raise EcglensError(fault)
+    source = _source_of(backbone, cut)
     signals = arrays[source]
-    n_leads = signals.shape[1]
-    read_as = backbone.read_as or standard_leads(lead_names[:n_leads])
-    if len(read_as) != n_leads:
-        raise EcglensError(f"`read_as` names {len(read_as)} leads, but {source!r} has {n_leads}")
+    read_as = backbone.read_as or standard_leads(lead_names[: signals.shape[1]])
     in_millivolts = backbone.in_millivolts
     if in_millivolts is None:
         sample = signals[:: max(1, len(signals) // _ROWS_TO_JUDGE_UNIT)]
         amplitude = np.median(_amplitudes(_resampled(sample, source, cut)))
-        is_scaled = source == "signals" and cut.scale != "none"
+        is_scaled = source == "signals" and (cut.scale != "none" or cut.context)
         in_millivolts = not is_scaled and bool(_PLAUSIBLE_AMPLITUDE_MV[0] <= amplitude <= _PLAUSIBLE_AMPLITUDE_MV[1])
     return backbone.model_copy(update={"source": source, "read_as": read_as, "in_millivolts": in_millivolts})
 

@@ -33,9 +33,7 @@ class Segments:
     @cached_property
     def filtered(self) -> np.ndarray:
         """The segments with each lead band-passed, which removes baseline wander and mains hum."""
-        each_lead = self.signals.reshape(-1, self.signals.shape[-1])
-        leads = [bandpass(lead.astype(np.float64), self.rate_hz) for lead in each_lead]
-        return np.asarray(leads, np.float32).reshape(self.signals.shape)
+        return bandpass(self.signals.astype(np.float64), self.rate_hz).astype(np.float32)
 
     @cached_property
     def r_peaks(self) -> list[np.ndarray]:
@@ -70,7 +68,7 @@ def find_r_peaks(leads: np.ndarray, rate_hz: float) -> np.ndarray:
 def _cut_beats(leads: np.ndarray, peaks: np.ndarray, span_s: tuple[float, float], rate_hz: float) -> np.ndarray:
     """Cut the time span `span_s` around each R peak, as leads × beats × samples."""
     first, stop = (round(seconds * rate_hz) for seconds in span_s)
-    return np.stack([gather(lead, peaks + first, stop - first) for lead in leads])
+    return gather(leads, peaks + first, stop - first)
 
 
 def detected_median_beat(segments: Segments) -> np.ndarray:
