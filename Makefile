@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# What `make demo` runs. STUDY=all runs every stage.
+STUDY ?= ventricular_multiview
 # Stages call `python`, which must be this environment's.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 BIN := .venv/bin

@@ -11,19 +11,23 @@ from ecglens.cli.terminal import PATH, say
 
 @click.command()
 @click.argument("folder", type=PATH, default="demo", metavar="[DIR]")
-@click.option("--study", "studies", multiple=True, metavar="NAME", help="Run only this study. Can be repeated.")
+@click.option("--study", "studies", multiple=True, metavar="NAME", help="Run this study, or `all`. Can be repeated.")
 def demo(folder: Path, studies: tuple[str, ...]) -> None:
     """Run the pipeline on simulated patients, in DIR (default: demo).
 
     It downloads nothing. If DIR holds an earlier demo, only what has changed is run again.
     """
-    from ecglens.cli.project.demo_run import run_demo
+    from ecglens.cli.project.demo_run import ALL_STUDIES, run_demo
 
     run_demo(folder, say, studies)
+    study = next((name for name in studies if name != ALL_STUDIES), "NAME")
     say(
         "\nThese scores are of SIMULATED patients, and say nothing about real ECGs. Next:\n"
         f"  open {folder / 'report' / 'index.html'}\n"
-        f"  with {Path(sys.executable).parent} on your PATH, and in {folder}{os.sep}:\n"
+        f"  put {Path(sys.executable).parent} on your PATH, and in {folder}{os.sep}:\n"
         "    change params.yaml, then run `dvc repro`, `dvc metrics diff` and `ecglens compare HEAD`\n"
-        "    ecglens analyze data/raw/simulated/arr00 --out analyses"
+        "    ecglens analyze data/raw/simulated/arr00 --out analyses\n"
+        "To run a study on real records from PhysioNet (`ecglens study list` names them all):\n"
+        f"  ecglens init my-project --study {study}\n"
+        "  cd my-project && dvc repro && ecglens results"
     )

@@ -21,7 +21,9 @@ def init(folder: Path, studies: tuple[str, ...], empty: bool, preset: str | None
 
     if empty and studies:
         raise click.UsageError("--empty and --study cannot be used together.")
-    init_project(folder, preset, studies if studies or empty else None)
+    source = init_project(folder, preset, studies if studies or empty else None)
+    if source.warning:
+        say(f"warning: {source.warning}", err=True)
     if empty:
         say(f"Made the project {folder}. In it, run `ecglens import` or `ecglens study add`, and then `dvc repro`.")
     else:

@@ -13,7 +13,7 @@ from ecglens.cli.terminal import say
 def preset(name: str) -> None:
     """Apply a preset to ./params.yaml, keeping its comments and layout.
 
-    NAME is a file in the presets folder, such as demo or paper, or the path of a YAML file.
+    NAME is a built-in preset such as demo or paper, a file in the project's presets folder, or the path of a YAML file.
     """
     from ecglens.cli.project.presets import apply_preset
 

@@ -1,4 +1,4 @@
-"""The `ecglens results` command. It reads only small JSON files, so it needs neither the DVC cache nor pandas."""
+"""The `ecglens results` command. It needs neither the data nor the DVC cache."""
 
 import json
 import textwrap
@@ -11,8 +11,9 @@ from ecglens.cli.terminal import say
 from ecglens.core.errors import EcglensError
 
 _WIDTH = 100
-_LONGEST_NAME = 26  # A longer name gets a line of its own, so that the table still fits.
-_PROTOCOLS = {"random": "intra-patient", "patient": "inter-patient"}
+_STALE_MARK = "*"
+_LONGEST_NAME = 24  # A longer name gets a line of its own, so that the table still fits.
+_PROTOCOLS = {"random": "intra-patient", "validation": "validation", "patient": "inter-patient", "external": "external"}
 _COLUMNS = {
     "accuracy": "accuracy",
     "sensitivity": "sens.",
@@ -80,29 +81,59 @@ def _format_table(rows: list[list[str]]) -> list[str]:
     return lines
 
 
-def results_table(folder: Path) -> str:
-    """Return the headline scores of every study of the project in `folder`, as text of at most 100 columns."""
-    from ecglens.core.params import parse_yaml
+def _names_in_order(params: dict[str, Any]) -> dict[str, str | None]:
+    """Return the studies, each followed by the databases that validate it. Those map to their study's name."""
+    from ecglens.cli.project.studies import entries
 
-    params = parse_yaml((folder / "params.yaml").read_bytes(), "params.yaml")
     studies = [str(study) for study in params.get("evaluate") or ()]
-    if not studies:
-        return "This project has no studies. Add one with `ecglens study add` or `ecglens import`."
-    rows = {study: _study_rows(study, folder / "metrics" / f"{study}.json") for study in studies}
-    about = {study: _read_object(folder / "metrics" / study / "study.json") for study in studies if rows[study]}
-    footnotes = {
+    validations = entries(params, "validate")
+    validated = {str(name): entries(validations, name).get("study") for name in validations}
+    names: dict[str, str | None] = {}
+    for study in studies:
+        names |= {study: None} | {name: study for name in validated if validated[name] == study}
+    return names | validated
+
+
+def _footnotes(folder: Path, scored: list[str], study_of: dict[str, str | None]) -> dict[str, list[str]]:
+    """Return each remark, with the studies that it is about."""
+    about = {name: _read_object(folder / "metrics" / name / "study.json") for name in scored}
+    notes = {
         "SIMULATED data, which says nothing about real ECGs": [s for s in about if about[s].get("simulated")],
         "Scored per record": [s for s in about if about[s].get("unit") == "record"],
+        "Scored per patient": [s for s in about if about[s].get("unit") == "patient"],
         "Multi-label, so accuracy needs every label to be right": [s for s in about if about[s].get("multi_label")],
-        "No scores yet (run `dvc repro`)": [study for study in studies if not rows[study]],
     }
+    for name in scored:
+        if study_of[name]:
+            notes.setdefault(f"External, scored with the saved model of {study_of[name]}", []).append(name)
+    return notes | {"No scores yet (run `dvc repro`)": [name for name in study_of if name not in scored]}
+
+
+def results_table(folder: Path) -> str:
+    """Return the headline scores of every study of the project in `folder`, as text of at most 100 columns."""
+    from ecglens.cli.project.outdated import outdated_scores
+    from ecglens.core.params import parse_yaml
+
+    study_of = _names_in_order(parse_yaml((folder / "params.yaml").read_bytes(), "params.yaml"))
+    if not study_of:
+        return "This project has no studies. Add one with `ecglens study add` or `ecglens import`."
+    rows = {name: _study_rows(name, folder / "metrics" / f"{name}.json") for name in study_of}
+    scored = [name for name in rows if rows[name]]
+    footnotes = _footnotes(folder, scored, study_of)
+    for name, reason in outdated_scores(folder, scored).items():
+        footnotes.setdefault(f"{_STALE_MARK} Out of date (run `dvc repro`). The scores are {reason}", []).append(name)
+        for row in rows[name]:
+            row[1] += f" {_STALE_MARK}"
+
     lines, paragraphs = [], []
-    if scored_rows := [row for study in studies for row in rows[study]]:
-        lines += [*_format_table([["study", "protocol", *_COLUMNS.values()], *scored_rows]), ""]
+    if scored:
+        titles = ["study", "protocol", *_COLUMNS.values()]
+        lines += [*_format_table([titles, *(row for name in scored for row in rows[name])]), ""]
         paragraphs.append(_LEGEND)
     for remark, names in footnotes.items():
         if names:
-            paragraphs.append(f"{remark}: {'all studies' if 1 < len(names) == len(studies) else ', '.join(names)}.")
+            is_about_all = 1 < len(names) == len(rows) and not remark.startswith(_STALE_MARK)
+            paragraphs.append(f"{remark}: {'all studies' if is_about_all else ', '.join(names)}.")
     for paragraph in paragraphs:
         lines += textwrap.wrap(paragraph, _WIDTH, break_on_hyphens=False)
     return "\n".join(lines)
@@ -110,7 +141,7 @@ def results_table(folder: Path) -> str:
 
 @click.command()
 def results() -> None:
-    """Print the headline scores of the project's studies."""
+    """Print the headline scores of the project's studies, and mark those that are out of date."""
     for folder in (Path.cwd(), *Path.cwd().parents):
         if (folder / "params.yaml").is_file():
             say(results_table(folder))

@@ -50,8 +50,12 @@ def read_pin(project: Path) -> Pin | None:
 
 def pin_fault(project: Path) -> str | None:
     """Return why the running ecglens is not the one that a project pins, with the ways out, or None if it is."""
-    if project.resolve() == PACKAGE.parent.resolve():  # ecglens's own repository runs the code that it holds.
+    if (project / "ecglens").resolve() == PACKAGE.resolve():  # ecglens's own repository runs the code that it holds.
         return None
+    if (project / "ecglens/__init__.py").is_file():
+        return (
+            "this project's stages run its own copy of ecglens, and not the installed one. See `ecglens upgrade --help`"
+        )
     pin = read_pin(project)
     if pin is None or not pin.code:
         return (

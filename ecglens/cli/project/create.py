@@ -7,36 +7,38 @@ from itertools import count
 from pathlib import Path
 
 from ecglens.cli.project.git_dvc import commit_all, dvc, git
+from ecglens.cli.project.install_source import InstallSource, find_install_source
 from ecglens.cli.project.leftovers import keep_input_folders
+from ecglens.cli.project.originals import RECORD, format_originals, list_originals
 from ecglens.cli.project.pipeline_file import chain_models, update_pipeline
 from ecglens.cli.project.presets import apply_preset, find_preset
+from ecglens.cli.project.requirements_file import pinned_requirements
 from ecglens.cli.project.studies import built_in_studies, drop_studies, require_known, studies_in
 from ecglens.cli.project.study_changes import DEMO_PRESET, require_simulable
-from ecglens.cli.project.template import PACKAGE, TEMPLATE, built_in_path, keep_built_in_files
+from ecglens.cli.project.template import built_in_path, project_files, project_pipeline
 from ecglens.cli.project.yaml_editor import edit_params
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import staged
+from ecglens.provenance.libraries import REQUIREMENTS
+from ecglens.provenance.pin import Pin, package_hash
 
-_FOLDERS = ("stages", "networks", "presets")
-_FILES = ("dvc.yaml", "params.yaml", "report.yaml", "requirements.txt", ".dvcignore", ".gitignore", ".gitattributes")
 
-
-def _copy_template(folder: Path) -> None:
-    """Give the project its own copy of the code, so that its commits record everything that made its results."""
-    skipped = shutil.ignore_patterns("__pycache__", "_template", ".*.partial")
-    shutil.copytree(PACKAGE, folder / "ecglens", ignore=skipped, copy_function=shutil.copyfile)
-    for name in _FOLDERS:
-        shutil.copytree(TEMPLATE / name, folder / name, ignore=skipped, copy_function=shutil.copyfile)
-    for name in _FILES:
-        source = TEMPLATE / name if (TEMPLATE / name).exists() else TEMPLATE / name.removeprefix(".")
-        shutil.copyfile(source, folder / name)
-    keep_built_in_files(folder)
+def _lay_out(folder: Path, source: InstallSource) -> None:
+    """Write what a team owns. The code stays in the installed package, which `requirements.txt` pins."""
+    files, pipeline = project_files(), project_pipeline().text()
+    files |= {
+        RECORD: format_originals(list_originals(files, pipeline)),
+        "dvc.yaml": pipeline.encode(),
+        "params.yaml": built_in_path(folder, "params.yaml").read_bytes(),
+        REQUIREMENTS: pinned_requirements(Pin(source.requirement, package_hash())).encode(),
+    }
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
     keep_input_folders(folder)
 
 
 def _keep_only(folder: Path, studies: Sequence[str]) -> None:
-    for name in ("params.yaml", "dvc.yaml"):
-        shutil.copyfile(built_in_path(folder, name), folder / name)
     with edit_params(folder) as params:
         before = copy.deepcopy(params.data)
         others = [name for name in studies_in(before) if name not in studies]
@@ -44,22 +46,22 @@ def _keep_only(folder: Path, studies: Sequence[str]) -> None:
     update_pipeline(folder, before, params.data)
 
 
-def _create(folder: Path, preset: str | None, studies: Sequence[str] | None) -> None:
-    _copy_template(folder)
+def _create(folder: Path, preset: str | None, studies: Sequence[str] | None, source: InstallSource) -> None:
+    _lay_out(folder, source)
     if studies is not None:
         _keep_only(folder, studies)
     if preset:
         apply_preset(folder, preset)
     git(folder, "init", "--quiet", "--initial-branch=main")
     dvc(folder, "init", "--quiet")
-    dvc(folder, "config", "core.analytics", "false")
+    (folder / ".dvc/config").write_bytes(b"[core]\n    analytics = false\n")  # `dvc config` would take a second.
     commit_all(folder, "Start an ecglens project")
 
 
-def init_project(folder: Path, preset: str | None = None, studies: Sequence[str] | None = None) -> None:
+def init_project(folder: Path, preset: str | None = None, studies: Sequence[str] | None = None) -> InstallSource:
     """Create a git and DVC project with the named built-in studies, or with all of them if `studies` is None.
 
-    The folder must be new or empty, and a failure leaves it as it was.
+    The folder must be new or empty, and a failure leaves it as it was. Return what the project pins ecglens to.
     """
     if preset:
         find_preset(folder, preset)
@@ -69,9 +71,10 @@ def init_project(folder: Path, preset: str | None = None, studies: Sequence[str]
     existed = folder.exists()
     if existed and (not folder.is_dir() or any(folder.iterdir())):
         raise EcglensError(f"{folder} exists and is not an empty folder. Choose another")
+    source = find_install_source()
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        _create(folder, preset, studies)
+        _create(folder, preset, studies, source)
     except BaseException:
         for path in folder.iterdir():
             if path.is_dir():
@@ -81,6 +84,7 @@ def init_project(folder: Path, preset: str | None = None, studies: Sequence[str]
         if not existed:
             folder.rmdir()
         raise
+    return source
 
 
 def write_sample(folder: Path) -> Path:

@@ -13,9 +13,11 @@ from ecglens.cli.project.studies import built_in_studies, studies_in
 from ecglens.cli.project.study_changes import DEMO_PRESET, add_studies, is_simulated
 from ecglens.cli.project.study_list import read_study_facts
 from ecglens.cli.project.template import TEMPLATE
+from ecglens.cli.project.upgrade import upgrade_project
 from ecglens.cli.results import results_table
 from ecglens.core.params import parse_yaml
 
+ALL_STUDIES = "all"
 _STAGE_LINE = re.compile(r"Running stage '(?P<name>.+?)'|Stage '.+?' (?:didn't change|is cached)")
 
 
@@ -59,11 +61,17 @@ def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = 
 
     Only the first run is committed, as a baseline to compare later changes with.
     """
+    if ALL_STUDIES in studies:
+        studies = [*whole_demo_studies(), *(name for name in studies if name != ALL_STUDIES)]
     if _is_demo(folder):
+        if not (folder / "ecglens/__init__.py").is_file() and upgrade_project(folder):
+            say(f"Upgraded the demo in {folder} to this ecglens.")
         held = studies_in(_read(folder / "params.yaml"))
         add_studies(folder, studies)
         if set(held) != set(studies or whole_demo_studies()):
             say(f"Continuing the demo in {folder} with the studies that it holds. For a new one, name another DIR.")
+        if not studies and set(whole_demo_studies()) - set(held):
+            say(f"`--study {ALL_STUDIES}` adds the other studies.")
     else:
         init_project(folder, DEMO_PRESET, studies or whole_demo_studies())
     n_stages, start = _count_stages(folder), time.monotonic()

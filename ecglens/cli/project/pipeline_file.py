@@ -26,7 +26,7 @@ _SECTIONS_OF_STAGE = {
     "ship": {"ship"},
 }
 _HEADING = re.compile(r"(?m)^  # -+ The Holter tool.*\n(?:  #.*\n)*\n?")
-_DEFAULT_PREFIX = "default_"
+DEFAULT_PREFIX = "default_"
 
 
 def chain_models(project: Path, params: dict[str, Any]) -> dict[str, str]:
@@ -35,7 +35,7 @@ def chain_models(project: Path, params: dict[str, Any]) -> dict[str, str]:
     defaults: dict[str, str] = {}
     for block in parse_yaml(path.read_bytes(), str(path)).get("vars", ()):
         if isinstance(block, dict):
-            defaults |= {job.removeprefix(_DEFAULT_PREFIX): name for job, name in entries(block, "chain").items()}
+            defaults |= {job.removeprefix(DEFAULT_PREFIX): name for job, name in entries(block, "chain").items()}
     return defaults | entries(params, "chain")
 
 
@@ -44,7 +44,7 @@ def drop_chain_defaults(project: Path, studies: Collection[str]) -> list[str]:
     path = project / "dvc.yaml"
     if not path.is_file():
         return []
-    default = re.compile(rf"({_DEFAULT_PREFIX}\w+): (?:{'|'.join(map(re.escape, studies))})(?:, |(?=\}}))")
+    default = re.compile(rf"({DEFAULT_PREFIX}\w+): (?:{'|'.join(map(re.escape, studies))})(?:, |(?=\}}))")
     text = path.read_bytes().decode()
     if keys := default.findall(text):
         with staged(path) as draft:
@@ -52,16 +52,15 @@ def drop_chain_defaults(project: Path, studies: Collection[str]) -> list[str]:
     return keys
 
 
-def update_pipeline(project: Path, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
-    """Add or remove the Holter stages whose sections appeared in or left `params.yaml`. Return the removed ones."""
-    path = project / "dvc.yaml"
-    needed_before, needed = (
-        [stage for stage, sections in _SECTIONS_OF_STAGE.items() if sections & params.keys()]
-        for params in (before, after)
-    )
-    if needed == needed_before or not path.is_file():
-        return []
-    pipeline, complete = YamlEditor.read(path), read_built_in(project, "dvc.yaml")
+def _holter_stages(params: dict[str, Any]) -> list[str]:
+    return [stage for stage, sections in _SECTIONS_OF_STAGE.items() if sections & params.keys()]
+
+
+def fit_holter_stages(
+    pipeline: YamlEditor, complete: YamlEditor, before: dict[str, Any], after: dict[str, Any]
+) -> tuple[str, list[str]]:
+    """Return the text of a pipeline once its parameters have changed, and the Holter stages that it has lost."""
+    needed_before, needed = _holter_stages(before), _holter_stages(after)
     removed = [stage for stage in needed_before if stage not in needed]
     added = [stage for stage in needed if stage not in needed_before and stage not in pipeline.data["stages"]]
     for stage in removed:
@@ -77,6 +76,15 @@ def update_pipeline(project: Path, before: dict[str, Any], after: dict[str, Any]
     first = re.search(rf"(?m)^  ({'|'.join(_SECTIONS_OF_STAGE)}):", text)
     if heading and first:
         text = text[: first.start()] + heading[0] + text[first.start() :]
+    return f"{text.rstrip()}\n", removed
+
+
+def update_pipeline(project: Path, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+    """Add or remove the Holter stages whose sections appeared in or left `params.yaml`. Return the removed ones."""
+    path = project / "dvc.yaml"
+    if _holter_stages(before) == _holter_stages(after) or not path.is_file():
+        return []
+    text, removed = fit_holter_stages(YamlEditor.read(path), read_built_in(project, "dvc.yaml"), before, after)
     with staged(path) as draft:
-        draft.write_bytes(f"{text.rstrip()}\n".encode())
+        draft.write_bytes(text.encode())
     return removed

@@ -13,6 +13,7 @@ STUDY_SECTIONS = ("segment", "split", "encode", "embed", "select", "classify", "
 # The sections that score and ship the Holter tool as a whole. They need every study that `chain` names.
 CHAIN_SECTIONS = ("chain", "audit", "ec57", "ship")
 DETECTOR_SECTION = "detect"  # Only a study with a `mix` entry needs the detector.
+VALIDATE_SECTION = "validate"  # Its entries are databases, on which a study's saved model is scored.
 _SELECTOR_KEYS = ("records", "exclude", "test", "unseen", "noise")
 
 
@@ -81,6 +82,7 @@ def drop_studies(params: YamlEditor, names: Collection[str], chain: Collection[s
         for section in STUDY_SECTIONS:
             params.remove((section, name))
         params.remove(("report", "studies", name))
+        params.remove((VALIDATE_SECTION, name))
     if had_mixtures and not entries(params.data, "mix") and not set(chain) & set(studies_in(params.data)):
         params.remove((DETECTOR_SECTION,))
         params.remove(("mix",))

@@ -8,7 +8,7 @@ from typing import Any
 from ecglens.cli.project import leftovers
 from ecglens.cli.project.pipeline_file import chain_models, drop_chain_defaults, update_pipeline
 from ecglens.cli.project.presets import find_preset, merge_preset
-from ecglens.cli.project.studies import copy_studies, drop_studies, entries, require_known, studies_in
+from ecglens.cli.project.studies import VALIDATE_SECTION, copy_studies, drop_studies, entries, require_known, studies_in
 from ecglens.cli.project.template import TEMPLATE, keep_built_in_files, read_built_in
 from ecglens.cli.project.yaml_editor import YamlEditor, edit_params
 from ecglens.core.errors import EcglensError
@@ -68,7 +68,10 @@ def remove_studies(project: Path, names: Sequence[str]) -> list[str]:
     """Remove studies with their results and unused downloads, and return what to tell the user."""
     with edit_params(project) as params:
         before = copy.deepcopy(params.data)
-        require_known(names, studies_in(before), "in this project")
+        validations = entries(before, VALIDATE_SECTION)
+        require_known(names, [*studies_in(before), *validations], "in this project")
+        orphans = [name for name in validations if entries(validations, name).get("study") in names]
+        names = list(dict.fromkeys([*names, *orphans]))  # A validation goes with the study whose model it scores.
         if project.resolve() == TEMPLATE.resolve():  # A checkout is about to lose its only copy of these studies.
             keep_built_in_files(project)
         drop_studies(params, names, chain_models(project, before).values())
