@@ -1,1 +1,1 @@
-"""Put your own PyTorch networks in this folder. DVC retrains when a file in it changes."""
+"""Put your own networks, encodings, backbones and estimators here. DVC reruns when a file in this folder changes."""

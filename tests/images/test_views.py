@@ -119,3 +119,19 @@ def test_detected_beats_are_aligned_on_their_r_peaks(sinus):
 def test_a_segment_without_beats_still_gives_an_image(signal):
     view = {"encodings": {"matrix": {}}, "source": "detected_beat_stack"}
     assert np.isfinite(views_of(signal[None, None], a=view)["a"]).all()
+
+
+def test_three_leads_share_an_image_and_a_blank_fills_the_last():
+    arrays = {"signals": np.random.default_rng(0).normal(size=(2, 5, 64)).astype(np.float32)}
+    views = {"alone": {"encodings": {"trace": {}}}, "shared": {"encodings": {"trace": {}}, "leads_per_image": 3}}
+    params = EncodeParams(size=16, views=views)
+    images = encode(arrays, params, SignalFormat(100))
+    assert images["shared"].shape == (2, 6, 16, 16) and params.view_colours == {"alone": 1, "shared": 3}
+    np.testing.assert_array_equal(images["shared"][:, :5], images["alone"])
+    assert not images["shared"][:, 5].any()
+
+
+def test_leads_cannot_share_an_image_whose_colours_are_taken():
+    view = {"encodings": {"gasf": {}, "gadf": {}, "mtf": {}}, "leads_per_image": 3}
+    with pytest.raises(ValueError, match="one encoding of one colour"):
+        EncodeParams(size=16, views={"fields": view})
