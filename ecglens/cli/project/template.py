@@ -25,7 +25,8 @@ def project_files() -> dict[str, bytes]:
     """Return the files that every project starts with, apart from its parameters, pipeline and pins."""
     names = [*files_below(TEMPLATE, "stages"), *files_below(TEMPLATE, "networks"), "report.yaml", *SETTINGS_FILES]
     sources = {name: TEMPLATE / (name if (TEMPLATE / name).exists() else name.removeprefix(".")) for name in names}
-    return {name: source.read_bytes() for name, source in sources.items()}
+    files = {name: source.read_bytes() for name, source in sources.items()}
+    return files | {"presets/.gitignore": b"# This file keeps the folder in git. Your own presets go here.\n"}
 
 
 def project_pipeline() -> YamlEditor:
