@@ -11,10 +11,9 @@ from stages import common
 
 
 def main() -> None:
-    """Report on the studies and audits that params.yaml lists, of which there may be none."""
+    """Report on the studies, external validations and audits that params.yaml lists, of which there may be none."""
     params = parse_yaml(Path("params.yaml").read_bytes(), "params.yaml")
-    studies, audits = list(params.get("evaluate") or ()), list(params.get("audit") or ())
-    document = build_document(studies, audits, load_notes(params), Path("metrics"), Path("plots"))
+    document = build_document(params, load_notes(params), Path("metrics"), Path("plots"))
     with (
         staged(Path("report/index.html")) as html_path,
         staged(Path("report/scores.svg")) as scores_path,

@@ -2,11 +2,15 @@ import json
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
+from ecglens.cli.compare import compare
+from ecglens.cli.comparison.models import compare_models
 from ecglens.cli.comparison.studies import compare_revisions
+from ecglens.core.errors import EcglensError
 from ecglens.evaluation.scores.metrics import MEASURES
 from ecglens.evaluation.scores.spread import COLUMNS
-from tests.evaluation.predictions import make_predictions, run_evaluate
+from tests.evaluation.predictions import binary_predictions, make_predictions, run_evaluate
 from tests.support import cli, commit, run
 
 
@@ -128,3 +132,16 @@ def test_a_revision_without_auroc_is_compared_on_the_other_scores(repo):
 def test_a_project_without_studies_can_be_compared(repo):
     (repo / "params.yaml").write_text("seed: 0\nevaluate:\n")
     assert "There are no scores in the work tree" in cli("compare", "HEAD").stdout
+
+
+def test_two_models_of_one_run_are_compared(repo):
+    good = binary_predictions()
+    poor = good.assign(model="poor", score_AF=0.5, score_N=0.5, predicted="N")
+    run_evaluate(repo, "own", pd.concat([good, poor]), positive="AF")
+    changes = {change.measure: change for change in compare_models("own", "poor", None).sections[0].changes}
+    assert changes["accuracy"].old == pytest.approx((good["label"] == "N").mean())
+    assert changes["auroc"].old == 0.5 and 0 < changes["auroc"].low < changes["auroc"].new - 0.5
+    lines = CliRunner().invoke(compare, ["--study", "own", "m", "poor"]).output.splitlines()
+    assert [line.split()[-1] for line in lines if " brier " in line or " auroc " in line] == ["worse", "worse"]
+    with pytest.raises(EcglensError, match="Did you mean 'poor'"):
+        compare_models("own", "pour", "m")

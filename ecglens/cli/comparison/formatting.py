@@ -7,6 +7,7 @@ from ecglens.cli.comparison.changes import Change
 from ecglens.cli.comparison.studies import Comparison, ComparisonSection
 
 _HEADER = ["protocol", "score", "old", "new", "change", "95% interval", "verdict"]
+_LOWER_IS_BETTER = ("brier",)
 _ALIGNMENT = "<<>>>><"
 _METHOD = (
     "Scores are in percent. Intervals are from a paired bootstrap over patients.\n"
@@ -32,7 +33,8 @@ def _cells(change: Change, may_be_luck: bool) -> list[str]:
     cells = [protocol, measure, f"{100 * old:.2f}", f"{100 * new:.2f}", f"{100 * (new - old):+.2f}"]
     if low is None or high is None:
         return [*cells, "", "not paired"]
-    return [*cells, f"{100 * low:+.2f} to {100 * high:+.2f}", _verdict(low, high, may_be_luck)]
+    gain = (-high, -low) if measure in _LOWER_IS_BETTER else (low, high)
+    return [*cells, f"{100 * low:+.2f} to {100 * high:+.2f}", _verdict(*gain, may_be_luck)]
 
 
 def _remarks(section: ComparisonSection, arrow: str) -> list[str]:

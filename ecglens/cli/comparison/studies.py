@@ -33,7 +33,7 @@ class ComparisonSection:
 
 
 class Comparison(NamedTuple):
-    """The names of two revisions, and all that changed between them."""
+    """The names of two revisions or models, and all that changed between them."""
 
     old: str
     new: str

@@ -10,6 +10,7 @@ from ecglens.evaluation.pages.formatting import PROTOCOLS
 from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, save_figure
 
 _N_NAMED_PATIENTS = 5
+_MOST_CLASSES_WITH_COUNTS = 25  # A larger matrix has no room for numbers, and each protocol gets the full width.
 _MOST_BARS = 300  # With more patients, a histogram is drawn instead of a bar for each.
 
 
@@ -23,15 +24,20 @@ def draw_confusions(cells: pd.DataFrame, title: str, path: Path) -> None:
     parts, predicted = _by_protocol(cells), list(cells["predicted"].unique())
     is_crowded = len(predicted) > 8
     side = min(WIDTH_INCHES / len(parts), 2 + 0.5 * len(predicted))
-    figure = Figure((max(6, side * len(parts)), side + 0.3), layout="constrained")
-    for axes, (protocol, rows) in zip(figure.subplots(1, len(parts), squeeze=False)[0], parts, strict=True):
+    has_counts = len(predicted) <= _MOST_CLASSES_WITH_COUNTS
+    if has_counts:
+        figure = Figure((max(6, side * len(parts)), side + 0.3), layout="constrained")
+    else:
+        figure = Figure((WIDTH_INCHES, WIDTH_INCHES * len(parts)), layout="constrained")
+    panels = figure.subplots(*((1, len(parts)) if has_counts else (len(parts), 1)), squeeze=False).ravel()
+    for axes, (protocol, rows) in zip(panels, parts, strict=True):
         true = sorted(rows["label"].unique(), key=lambda label: [*predicted, label].index(label))
         counts, shares = (
             rows.pivot(index="label", columns="predicted", values=key).loc[true, predicted].to_numpy()
             for key in ("count", "share")
         )
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-        for row, column in np.argwhere(counts > 0):
+        for row, column in np.argwhere((counts > 0) & has_counts):
             colour, size = "white" if shares[row, column] > 0.55 else INK, 6 if is_crowded else 8
             axes.text(column, row, f"{counts[row, column]:,}", ha="center", va="center", color=colour, fontsize=size)
         axes.set_xticks(range(len(predicted)), predicted, rotation=90 if is_crowded else 0)

@@ -7,8 +7,18 @@ from ecglens.evaluation.report.study_results import Score, StudyResults
 from ecglens.evaluation.report.summary import TEST_PROTOCOLS, Task, paper_tasks
 
 _GREY, _LIGHT_BLUE, _BLUE, _ORANGE, _GREEN = "#9aa4b2", "#8fbdec", "#0b6bcb", "#e8a04c", "#2a9d78"
+_PURPLE = "#8a63c7"
 _METHOD_COLOURS = {"published": _GREY, "reproduced": _LIGHT_BLUE, "multi-view": _BLUE, "signal baseline": _ORANGE}
-_FEATURE_COLOURS = {"view": _LIGHT_BLUE, "fused": _BLUE, "selected": _BLUE, "descriptors": _ORANGE, "combined": _GREEN}
+_FEATURE_COLOURS = {
+    "view": _LIGHT_BLUE,
+    "fused": _BLUE,
+    "selected": _BLUE,
+    "images": _BLUE,
+    "network": _PURPLE,
+    "descriptors": _ORANGE,
+    "combined": _GREEN,
+    "baseline": _GREY,
+}
 
 
 class Bar(NamedTuple):
@@ -56,21 +66,29 @@ def _task_group(task: Task) -> BarGroup:
     return BarGroup(task.name, task.first.measure_title, task.is_simulated, bars)
 
 
+def _study_group(study: StudyResults) -> BarGroup:
+    bars = [Bar("headline model", _BLUE, _model_scores(study, study.headline))]
+    if baseline := study.description.get("baseline"):
+        bars.append(Bar("baseline", _GREY, _model_scores(study, baseline)))
+    for validation in study.validations:  # Their patients are new too, so they share the inter-patient panel.
+        bars.append(
+            Bar(f"external: {validation.name}", _GREEN, {"patient": validation.score(study.headline, "external")})
+        )
+    return BarGroup(study.name, study.measure_title, study.is_simulated, bars)
+
+
 def scores_chart(studies: list[StudyResults]) -> Chart:
     """Chart the headline scores. Studies with a `group` of their own appear only if there are no others."""
-    groups = [_task_group(task) for task in paper_tasks(studies)]
-    others = [study for study in studies if not study.reproduces_paper]
-    ungrouped = [study for study in others if not study.notes.group]
-    for study in ungrouped if groups or ungrouped else others:
-        bar = Bar("headline model", _BLUE, _model_scores(study, study.headline))
-        groups.append(BarGroup(study.name, study.measure_title, study.is_simulated, [bar]))
+    papers = [_task_group(task) for task in paper_tasks(studies)]
+    own = [study for study in studies if study.is_own]
+    groups = [_study_group(study) for study in (own if own or papers else studies)] + papers
     return Chart("Headline scores", groups, "This project has no studies yet.")
 
 
 def views_chart(studies: list[StudyResults]) -> Chart:
-    """Chart each view alone, all images together, and images with descriptors, for every multi-view study."""
+    """Chart each view alone, the images, the ECG network and their combinations, for every multi-view study."""
     groups = []
-    for study in studies:
+    for study in sorted(studies, key=lambda study: not study.is_own):
         bars = [
             Bar(features.title, _FEATURE_COLOURS[features.kind], _model_scores(study, features.model))
             for features in study.feature_sets()

@@ -1,17 +1,27 @@
 """Assemble the report: a summary, and a chapter for each study and for each check of the Holter tool."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ecglens.core.files import read_table
+from ecglens.evaluation.pages.formatting import join_words
 from ecglens.evaluation.report import audits
 from ecglens.evaluation.report.charts import Chart, scores_chart, views_chart
+from ecglens.evaluation.report.methods import Methods, describe_methods
 from ecglens.evaluation.report.notes import ReportParams, StudyNotes
 from ecglens.evaluation.report.pictures import Picture, study_pictures
 from ecglens.evaluation.report.study_results import StudyResults
-from ecglens.evaluation.report.summary import SummaryTable, findings, summary_tables
+from ecglens.evaluation.report.summary import (
+    SummaryTable,
+    findings,
+    own_summary_tables,
+    result_in_words,
+    summary_tables,
+)
 from ecglens.evaluation.report.tables import study_tables
 from ecglens.evaluation.scores.spread import SPREAD, read_current
 
@@ -29,6 +39,11 @@ class Chapter:
     caveat: str = ""
     pictures: list[Picture] = field(default_factory=list)
     is_simulated: bool = False
+    result: str = ""  # the sentences that open the page
+    table_notes: dict[str, str] = field(default_factory=dict)  # by caption
+    methods: Methods | None = None
+    is_own: bool = False  # A team's own studies and their validations come first.
+    is_validation: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,6 +51,7 @@ class Document:
     """All that the report's templates show."""
 
     is_simulated: bool
+    own_tables: list[SummaryTable]
     findings: list[str]
     summary_tables: list[SummaryTable]
     scores_chart: Chart
@@ -46,24 +62,37 @@ class Document:
 
 def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
     sentences = [study.notes.about]
-    if study.units == "records":
-        sentences.append("Each record is scored once, by the mean of its segments' scores.")
+    if study.validated:
+        sentences.append(f"An external validation of the saved model of {study.validated.name}, which fits nothing.")
+    if study.units != "segments":
+        sentences.append(f"Each {study.units.removesuffix('s')} is scored once, by the mean of its segments' scores.")
     if study.is_multi_label:
         sentences.append(
             f"The study is multi-label, so accuracy is the share of {study.units} in which every label is right."
         )
-    if "patient" not in study.description["tested"]:
+    if unnamed := study.description.get("without_patients"):
+        sentences.append(
+            f"No patients are named in {join_words(unnamed)}, so each record counts as one. If someone has several, "
+            "the scores are too optimistic and the intervals too narrow."
+        )
+    if study.main_protocol == "random":
         sentences.append(
             "Only the intra-patient protocol ran, so these scores do not show what new patients would get."
         )
+    tables = study_tables(study)
     return Chapter(
         name=study.name,
         title=study.name,
         text=" ".join(sentences).strip(),
-        tables=study_tables(study),
+        tables={noted.caption: noted.table for noted in tables},
         caveat=study.notes.caveat,
         pictures=study_pictures(study, plots),
         is_simulated=study.is_simulated,
+        result=result_in_words(study),
+        table_notes={noted.caption: noted.note for noted in tables},
+        methods=describe_methods(study),
+        is_validation=study.validated is not None,
+        is_own=(study.validated or study).is_own,
     )
 
 
@@ -130,12 +159,14 @@ def _seeds_chapter(metrics: Path) -> Chapter | None:
     return Chapter("seeds", "The variance across seeds", text, tables) if tables else None
 
 
-def build_document(
-    study_names: list[str], audit_names: list[str], notes: dict[str, StudyNotes], metrics: Path, plots: Path
-) -> Document:
-    """Read the results of the given studies and audits from the folders `metrics` and `plots`."""
-    studies = [StudyResults.read(name, metrics, notes.get(name, StudyNotes())) for name in study_names]
-    is_simulated = any(study.is_simulated for study in studies)
+def build_document(params: Mapping[str, Any], notes: dict[str, StudyNotes], metrics: Path, plots: Path) -> Document:
+    """Read the results of the studies, validations and audits of params.yaml from the folders `metrics` and `plots`."""
+    study_names, audit_names = list(params.get("evaluate") or ()), list(params.get("audit") or ())
+    studies = [StudyResults.read(name, metrics, notes.get(name, StudyNotes()), params) for name in study_names]
+    own_first = sorted(studies, key=lambda study: not study.is_own)
+    with_pages = [results for study in own_first for results in (study, *study.validations)]
+    page_names = {results.name for results in with_pages}
+    is_simulated = any(results.is_simulated for results in with_pages)
     appendices = []
     for chapter in (
         _detector_chapter(metrics),
@@ -145,14 +176,15 @@ def build_document(
     ):
         if chapter is not None:
             # A study of the same name already has that page.
-            name = f"{chapter.name}-appendix" if chapter.name in study_names else chapter.name
+            name = f"{chapter.name}-appendix" if chapter.name in page_names else chapter.name
             appendices.append(replace(chapter, name=name, is_simulated=is_simulated))
     return Document(
         is_simulated=is_simulated,
+        own_tables=own_summary_tables(studies),
         findings=findings(studies),
         summary_tables=summary_tables(studies),
         scores_chart=scores_chart(studies),
         views_chart=views_chart(studies),
-        studies=[_study_chapter(study, plots) for study in studies],
+        studies=[_study_chapter(study, plots) for study in with_pages],
         appendices=appendices,
     )

@@ -4,24 +4,41 @@ import base64
 from pathlib import Path
 from typing import NamedTuple
 
+from ecglens.evaluation.pages.fonts import missing_font_warning
 from ecglens.evaluation.report.study_results import StudyResults
 
 _EXAMPLES_EXPLANATION = (
     "Each column shows the first lead of one segment of a class, above the images that are made of the segment. An "
     "image of several leads has a tile for each."
 )
+_CURVES = {
+    "roc.svg": (
+        "ROC curves",
+        "Each class against the rest, over all thresholds. A better curve is nearer the top left.",
+    ),
+    "precision_recall.svg": (
+        "Precision-recall curves",
+        "Precision depends on how frequent a class is, so these curves hold for the mix of classes in the test rows.",
+    ),
+    "calibration.svg": (
+        "Calibration curves",
+        "The rows are sorted into ten bins by their predicted probability. A dot below the diagonal is a bin in which "
+        "the class is rarer than predicted.",
+    ),
+}
 
 
 class Picture(NamedTuple):
-    """A PNG file of `plots/`, with its path from the project's root."""
+    """A PNG or SVG file of `plots/`, with its path from the project's root."""
 
     caption: str
     explanation: str
     path: Path
 
-    def as_base64(self) -> str:
+    def as_data_url(self) -> str:
         """Return the file's content, for a page that has to stand alone."""
-        return base64.b64encode(self.path.read_bytes()).decode()
+        media_type = "image/svg+xml" if self.path.suffix == ".svg" else "image/png"
+        return f"data:{media_type};base64,{base64.b64encode(self.path.read_bytes()).decode()}"
 
 
 def _explain_confusions(study: StudyResults) -> str:
@@ -82,10 +99,15 @@ def study_pictures(study: StudyResults, plots: Path) -> list[Picture]:
     folder = plots / study.name
     has_images = (folder / "examples.png").is_file()
     pictures = [
+        *(Picture(caption, text, folder / "curves" / name) for name, (caption, text) in _CURVES.items()),
         Picture("Example segments and their images", _EXAMPLES_EXPLANATION, folder / "examples.png"),
         Picture("Confusion matrices", _explain_confusions(study), folder / "confusions.png"),
         Picture("Accuracy for each patient", _explain_patients(study), folder / "patients.png"),
         Picture("The most confident errors", _explain_errors(study), folder / "errors.png"),
         Picture("Saliency: what drove the prediction", _explain_saliency(study, has_images), folder / "saliency.png"),
     ]
-    return [picture for picture in pictures if picture.path.is_file()]
+    return [
+        picture._replace(explanation=f"{picture.explanation} {missing_font_warning(picture.path)}".strip())
+        for picture in pictures
+        if picture.path.is_file()
+    ]

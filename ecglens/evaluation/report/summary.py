@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ecglens.evaluation.pages.formatting import MISSING, PROTOCOLS, bracketed, join_words, percent
+from ecglens.evaluation.pages.formatting import (
+    MISSING,
+    PROTOCOLS,
+    bracketed,
+    difference_with_interval,
+    join_words,
+    percent,
+    with_interval,
+)
 from ecglens.evaluation.report.study_results import Score, StudyResults
 
 TEST_PROTOCOLS = ("random", "patient")
@@ -76,6 +84,16 @@ def _marked(name: str, is_simulated: bool) -> str:
     return f"{name} (SIMULATED)" if is_simulated else name
 
 
+def _external_cell(studies: list[StudyResults]) -> dict[str, str]:
+    cells = [
+        f"{bracketed(*score)} on {_marked(validation.name, validation.is_simulated)}"
+        for study in studies
+        for validation in study.validations
+        if (score := validation.score(study.headline, "external"))
+    ]
+    return {PROTOCOLS["external"]: "; ".join(cells) or MISSING}
+
+
 def _paper_row(task: Task) -> dict[str, str]:
     row = {
         "study": _marked(task.name, task.is_simulated),
@@ -87,7 +105,7 @@ def _paper_row(task: Task) -> dict[str, str]:
     for method in intra:
         pair = [intra[method], inter[method]]
         row[method] = " / ".join(percent(score.value if score else None) for score in pair) if any(pair) else MISSING
-    return row
+    return row | _external_cell([study for study in (task.original, task.multiview) if study])
 
 
 def _study_row(study: StudyResults) -> dict[str, str]:
@@ -100,7 +118,7 @@ def _study_row(study: StudyResults) -> dict[str, str]:
     for protocol in TEST_PROTOCOLS:
         score = study.score(study.headline, protocol)
         row[PROTOCOLS[protocol]] = bracketed(*score) if score else MISSING
-    return row
+    return row | _external_cell([study])
 
 
 def _summary_table(caption: str, rows: list[tuple[dict[str, str], StudyResults]]) -> SummaryTable:
@@ -114,14 +132,42 @@ def _summary_table(caption: str, rows: list[tuple[dict[str, str], StudyResults]]
 
 
 def summary_tables(studies: list[StudyResults]) -> list[SummaryTable]:
-    """Return one table of the papers and one for each `group` of the other studies."""
+    """Return one table of the papers, and one for each `group` of studies."""
     tasks = paper_tasks(studies)
     rows = {_PAPERS_CAPTION: [(_paper_row(task), task.first) for task in tasks]} if tasks else {}
     for study in studies:
-        if not study.reproduces_paper:
-            caption = study.notes.group or ("Other studies" if tasks else "Studies")
-            rows.setdefault(caption, []).append((_study_row(study), study))
+        if study.notes.group and not study.reproduces_paper:
+            rows.setdefault(study.notes.group, []).append((_study_row(study), study))
     return [_summary_table(caption, own) for caption, own in rows.items()]
+
+
+def own_summary_tables(studies: list[StudyResults]) -> list[SummaryTable]:
+    """Return the table of a team's own studies, if there are any."""
+    rows = [(_study_row(study), study) for study in studies if study.is_own]
+    return [_summary_table("Your studies", rows)] if rows else []
+
+
+def result_in_words(study: StudyResults) -> str:
+    """State a study's main result, its difference from the baseline, and the results of its external validations."""
+    protocol, positive = study.main_protocol, study.description["positive"]
+    is_shown = (study.models["model"] == study.headline) & (study.models["protocol"] == protocol)
+    (row,) = study.models[is_shown].to_dict("records")
+    tested = study.description["tested"][protocol]
+    who = "patients that it was also trained on" if protocol == "random" else "patients that it never saw"
+    size = f"{tested['patients']:,} {who}"
+    if study.units != "patients":
+        size = f"{tested[study.units]:,} {study.units} of {size}"
+    titles = {"auroc": "an AUROC", "sensitivity": "a sensitivity", "specificity": "a specificity"}
+    if positive is None:
+        titles = {"auroc": "a macro AUROC", "f1": "a macro F1"}
+    scores = [f"{title} of {with_interval(row, key)}" for key, title in titles.items() if pd.notna(row.get(key))]
+    where = f"In the external data set {study.name}, on" if study.validated else "On"
+    of_class = f" for {positive}" if positive else ""
+    sentences = [f"{where} {size}, the model has {join_words(scores)}{of_class}."]
+    for compared in study.rows("baseline"):
+        if (compared["protocol"], compared["measure"]) == (protocol, "auroc"):
+            sentences.append(f"Its AUROC differs from the baseline's by {difference_with_interval(compared)} points.")
+    return " ".join([*sentences, *map(result_in_words, study.validations)])
 
 
 class _Comparison(NamedTuple):

@@ -1,23 +1,26 @@
 """The tables of a study's page, made from the CSV files in `metrics/<study>/`."""
 
 from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
 
 from ecglens.core.files import read_table
-from ecglens.evaluation.pages.formatting import MISSING, PROTOCOLS, bracketed, measure_name, percent, with_interval
+from ecglens.evaluation.pages.formatting import (
+    MISSING,
+    PROTOCOLS,
+    TOO_FEW_MARK,
+    bracketed,
+    join_words,
+    percent,
+    rows_by_protocol,
+    score_cells,
+    with_interval,
+)
+from ecglens.evaluation.report import paper_tables
+from ecglens.evaluation.report.paper_tables import NotedTable
 from ecglens.evaluation.report.study_results import StudyResults
+from ecglens.evaluation.scores.estimates import MIN_PATIENTS_FOR_INTERVAL
 from ecglens.evaluation.scores.metrics import MEASURES
-
-
-def _score_cells(row: Any, *measures: str) -> dict[str, str]:
-    """Format those of the metrics that the row has. Earlier releases wrote no AUROC."""
-    return {measure_name(measure): with_interval(row, measure) for measure in measures if measure in row}
-
-
-def _rows_by_protocol(table: pd.DataFrame) -> list[Any]:
-    return sorted(table.to_dict("records"), key=lambda row: list(PROTOCOLS).index(row["protocol"]))
 
 
 def _protocols(study: StudyResults) -> dict[str, str]:
@@ -27,10 +30,9 @@ def _protocols(study: StudyResults) -> dict[str, str]:
 def _headline(study: StudyResults) -> pd.DataFrame:
     measures = [*MEASURES, "auroc", "average_precision"] if study.is_multi_label else [*MEASURES, "auroc"]
     rows = []
-    for row in _rows_by_protocol(study.models[study.models["model"] == study.headline]):
-        tested = study.description["tested"][row["protocol"]]
+    for title, tested, row in study.headline_rows():
         sizes = {key: f"{tested[key]:,}" for key in (study.units, "patients")}
-        rows.append({"protocol": PROTOCOLS[row["protocol"]], **sizes, **_score_cells(row, *measures)})
+        rows.append({"protocol": title, **sizes, **score_cells(row, *measures)})
     return pd.DataFrame(rows)
 
 
@@ -60,7 +62,7 @@ def _classifier_grid(study: StudyResults) -> pd.DataFrame:
     cells: dict[str, dict[str, str]] = {}
     for model in study.models["model"].unique():
         features, _, classifier = model.partition("/")
-        if not features.startswith(("top_", "control_", "view_")):
+        if not features.startswith(("top_", "control_", "view_")) and features != "baseline":
             scores = [study.score(model, protocol) for protocol in _protocols(study)]
             cell = " / ".join(percent(score.value if score else None) for score in scores)
             if model in study.notes.models:
@@ -78,23 +80,24 @@ def _sweep(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
 
 
 def _classes(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
-    measures = ["sensitivity", "precision", "f1", "auroc"]
+    measures = ["sensitivity", "specificity", "precision", "f1", "auroc"]
     if study.is_multi_label:
         measures.append("average_precision")
     rows = []
     for label, own in table[(table["model"] == study.headline) & (table["segments"] > 0)].groupby("label", sort=False):
-        for row in _rows_by_protocol(own):
+        for row in rows_by_protocol(own):
             protocol = PROTOCOLS[row["protocol"]] + ("" if row["records"] == "all" else f", {row['records']}")
             sizes = {study.units: f"{row['segments']:,}", "patients": f"{row['patients']:,}"}
-            rows.append({"class": label, "protocol": protocol, **sizes, **_score_cells(row, *measures)})
+            mark = f" {TOO_FEW_MARK}" if row["patients"] < MIN_PATIENTS_FOR_INTERVAL else ""
+            rows.append({"class": f"{label}{mark}", "protocol": protocol, **sizes, **score_cells(row, *measures)})
     return pd.DataFrame(rows)
 
 
 def _subsets(table: pd.DataFrame, study: StudyResults, key: str = "stretches") -> pd.DataFrame:
     return pd.DataFrame(
         {key: row[key], "protocol": PROTOCOLS[row["protocol"]], study.units: f"{row['segments']:,}"}
-        | _score_cells(row, "accuracy", "sensitivity", "specificity", "f1")
-        for row in _rows_by_protocol(table)
+        | score_cells(row, "accuracy", "sensitivity", "specificity", "f1")
+        for row in rows_by_protocol(table)
     )
 
 
@@ -105,7 +108,7 @@ def _databases(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
 
 def _selection(table: pd.DataFrame, _: StudyResults) -> pd.DataFrame:
     rows = []
-    for row in _rows_by_protocol(table):
+    for row in rows_by_protocol(table):
         gain, low, high = (100 * row[key] for key in ("gain", "gain_low", "gain_high"))
         rows.append(
             {
@@ -128,7 +131,7 @@ def _rhythms(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
             "patients": row["patients"],
             "correct": with_interval(row, "right"),
         }
-        for row in _rows_by_protocol(table)
+        for row in rows_by_protocol(table)
     )
 
 
@@ -145,7 +148,7 @@ def _episodes(table: pd.DataFrame, _: StudyResults) -> pd.DataFrame:
             "false episodes": row["false"],
             "false per hour": f"{row['false'] / row['hours']:.2f}",
         }
-        for row in _rows_by_protocol(totals)
+        for row in rows_by_protocol(totals)
     )
 
 
@@ -164,7 +167,6 @@ def _published_work(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
 # By caption: the file that a table needs, and the function that makes it.
 _FROM_FILES: dict[str, tuple[str, Callable[[pd.DataFrame, StudyResults], pd.DataFrame]]] = {
     "The {measure} by the number of features kept": ("sweep", _sweep),
-    "Each class": ("classes", _classes),
     "Each database": ("databases", _databases),
     "With and without the stretches that are marked as noise": ("noise", _subsets),
     "What entropy selection gains, in points of accuracy": ("selection", _selection),
@@ -174,20 +176,55 @@ _FROM_FILES: dict[str, tuple[str, Callable[[pd.DataFrame, StudyResults], pd.Data
 }
 
 
-def study_tables(study: StudyResults) -> dict[str, pd.DataFrame]:
-    """Return every table that applies to a study, by caption."""
-    measure = study.measure_title
-    tables = {
-        f"The headline model: {study.headline}": _headline(study),
-        f"Which image matters: {measure} by set of features": _feature_sets(study),
-    }
-    names = study.models["model"]
+def _note_on_small_classes(study: StudyResults) -> str:
+    small = [
+        str(row["label"])
+        for row in study.rows("classes")
+        if (row["model"], row["protocol"], row["records"]) == (study.headline, study.main_protocol, "all")
+        and 0 < row["patients"] < MIN_PATIENTS_FOR_INTERVAL
+    ]
+    if not small:
+        return ""
+    return (
+        f"Fewer than {MIN_PATIENTS_FOR_INTERVAL} test patients have {join_words(small)}. That is too few to show how "
+        "patients differ, so an interval that involves such a class can be too narrow."
+    )
+
+
+def _model_comparisons(study: StudyResults) -> list[NotedTable]:
+    measure, names = study.measure_title, study.models["model"]
+    tables = [NotedTable(f"Which image matters: {measure} by set of features", _feature_sets(study))]
     if not names.str.contains("/").all():
-        tables[f"Each model's {measure}"] = _models(study)
-    elif not study.feature_sets() or names.str.partition("/")[2].nunique() > 1:
+        tables.append(NotedTable(f"Each model's {measure}", _models(study)))
+    elif not study.feature_sets() or names[~names.str.startswith("baseline/")].str.partition("/")[2].nunique() > 1:
         layout = " / ".join(_protocols(study).values()) + (" [published]" if study.notes.models else "")
-        tables[f"Each classifier's {measure} on each set of features: {layout}"] = _classifier_grid(study)
+        caption = f"Each classifier's {measure} on each set of features: {layout}"
+        tables.append(NotedTable(caption, _classifier_grid(study)))
+    return tables
+
+
+def study_tables(study: StudyResults) -> list[NotedTable]:
+    """Return every table that applies to a study or to an external validation, in the order of its page."""
+    classes = _classes(read_table(study.folder / "classes.csv"), study)
+    has_marks = any(label.endswith(TOO_FEW_MARK) for label in classes.get("class", ()))
+    too_few = f"{TOO_FEW_MARK} Fewer than {MIN_PATIENTS_FOR_INTERVAL} patients, which is too few for an interval."
+    tables = [
+        NotedTable(f"The headline model: {study.headline}", _headline(study), _note_on_small_classes(study)),
+        paper_tables.class_groups(study),
+        paper_tables.operating_point(study),
+        paper_tables.calibration(study),
+        paper_tables.against_baseline(study),
+        NotedTable("Each class", classes, too_few if has_marks else ""),
+        paper_tables.subgroups(study),
+        paper_tables.cohort(study),
+    ]
+    if study.validated:
+        caption = f"For comparison, the cohort of {study.validated.name}"
+        tables.append(NotedTable(caption, paper_tables.cohort(study.validated).table))
+    tables.append(paper_tables.exclusions(study))
+    if not study.validated:
+        tables += [*_model_comparisons(study), paper_tables.tuning(study)]
     for caption, (file_name, build) in _FROM_FILES.items():
         if (path := study.folder / f"{file_name}.csv").is_file():
-            tables[caption.format(measure=measure)] = build(read_table(path), study)
-    return {caption: table for caption, table in tables.items() if len(table)}
+            tables.append(NotedTable(caption.format(measure=study.measure_title), build(read_table(path), study)))
+    return [noted for noted in tables if len(noted.table)]

@@ -50,6 +50,7 @@ def write_scores(
     tables, summary = _tables(evaluation, card, cohort), evaluation.summary()
     mark = {"data": "SIMULATED"} if card["simulated"] else {}
     description = {"simulated": card["simulated"], **evaluation.description(), "validates": validates}
+    description["without_patients"] = [key for key, own in cohort.imports.items() if own.get("n_patients", 0) is None]
     with (
         staged(Path("metrics", f"{name}.json")) as summary_path,
         staged(Path("metrics", name), folder=True) as folder,

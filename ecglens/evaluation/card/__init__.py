@@ -1,0 +1,1 @@
+"""The model card, which lies in a saved model's folder."""

@@ -1,0 +1,200 @@
+"""Describe a study's methods in prose, from its parameters and its results."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ecglens.core.params import validate
+from ecglens.evaluation.pages.formatting import join_words
+from ecglens.evaluation.report import works
+from ecglens.evaluation.report.study_results import StudyResults
+from ecglens.evaluation.scores.bootstrap import N_RESAMPLES
+from ecglens.segments.params import SegmentParams
+from ecglens.segments.splits.protocols import SplitParams
+
+_DENOISING = {"none": "", "bandpass": " and band-pass filtered from 0.5 to 40 Hz"}
+_SCALING = {"zscore": "standardised", "minmax": "scaled to the range from 0 to 1"}
+
+
+class Methods(NamedTuple):
+    """A paragraph for a paper, and the works that it cites."""
+
+    text: str
+    references: list[str]
+
+
+def _options(options: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in options.items())
+
+
+def _data(study: StudyResults) -> list[str]:
+    segment = validate(SegmentParams, study.section("segment"), f"segment.{study.name}")
+    databases = list(dict.fromkeys(selector.partition("/")[0] for selector in segment.records))
+    sources = [
+        "{} ({})".format(*works.DATABASES[name]) if name in works.DATABASES else f"the data set {name}"
+        for name in databases
+    ]
+    via = ", through PhysioNet (Goldberger et al. 2000)" if works.DATABASES.keys() & databases else ""
+    if segment.channels:
+        leads = f"The leads {join_words(segment.channels)} were"
+    else:
+        leads = f"One lead of each record ({', or else '.join(segment.leads)}) was"
+    seconds = f"{segment.length / segment.rate:.3g} s"
+    cut = f"a segment of {seconds} around each beat" if segment.around == "beats" else f"windows of {seconds}"
+    denoising = _DENOISING.get(segment.denoise, " and denoised with wavelets")
+    classes = study.description["classes"]
+    named_classes = f"the classes {join_words(classes)}" if len(classes) <= 20 else f"{len(classes)} classes"
+    sentences = [
+        f"The records came from {join_words(sources)}{via}.",
+        f"{leads} read at {segment.rate} Hz{denoising}, and cut into {cut}.",
+        f"Each segment was {_SCALING[segment.scale]}." if segment.scale in _SCALING else "",
+        f"A segment had {'any number' if study.is_multi_label else 'one'} of {named_classes}.",
+    ]
+    if segment.per_class:
+        sentences.append(f"To balance the classes, at most {segment.per_class:,} segments of each were sampled.")
+    return sentences
+
+
+def _images(study: StudyResults) -> str:
+    def encodings(section: Mapping[str, Any]) -> str:
+        names = section["encodings"]
+        return join_words(["{}, {}".format(*works.ENCODINGS[n]) if n in works.ENCODINGS else n for n in names])
+
+    encode = study.section("encode")
+    if views := encode.get("views"):
+        drawn = [name if name == encodings(view) else f"{name} ({encodings(view)})" for name, view in views.items()]
+        return f"Each segment was drawn in the {'views' if drawn[1:] else 'view'} {join_words(drawn)}."
+    if encode.get("encodings"):
+        return (
+            f"Each segment was drawn as an image of {encode['size']} × {encode['size']} pixels ({encodings(encode)})."
+        )
+    return ""
+
+
+def _backbones(study: StudyResults) -> str:
+    extractors = []
+    for name, backbone in study.section("embed").get("backbones", {}).items():
+        if name in study.ecg_networks:
+            extractors.append("from the signal by a 1-D network that was pretrained on PTB-XL (Wagner et al. 2020)")
+        else:
+            state = "pretrained" if backbone.get("pretrained", True) else "untrained"
+            source = " (He et al. 2016)" if "resnet" in backbone["model"] else ""
+            extractors.append(f"from the images by the {state} network {backbone['model']}{source}")
+    return f"With frozen weights, features were extracted {join_words(extractors)}." if extractors else ""
+
+
+def _classifier(study: StudyResults) -> list[str]:
+    classify, (feature_set, _, name) = study.section("classify"), study.headline.partition("/")
+    sentences = [_images(study), _backbones(study)]
+    if feature_set in ("selected", "combined", "images") and (keep := study.section("select").get("keep")):
+        amount = f"{keep:.0%}" if isinstance(keep, float) else f"{keep:,}"
+        sentences.append(f"The {amount} of the image features with the highest entropy in the training fold were kept.")
+    if feature_set in ("descriptors", "combined"):
+        sentences.append(f"The model also read numeric descriptors ({join_words(classify['descriptors'])}).")
+    estimator = classify.get("estimators", {}).get(name, {})
+    title = name.replace("_", " ").replace("svm", "support vector machine").replace("knn", "k-nearest neighbours")
+    if ":" in estimator.get("class", ""):
+        source = " (Pedregosa et al. 2011)" if estimator["class"].startswith("sklearn.") else ""
+        title = estimator["class"].partition(":")[2] + source
+    options = f", with {_options(estimator['options'])}" if estimator.get("options") else ""
+    sentences.append(f"The classifier ({title}{options}) was fitted to the feature set '{feature_set}'.")
+    if grid := estimator.get("tune"):
+        sentences.append(
+            f"A grid ({_options(grid)}) was searched by patient-wise cross-validation inside each training fold."
+        )
+    return sentences
+
+
+def _network(study: StudyResults) -> list[str]:
+    train = study.section("train")
+    model = train["models"][study.headline]
+    fit = train["fit"] | model.get("fit", {})
+    options = f" ({_options(model['options'])})" if model.get("options") else ""
+    settings = {key: value for key, value in fit.items() if key != "epochs" and value != {}}
+    sentences = [_images(study) if train["reads"] in ("images", "features") else ""]
+    sentences += [
+        _backbones(study) if train["reads"] == "features" else "",
+        "Noisy copies and weakly labelled records were added to the training rows." if study.section("mix") else "",
+        f"The network {model['network']}{options} read the inputs {join_words(model['inputs'])}, and was trained for "
+        f"{fit['epochs']} epochs{f' ({_options(settings)})' if settings else ''}.",
+    ]
+    return sentences
+
+
+def _decisions(study: StudyResults) -> list[str]:
+    sentences, held_out = [], "on held-out scores of patients inside each training fold"
+    if study.units != "segments":
+        sentences.append(f"A {study.units.removesuffix('s')} was scored by the mean of its segments' scores.")
+    if study.description.get("kind_of_score") == "calibrated":
+        sentences.append(f"The scores were calibrated by Platt scaling (Platt 1999), {held_out}.")
+    if points := study.rows("operating_point"):
+        labels = list(dict.fromkeys(str(point["label"]) for point in points))
+        sentences.append(
+            f"The threshold of {'each class' if labels[1:] else labels[0]} was chosen for a {points[0]['measure']} of "
+            f"{100 * points[0]['asked']:g}%, {held_out}."
+        )
+    elif study.is_multi_label:
+        sentences.append(f"The threshold of each class was chosen for the highest F1, {held_out}.")
+    else:
+        sentences.append("The class with the highest score was predicted.")
+    return sentences
+
+
+def _protocols(study: StudyResults) -> list[str]:
+    split = validate(SplitParams, study.section("split"), f"split.{study.name}")
+    sentences = []
+    for protocol, tested in study.description["tested"].items():
+        share = next((share for name, share in split.holdout.items() if name == protocol), None)
+        if protocol == "patient" and (split.test or split.test_folds):
+            design = "on a test set that was declared in advance"
+        elif share:
+            design = f"on a hold-out of {share:.0%}"
+        elif split.given_folds:
+            design = "by cross-validation over the data's own folds"
+        else:
+            design = f"by {split.folds}-fold cross-validation"
+        size = f"{tested['patients']:,} patients"
+        if protocol == "random":
+            sentences.append(f"Intra-patient scores were measured {design}, with a patient's segments on both sides.")
+        elif protocol == "validation":
+            sentences.append(f"Validation scores were measured on {size} outside the test set.")
+        else:
+            sentences.append(f"The model was tested {design} ({size}), and no patient was in both training and test.")
+    return sentences
+
+
+def _external(study: StudyResults) -> list[str]:
+    tested = study.description["tested"]["external"]
+    renamed = [
+        f"{theirs} was {'left out' if ours is None else f'counted as {ours}'}"
+        for theirs, ours in study.parameters["validate"][study.name].get("labels", {}).items()
+    ]
+    return [
+        f"The saved model of the study {study.description['validates']} was applied to {tested['records']:,} records "
+        f"of {tested['patients']:,} patients in the data set {study.name}, with the same preprocessing.",
+        "Nothing was refitted or recalibrated, and no threshold was changed.",
+        f"Of that data set's labels, {join_words(renamed)}." if renamed else "",
+    ]
+
+
+def describe_methods(study: StudyResults) -> Methods:
+    """Return the methods of a study or an external validation. They are empty if params.yaml has no recipe for it."""
+    if study.validated:
+        sentences = _external(study)
+    elif study.section("segment"):
+        model = _classifier(study) if study.section("classify") else _network(study)
+        sentences = [*_data(study), *model, *_decisions(study), *_protocols(study)]
+    else:
+        return Methods("", [])
+    if study.description.get("without_patients"):
+        sentences.append("The source did not identify patients, so each record was counted as one.")
+    if baseline := study.description.get("baseline"):
+        sentences.append(f"It was compared with the baseline {baseline} on the same folds, by a paired bootstrap.")
+    sentences.append(
+        f"The 95% intervals are percentiles of {N_RESAMPLES:,} bootstrap resamples of whole patients (Efron and "
+        "Tibshirani 1993), over a fixed set of classes, and widened for classes with few patients. The analysis was "
+        "run with ecglens."
+    )
+    text = " ".join(sentence for sentence in sentences if sentence)
+    subjects = {citation: f"On {title}" for title, citation in works.DATABASES.values()} | works.SUBJECTS
+    references = [f"{citation}. {subject}." for citation, subject in sorted(subjects.items()) if citation in text]
+    return Methods(text, [*references, "The ecglens contributors. ecglens (software)."])
