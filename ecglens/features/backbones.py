@@ -100,7 +100,7 @@ def load_backbone(name: str, pretrained: bool, stages: Sequence[int] = ()) -> Ba
 
 
 def load_own_backbone(import_path: str, options: Mapping[str, Any]) -> Backbone:
-    """Call a team's `factory(**options)`. The module that it gives may state its normalisation as `mean` and `std`.
+    """Call a team's `factory(**options)`. Its module may state a normalisation as `input_mean` and `input_std`.
 
     This runs the code that the import path names, so the caller must have the user's permission.
     """
@@ -109,7 +109,7 @@ def load_own_backbone(import_path: str, options: Mapping[str, Any]) -> Backbone:
         network = factory(**options)
     if not isinstance(network, nn.Module):
         raise EcglensError(f"{import_path} must give a torch.nn.Module, but gave the type {type(network).__name__}")
-    return Backbone(network, getattr(network, "mean", IMAGENET[0]), getattr(network, "std", IMAGENET[1]))
+    return Backbone(network, getattr(network, "input_mean", IMAGENET[0]), getattr(network, "input_std", IMAGENET[1]))
 
 
 def weights_checksum(network: nn.Module) -> str:

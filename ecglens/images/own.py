@@ -44,4 +44,4 @@ class OwnEncodingParams(ParamsSection):
             raise EcglensError(f"{self.function} must return the shape {expected}, but returned {images.shape}")
         if not np.isfinite(images).all():
             raise EcglensError(f"{self.function} returned NaN or infinite values. Check what it does with a flat line")
-        return images.clip(*self.limits) if self.limits else images
+        return images.clip(self.limits[0], self.limits[1]) if self.limits else images
