@@ -9,14 +9,16 @@ if TYPE_CHECKING:
     from ecglens.evaluation.study_data import load_study
     from ecglens.holter.analysis.api import analyze
     from ecglens.models.inference.api import load_model
+    from ecglens.models.inference.recordings import read_recording
 
-__all__ = ["EcglensError", "analyze", "images", "load_model", "load_study"]
+__all__ = ["EcglensError", "analyze", "images", "load_model", "load_study", "read_recording"]
 
 _MODULE_OF = {
     "EcglensError": "ecglens.core.errors",
     "analyze": "ecglens.holter.analysis.api",
     "load_model": "ecglens.models.inference.api",
     "load_study": "ecglens.evaluation.study_data",
+    "read_recording": "ecglens.models.inference.recordings",
 }
 
 

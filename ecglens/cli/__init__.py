@@ -9,7 +9,21 @@ from typing import Any
 
 import click
 
-from ecglens.cli import analyze, check, compare, demo, import_data, init, preset, results, sample, seeds, study, upgrade
+from ecglens.cli import (
+    analyze,
+    check,
+    compare,
+    demo,
+    import_data,
+    init,
+    predict,
+    preset,
+    results,
+    sample,
+    seeds,
+    study,
+    upgrade,
+)
 from ecglens.cli.terminal import say
 from ecglens.core.errors import clear_exit
 
@@ -44,6 +58,7 @@ main.add_command(compare.compare)
 main.add_command(demo.demo)
 main.add_command(import_data.import_data)
 main.add_command(init.init)
+main.add_command(predict.predict)
 main.add_command(preset.preset)
 main.add_command(results.results)
 main.add_command(sample.sample)

@@ -1,9 +1,9 @@
 """The public way to apply a trained model to segments in memory: `ecglens.load_model`."""
 
 import math
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +12,17 @@ from ecglens.core.device import repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.saved import read_saved_model
-from ecglens.models.inference.study_model import StudyModel, name_model_in_errors
+from ecglens.models.inference.lead_matching import LeadMatch, match_leads
+from ecglens.models.inference.model_folders import find_model
+from ecglens.models.inference.scoring import Scorer
+from ecglens.models.inference.study_model import name_model_in_errors
 from ecglens.segments.cutting import cut_segments
-from ecglens.signals.denoising import preprocess
 from ecglens.signals.gathering import window_starts
 from ecglens.signals.resampling import rate_ratio
 
 _BATCH_SEGMENTS = 256
 _LOCAL_ARRAYS = {"signals", "spectrum"}  # These can be computed from one segment, without its neighbours.
+_N_LISTED_SIGNALS = 3
 
 
 class TrainedModel:
@@ -28,17 +31,21 @@ class TrainedModel:
     Attributes
     ----------
     classes
-        The class names, in the order of the columns of `predict_proba`.
+        The class names, in the order of the columns of `predict_proba`. That is the study's order, which need not be
+        sorted. scikit-learn's `roc_auc_score` and `log_loss` assume sorted labels, so give them
+        `scores[:, np.argsort(model.classes)]`. For one class, take `scores[:, model.classes.index("AF")]`.
     thresholds
-        For a multi-label model, the score from which each class is predicted. Otherwise None.
+        The score from which each class is predicted, with None for a class that has no threshold. It is None for a
+        single-label model without an operating point, which predicts the class with the highest score.
     """
 
-    def __init__(self, model: StudyModel) -> None:
-        self._model = model
-        self.classes: list[str] = model.classes
-        self.thresholds: list[float] | None = model.saved.card.get("thresholds")
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer = scorer
+        self._model = scorer.model
+        self.classes: list[str] = scorer.model.classes
+        self.thresholds: list[float | None] | None = scorer.card.get("thresholds")
 
-    def predict_proba(self, signals: ArrayLike, rate: float) -> np.ndarray:
+    def predict_proba(self, signals: ArrayLike, rate: float, *, leads: Sequence[str] | None = None) -> np.ndarray:
         """Return the score of each class for each signal.
 
         The signals are resampled, filtered and scaled as in training. A model of windows also takes longer signals:
@@ -48,30 +55,48 @@ class TrainedModel:
         Parameters
         ----------
         signals
-            N × samples, or N × leads × samples with the leads in the order of the study's `channels`. Amplitudes
-            are in the unit of the training records, which is usually mV.
+            N × samples, or N × leads × samples. Amplitudes are in the unit of the training records, which is
+            usually mV.
         rate
             The sampling rate of the signals, in Hz.
+        leads
+            The names of the signals' leads, from which the model takes those that it reads. By default, the
+            signals have just the model's leads, in the order of the study's `channels`.
 
         Returns
         -------
         numpy.ndarray
-            N × classes, from 0 to 1. The rows of a single-label model sum to 1. The scores of an SVM rank the
-            classes and the signals, but are not calibrated probabilities.
+            N × classes, from 0 to 1. The rows of a single-label model sum to 1. They are calibrated probabilities
+            if the study has `calibrate: true`. Without that, the scores of an SVM only rank classes and signals.
 
         Raises
         ------
         EcglensError
             If the signals do not suit the model, or if the model needs the beats or windows around a segment.
+
+        Warns
+        -----
+        UserWarning
+            If a signal is a flat line or noise, or its amplitude or rate is far from the training data's. It still
+            gets scores, which mean nothing.
         """
         self._refuse_if_neighbours_are_needed()
-        array = self._checked_signals(signals, rate)
+        array, match = self._checked_signals(signals, rate, leads)
+        for message in [*match.warnings, *self._signal_warnings(array, rate, match)]:
+            warnings.warn(message, stacklevel=2)
         scores = [np.empty((0, len(self.classes)))]
         with name_model_in_errors(self._model.saved), repeatable():
-            for n_signals, arrays in self._batches(array, rate):
+            for n_signals, arrays in self._batches(array, rate, match):
                 window_scores = self._model.score_segments(arrays)
                 scores.append(window_scores.reshape(n_signals, -1, len(self.classes)).mean(axis=1))
         return np.concatenate(scores)
+
+    def predict(self, signals: ArrayLike, rate: float, *, leads: Sequence[str] | None = None) -> list[str]:
+        """Return the label of each signal, by the model's `thresholds` if it has any.
+
+        It takes the arguments of `predict_proba`. A multi-label model joins its classes with `;`, or gives `(none)`.
+        """
+        return self._model.decision.predicted(self.predict_proba(signals, rate, leads=leads))
 
     def _refuse_if_neighbours_are_needed(self) -> None:
         model = self._model
@@ -81,8 +106,10 @@ class TrainedModel:
                 "segment alone. Give it a whole recording: ecglens.analyze(signal, rate, model=folder)"
             )
 
-    def _checked_signals(self, signals: ArrayLike, rate: float) -> np.ndarray:
-        """Return the signals as N × leads × samples, or raise an error that says why they do not suit the model."""
+    def _checked_signals(
+        self, signals: ArrayLike, rate: float, leads: Sequence[str] | None
+    ) -> tuple[np.ndarray, LeadMatch]:
+        """Return the signals as N × leads × samples and the model's leads among them, or say why they do not suit."""
         cut = self._model.cut
         try:
             array = np.asarray(signals, dtype=np.float64)
@@ -94,13 +121,11 @@ class TrainedModel:
             raise EcglensError(f"signals must be N × samples or N × leads × samples, but have shape {array.shape}")
         if array.ndim == 2:
             array = array[:, None]
-        if array.shape[1] != max(1, len(cut.channels)):
-            wanted = f"the leads {', '.join(cut.channels)}" if cut.channels else "one lead"
-            raise EcglensError(f"the model needs {wanted}, but the signals have {array.shape[1]}: shape {array.shape}")
+        match = self._match(array.shape, leads)
         if len(empty := np.flatnonzero(~np.isfinite(array).any(axis=(1, 2)))):
             raise EcglensError(f"signal {empty[0]} has no valid sample")
 
-        given_s, needed_s = array.shape[2] / rate, cut.length / cut.rate
+        given_s, needed_s = array.shape[2] / rate, self._scorer.shortest_samples / cut.rate
         rounding_s = 1 / min(rate, cut.rate)
         too_short = given_s < needed_s - rounding_s and not cut.pad_short
         too_long = given_s > needed_s + rounding_s and cut.around == "beats"
@@ -109,22 +134,45 @@ class TrainedModel:
             if cut.around == "beats":
                 wanted = f"one beat of {needed_s:.3g} s, with its R peak at {cut.n_before / cut.rate:.3g} s"
             raise EcglensError(f"each signal lasts {given_s:.3g} s at {rate:g} Hz, but the model needs {wanted}")
-        return array
+        return array, match
 
-    def _batches(self, signals: np.ndarray, rate: float) -> Iterator[tuple[int, Arrays]]:
+    def _match(self, shape: tuple[int, ...], leads: Sequence[str] | None) -> LeadMatch:
+        channels = self._model.cut.channels
+        if leads is not None:
+            names = [leads] if isinstance(leads, str) else [str(name) for name in leads]
+            if len(names) != shape[1]:
+                raise EcglensError(f"`leads` names {len(names)} leads, but the signals have {shape[1]}: shape {shape}")
+            return match_leads(self._scorer.card, names)
+        if shape[1] != max(1, len(channels)):
+            wanted = f"the leads {', '.join(channels)}" if channels else "one lead"
+            raise EcglensError(
+                f"the model needs {wanted}, but the signals have {shape[1]}: shape {shape}. Name theirs with `leads`"
+            )
+        return LeadMatch(channels or self._model.leads[:1], list(range(shape[1])), [])
+
+    def _signal_warnings(self, signals: np.ndarray, rate: float, match: LeadMatch) -> list[str]:
+        """Return one message about all the signals that `ecglens predict` would refuse or warn of, or none."""
+        faults = []
+        for number, leads in enumerate(signals):
+            quality = self._scorer.check(match.take(leads), rate, match)
+            if causes := quality.refusal or "; ".join(quality.warnings):
+                faults.append(f"Signal {number}: {causes}.")
+        if not faults:
+            return []
+        listed = " ".join(faults[:_N_LISTED_SIGNALS])
+        return [f"the scores of {len(faults):,} of {len(signals):,} signals cannot be trusted. {listed}"]
+
+    def _batches(self, signals: np.ndarray, rate: float, match: LeadMatch) -> Iterator[tuple[int, Arrays]]:
         """Yield a number of signals, and the arrays of all their segments in order."""
-        cut = self._model.cut
+        n_samples = math.ceil(signals.shape[2] * rate_ratio(rate, self._model.cut.rate))
+        cut = self._scorer.cut_for(n_samples)
         if self._model.segment_arrays == {"signals"}:
             cut = cut.model_copy(update={"describe": []})
-        ratio = rate_ratio(rate, cut.rate)
-        n_samples = max(cut.length, math.ceil(signals.shape[2] * ratio))
-        positions = window_starts(n_samples, cut.length) + cut.n_before
+        positions = window_starts(max(cut.length, n_samples), cut.length) + cut.n_before
         step = max(1, _BATCH_SEGMENTS // len(positions))
         for start in range(0, len(signals), step):
-            pieces = []
-            for leads in signals[start : start + step]:
-                prepared = np.stack([preprocess(lead, ratio, cut.rate, cut.denoise) for lead in leads])
-                pieces.append(cut_segments(prepared, positions, cut))
+            batch = signals[start : start + step]
+            pieces = [cut_segments(self._scorer.prepare(match.take(leads), rate), positions, cut) for leads in batch]
             yield len(pieces), {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
 
@@ -134,15 +182,16 @@ def load_model(folder: str | PathLike[str], *, allow_code: bool = False) -> Trai
     Parameters
     ----------
     folder
-        The model's folder, such as `models/ventricular_multiview`.
+        The model's folder, such as `models/ventricular_multiview`, or `ptbxl_full` for the 12-lead classifier that
+        ships with ecglens.
     allow_code
-        Allow the import of a custom network that `model.json` names. Importing runs code, so allow it only for
+        Allow the import of a team's own code that `model.json` names. Importing runs code, so allow it only for
         a model that you trust.
 
     Returns
     -------
     TrainedModel
-        An object with `classes` and `predict_proba(signals, rate)`.
+        An object with `classes`, `thresholds`, `predict_proba(signals, rate)` and `predict(signals, rate)`.
 
     Examples
     --------
@@ -151,8 +200,4 @@ def load_model(folder: str | PathLike[str], *, allow_code: bool = False) -> Trai
     >>> model.classes, model.predict_proba(windows, rate=250).shape  # doctest: +SKIP
     (['sinus', 'VT/VF'], (8, 2))
     """
-    saved = read_saved_model(Path(folder))
-    with name_model_in_errors(saved), repeatable():
-        if saved.card["kind"] not in ("classifier", "network"):
-            raise EcglensError(f"its kind is {saved.card['kind']!r}, so it has no classes. Use it with ecglens.analyze")
-        return TrainedModel(StudyModel(saved, allow_code=allow_code))
+    return TrainedModel(Scorer(read_saved_model(find_model(folder)), allow_code=allow_code))

@@ -18,6 +18,10 @@ CARD_KEY = "training_data"
 _COLUMNS = ["database", "record", "patient", "label", "lead"]
 _PIECE_S = 2  # long enough to hold a beat
 _USUAL_PERCENTILES = (1, 99)
+_USUAL_MILLIVOLTS = (0.2, 5.0)  # stands in for the amplitudes of a model that does not record them
+_FAR_AMPLITUDE_RATIO = 3  # A wrong unit or gain is out by 10 or more, and a real ECG seldom by this much.
+_FAR_RATE_RATIO = 5  # Resampling is harmless, but a recorder this different is likely to have other filters too.
+_MIN_RATE_SHARE = 0.75  # A slower recording lacks frequencies that the model has learned from.
 _N_FINGERPRINTED_LEADS = 2  # of each record, which keeps the file small. Of twelve leads, these are I and II.
 _RECORDS_PER_TASK = 200
 _MIN_RECORDS_FOR_WORKERS = 2000
@@ -95,3 +99,31 @@ def describe_training_data(rows: pd.DataFrame, recipe: Mapping[str, Any], raw: P
         fingerprints=base64.b64encode(sorted_prints).decode(),
     )
     return {CARD_KEY: described.model_dump()}
+
+
+def _amplitude_warning(height: float, known: TrainingData | None) -> str | None:
+    low, high = known.amplitudes if known else _USUAL_MILLIVOLTS
+    if low / _FAR_AMPLITUDE_RATIO <= height <= high * _FAR_AMPLITUDE_RATIO:
+        return None
+    usual = "the training data's" if known else "that of an ECG in mV"
+    return f"the amplitude, {height:.3g}, is far from {usual}, {low:g} to {high:g}: check the unit"
+
+
+def _rate_warning(rate_hz: float, known: TrainingData | None, model_rate_hz: float) -> str | None:
+    low, high = known.rates_hz if known else (model_rate_hz, model_rate_hz)
+    lacks_detail = rate_hz < _MIN_RATE_SHARE * min(low, model_rate_hz)
+    if not lacks_detail and low / _FAR_RATE_RATIO <= rate_hz <= high * _FAR_RATE_RATIO:
+        return None
+    usual = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+    return f"the sampling rate, {rate_hz:g} Hz, is far from the training data's, {usual} Hz"
+
+
+def unfamiliarity_warnings(
+    known: TrainingData | None, signals: np.ndarray, rate_hz: float, model_rate_hz: float, *, reads_amplitude: bool
+) -> list[str]:
+    """Warn if raw leads × samples are far from a model's training data, or, if that is not `known`, from any ECG."""
+    warnings = [
+        _amplitude_warning(amplitude(signals, rate_hz), known) if reads_amplitude else None,
+        _rate_warning(rate_hz, known, model_rate_hz),
+    ]
+    return [warning for warning in warnings if warning]

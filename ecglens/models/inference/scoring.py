@@ -1,0 +1,160 @@
+"""Score the windows of one recording, with the steps that cut a study's segments."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ecglens.core.device import repeatable
+from ecglens.core.errors import EcglensError
+from ecglens.core.saved import SavedModel
+from ecglens.core.targets import targets_of
+from ecglens.models.inference.lead_matching import LeadMatch, match_leads
+from ecglens.models.inference.recordings import Recording
+from ecglens.models.inference.signal_quality import Quality, check_quality
+from ecglens.models.inference.study_model import StudyModel, name_model_in_errors
+from ecglens.models.inference.training_data import training_data_of, unfamiliarity_warnings
+from ecglens.models.predictions.decision import Decision
+from ecglens.models.predictions.rows import merge_classes
+from ecglens.segments.cutting import cut_segments
+from ecglens.segments.params import CutParams
+from ecglens.signals import spans
+from ecglens.signals.denoising import preprocess
+from ecglens.signals.gathering import window_starts
+from ecglens.signals.resampling import rate_ratio
+
+Covariates = Mapping[str, Any]  # one recording's value of each covariate
+
+_CROPPING_NETWORKS = ("signal_cnn", "ecg_network")
+_MAX_FILTERED_SAMPLES = 2**22  # The leads of a longer recording are filtered apart, to save memory.
+_MAX_BRIDGED_GAP_S = 0.1  # as in `ecglens import`
+_MAX_MISSING_SHARE = 0.5  # of a window that is scored because the recording has no complete one
+
+
+@dataclass(frozen=True)
+class WindowScores:
+    """The scores of a recording, windows × classes. They are NaN for a window that misses too many samples."""
+
+    starts_s: np.ndarray
+    ends_s: np.ndarray
+    scores: np.ndarray
+    warnings: list[str]
+
+
+class Scorer:
+    """A saved model, with the checks that come before it is applied to a recording."""
+
+    def __init__(self, saved: SavedModel, *, allow_code: bool = False) -> None:
+        self.card = saved.card
+        with name_model_in_errors(saved), repeatable():
+            if saved.card["kind"] not in ("classifier", "network"):
+                kind = saved.card["kind"]
+                raise EcglensError(f"its kind is {kind!r}, so it has no classes. Use it with ecglens.analyze")
+            self.model = StudyModel(saved, allow_code=allow_code)
+            self.training_data = training_data_of(saved.card)
+        self.cut = self.model.cut
+        self.covariates: list[str] = list(saved.card.get("covariates", ()))
+
+    @cached_property
+    def decision(self) -> Decision:
+        """The model's decision over the classes that its study reports, which leave out those in `report_as`."""
+        decision = self.model.decision
+        is_reported = np.array([name not in self.card.get("report_as", {}) for name in self.model.classes])
+        classes = [name for name, reported in zip(self.model.classes, is_reported, strict=True) if reported]
+        thresholds = None if decision.thresholds is None else decision.thresholds[is_reported]
+        return replace(decision, targets=targets_of({**self.card, "classes": classes}), thresholds=thresholds)
+
+    @property
+    def shortest_samples(self) -> int:
+        """The shortest signal that the model scores without padding, which is one crop if it was trained on crops."""
+        network = self.card.get("network", {})
+        crop = network["options"].get("crop") if network.get("network") in _CROPPING_NETWORKS else None
+        return int(crop or self.cut.length)
+
+    def cut_for(self, n_samples: int) -> CutParams:
+        """Return how to cut a signal of `n_samples` at the model's rate. One of a few crops is not padded."""
+        if self.shortest_samples <= n_samples < self.cut.length:
+            return self.cut.model_copy(update={"length": n_samples})
+        return self.cut
+
+    def check(self, signals: np.ndarray, rate_hz: float, match: LeadMatch) -> Quality:
+        """Judge the raw leads × samples that `match.take` returned, and compare them with the training data."""
+        present = [place for place, row in enumerate(match.rows) if row is not None]
+        names, needs_every_lead = [match.names[place] for place in present], not self.card.get("optional_leads")
+        with repeatable():
+            quality = check_quality(signals[present], names, rate_hz, needs_every_lead=needs_every_lead)
+        if not quality.refusal:
+            reads_amplitude = self.cut.scale == "none" and not self.cut.context
+            quality.warnings += unfamiliarity_warnings(
+                self.training_data, signals, rate_hz, self.cut.rate, reads_amplitude=reads_amplitude
+            )
+        return quality
+
+    def covariate_warnings(self, covariates: Covariates) -> list[str]:
+        """Warn if the model reads a covariate that is not among the given ones."""
+        missing = ", ".join(name for name in self.covariates if name not in covariates)
+        return [f"the model also reads {missing}, and took the training data's usual value"] * bool(missing)
+
+    def prepare(self, signals: np.ndarray, rate_hz: float) -> np.ndarray:
+        """Resample and denoise raw leads × samples, as the model's study did."""
+        ratio = rate_ratio(rate_hz, self.cut.rate)
+        n_parts = min(len(signals), math.ceil(signals.size / _MAX_FILTERED_SAMPLES))
+        parts = np.array_split(signals, max(1, n_parts))
+        return np.concatenate([preprocess(leads, ratio, self.cut.rate, self.cut.denoise) for leads in parts])
+
+    def score(self, prepared: np.ndarray, positions: np.ndarray, covariates: Covariates) -> np.ndarray:
+        """Return positions × reported classes, given the result of `prepare`."""
+        if (cut := self.cut_for(prepared.shape[1])) is not self.cut:
+            with name_model_in_errors(self.model.saved), repeatable():
+                scores = self.model.score_segments(cut_segments(prepared, positions, cut))
+        else:
+            scores = self.model.scores(prepared, positions).to_numpy()
+        if report_as := self.card.get("report_as"):
+            return merge_classes(scores, self.model.classes, report_as).to_numpy()
+        return scores
+
+    def _window_positions(self, recording: Recording) -> np.ndarray:
+        cut = self.cut
+        n_samples = math.ceil(recording.signals.shape[1] * rate_ratio(recording.rate, cut.rate))
+        if n_samples + 1 < self.shortest_samples and not cut.pad_short:  # One sample may be lost to rounding.
+            raise EcglensError(
+                f"it lasts {n_samples / cut.rate:.3g} s, and the model needs {self.shortest_samples / cut.rate:.3g} s"
+            )
+        return window_starts(max(n_samples, cut.length), cut.length)
+
+    def score_recording(self, recording: Recording, covariates: Covariates) -> WindowScores:
+        """Score consecutive windows of a recording, or raise an error that says why it gets no score."""
+        match = match_leads(self.card, recording.leads)
+        positions = self._window_positions(recording)
+        signals = match.take(recording.signals)
+        quality = self.check(signals, recording.rate, match)
+        if quality.refusal:
+            raise EcglensError(quality.refusal)
+        warnings = [*recording.notes, *match.warnings, *quality.warnings, *self.covariate_warnings(covariates)]
+
+        starts_s = positions / self.cut.rate
+        ends_s = np.minimum(starts_s + self.cut.length / self.cut.rate, signals.shape[1] / recording.rate)
+        missing_shares = _missing_shares(signals, recording.rate, np.column_stack([starts_s, ends_s]))
+        # A study skips the windows with a gap, unless its model reads their neighbours.
+        is_scored = (missing_shares == 0) | self.cut.context
+        if not is_scored.any():
+            is_scored = missing_shares < _MAX_MISSING_SHARE
+        if not is_scored.any():
+            raise EcglensError("most of its samples are missing")
+        if missing_shares.any():
+            warnings.append(f"samples are missing in {np.count_nonzero(missing_shares)} of {len(positions)} windows")
+        if ends_s[0] < 0.99 * self.shortest_samples / self.cut.rate:
+            warnings.append(f"it is shorter than the model's window of {self.cut.length / self.cut.rate:.3g} s")
+        scores = self.score(self.prepare(signals, recording.rate), positions, covariates)
+        return WindowScores(starts_s, ends_s, np.where(is_scored[:, None], scores, np.nan), warnings)
+
+
+def _missing_shares(signals: np.ndarray, rate_hz: float, windows_s: np.ndarray) -> np.ndarray:
+    """Return the share of each window that lies in a gap too long to bridge. A lead without any sample is no gap."""
+    is_missing = np.isnan(signals)
+    gaps = spans.runs_of(is_missing[~is_missing.all(axis=1)].any(axis=0))
+    long_gaps = gaps[gaps[:, 1] - gaps[:, 0] > _MAX_BRIDGED_GAP_S * rate_hz]
+    return spans.share(long_gaps, np.round(windows_s * rate_hz).astype(np.int64))
