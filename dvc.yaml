@@ -62,11 +62,11 @@ stages:
       params: ["encode.${key}", "encode.${key}.size"]
       outs: ["data/images/${key}"]
 
-  embed:  # Compute image features with frozen networks.
+  embed:  # Compute features with frozen networks, from the images and from the signal.
     foreach: ${embed}
     do:
       cmd: python -m stages.embed ${key}
-      deps: [stages/embed.py, data/code/embed.txt, networks, "data/images/${key}"]
+      deps: [stages/embed.py, data/code/embed.txt, networks, "data/segments/${key}", "data/images/${key}"]
       params: ["embed.${key}"]
       outs: ["data/features/${key}"]
 
@@ -83,8 +83,9 @@ stages:
     do:
       cmd: python -m stages.classify ${key}
       deps: [stages/classify.py, data/code/classify.txt, networks, "data/segments/${key}", "data/splits/${key}",
-             "data/features/${key}", "data/selections/${key}"]
-      params: [seed, "classify.${key}", "evaluate.${key}.headline"]
+             "data/features/${key}", "data/selections/${key}", "data/lists/segment.${key}.csv",
+             "data/lists/covariates.${key}.csv"]
+      params: [seed, "classify.${key}", "evaluate.${key}"]
       outs: ["data/predictions/${key}.csv", "models/${key}"]
 
   train:  # Train neural networks. A study uses either `classify` or `train`.

@@ -3,9 +3,10 @@
 import numpy as np
 
 from benchmarks.measure import Row, compared, in_turns
+from benchmarks.one_set import one_set_task
 from benchmarks.plain_classifiers import predict_plainly
 from ecglens.core.workers import run_tasks
-from ecglens.models.classifiers.grid import StudyData, classify_fold
+from ecglens.models.classifiers.fold import classify_fold
 from ecglens.models.classifiers.presets import PAPER_CLASSIFIERS
 from ecglens.segments.splits.fits import Fit
 
@@ -22,10 +23,10 @@ def run() -> list[Row]:
     )
     parts = np.arange(_ROWS) % _FOLDS
     folds = [Fit("random", n, np.flatnonzero(parts != n), np.flatnonzero(parts == n)) for n in range(_FOLDS)]
-    models = [f"x/{name}" for name in PAPER_CLASSIFIERS]
+    models = [f"x/{name}:scores" for name in PAPER_CLASSIFIERS]
 
     def shared() -> np.ndarray:
-        tasks = [(StudyData({"x": features}, labels, 2), fold, {"x": np.arange(_COLUMNS)}, models, 0) for fold in folds]
+        tasks = [one_set_task(features, labels, fold, PAPER_CLASSIFIERS) for fold in folds]
         return np.concatenate(
             [scores[model].argmax(axis=1) for scores in run_tasks(classify_fold, tasks, "ours") for model in models]
         )

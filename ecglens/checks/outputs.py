@@ -11,6 +11,7 @@ from ecglens.checks.parameters import Parameters
 from ecglens.checks.sections import model_of
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import validate
+from ecglens.features.entropy import ECG_NETWORK
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.params import ARTEFACT, NOISE, CutParams
 
@@ -69,12 +70,19 @@ def image_names(params: Parameters, study: str) -> list[str] | None:
     return list(params.mapping("encode", study, "views") or params.mapping("encode", study, "encodings")) or None
 
 
+def _backbone_names(params: Parameters, study: str) -> tuple[list[str], list[str]]:
+    """Return the names of a study's image backbones, and those under which it lists the ECG network."""
+    names = list(params.mapping("embed", study, "backbones"))
+    networks = [name for name in names if params.get("embed", study, "backbones", name, "model") == ECG_NETWORK]
+    return [name for name in names if name not in networks], networks
+
+
 def feature_names(params: Parameters, study: str) -> list[str] | None:
     """Return the names of the arrays that `embed` writes."""
-    backbones, views = params.mapping("embed", study, "backbones"), params.mapping("encode", study, "views")
-    if not backbones or image_names(params, study) is None:
+    (backbones, networks), views = _backbone_names(params, study), params.mapping("encode", study, "views")
+    if not (backbones or networks) or image_names(params, study) is None:
         return None
-    return [f"{view}.{backbone}" for view in views for backbone in backbones] or list(backbones)
+    return ([f"{view}.{backbone}" for view in views for backbone in backbones] or backbones) + networks
 
 
 def array_names(params: Parameters, study: str, reads: str) -> list[str] | None:
@@ -103,7 +111,10 @@ def classifier_models(params: Parameters, study: str) -> list[str] | None:
         return None
     # Only these keys matter here, so a fault in another one does not hide a wrong headline.
     classify = ClassifyParams.model_construct(
-        classifiers=classifiers, descriptors=params.strings("classify", study, "descriptors")
+        classifiers=classifiers,
+        estimators=params.mapping("classify", study, "estimators"),
+        descriptors=params.strings("classify", study, "descriptors"),
+        covariates=params.strings("classify", study, "covariates"),
     )
-    backbones, views = params.mapping("embed", study, "backbones"), params.mapping("encode", study, "views")
-    return classify.model_names(list(backbones), list(views))
+    backbones, networks = _backbone_names(params, study)
+    return classify.model_names(backbones, list(params.mapping("encode", study, "views")), networks)

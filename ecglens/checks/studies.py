@@ -4,13 +4,17 @@ Where a name cannot be judged because the section that defines it is faulty, not
 """
 
 from collections.abc import Iterator
+from contextlib import chdir
 
 from ecglens.checks.outputs import array_names, class_names, classifier_models, segment_array_names, validated
 from ecglens.checks.parameters import CheckResult, Parameters, as_mapping, as_strings
 from ecglens.core.errors import EcglensError
+from ecglens.core.import_paths import import_path_fault, is_import_path
 from ecglens.core.params import Fault, did_you_mean, not_one_of
+from ecglens.core.targets import targets_of
 from ecglens.datasets.listing import databases_of
 from ecglens.images.sources import DESCRIBED_SOURCES
+from ecglens.models.predictions.decision import DecisionParams
 
 _DEFAULT_PROTOCOLS = ["random", "patient"]
 
@@ -80,13 +84,11 @@ def _check_protocols(params: Parameters, study: str, name: str) -> Iterator[Faul
 
 
 def _check_network(params: Parameters, study: str, name: str, arrays: list[str] | None) -> Iterator[Fault]:
-    from ecglens.models.networks.custom import custom_network_fault, is_custom
-
     key, model = f"train.{study}.models.{name}", params.mapping("train", study, "models", name)
     yield from _not_among(f"{key}.inputs", as_strings(model.get("inputs")), arrays)
     yield from _check_protocols(params, study, name)
     network = model.get("network")
-    if isinstance(network, str) and is_custom(network) and (cause := custom_network_fault(network, params.project)):
+    if isinstance(network, str) and is_import_path(network) and (cause := import_path_fault(network, params.project)):
         yield Fault(f"{key}.network", cause)
 
 
@@ -123,14 +125,49 @@ def _check_views(params: Parameters, study: str) -> Iterator[Fault]:
                 yield Fault(f"{key}.channels", cause + did_you_mean(lead, leads))
 
 
-def _check_descriptors(params: Parameters, study: str) -> Iterator[Fault]:
-    from ecglens.models.classifiers.params import DESCRIPTOR_ORIGINS
+def _check_own_code(params: Parameters, section: str, study: str) -> Iterator[Fault]:
+    if entry := validated(params, section, study):
+        for key, import_path in entry.import_paths.items():
+            if cause := import_path_fault(import_path, params.project):
+                yield Fault(f"{section}.{study}.{key}", cause)
 
-    arrays = segment_array_names(params, study)
-    for name in params.strings("classify", study, "descriptors"):
-        if arrays is not None and name in DESCRIPTOR_ORIGINS and name not in arrays:
-            advice = f"Add {DESCRIPTOR_ORIGINS[name]!r} to segment.{study}.describe"
-            yield Fault(f"classify.{study}.descriptors", f"{name!r} is not computed. {advice}")
+
+def _check_ecg_network(params: Parameters, study: str) -> Iterator[Fault]:
+    from ecglens.features.ecg_input import input_fault
+
+    embed, segment = validated(params, "embed", study), validated(params, "segment", study)
+    if embed and segment:
+        for name, backbone in embed.ecg_backbones.items():
+            if cause := input_fault(backbone, segment.cut):
+                yield Fault(f"embed.{study}.backbones.{name}", cause)
+
+
+def _check_classifiers(params: Parameters, study: str) -> Iterator[Fault]:
+    from ecglens.models.classifiers.params import descriptor_faults
+
+    if (arrays := segment_array_names(params, study)) is not None:
+        yield from descriptor_faults(params.strings("classify", study, "descriptors"), arrays, study)
+    if classify := validated(params, "classify", study):
+        missing_code = list(_check_own_code(params, "classify", study))
+        with chdir(params.project):
+            faults = missing_code or classify.estimator_faults(f"classify.{study}")
+        yield from faults
+
+
+def _check_covariates_are_read(params: Parameters, study: str) -> Iterator[Fault]:
+    from ecglens.models.classifiers.feature_sets import SETS_WITH_DESCRIPTORS
+
+    feature_set, _, classifier = str(params.get("evaluate", study, "headline")).partition("/")
+    if params.strings("classify", study, "covariates") and feature_set not in SETS_WITH_DESCRIPTORS:
+        advice = f"Set evaluate.{study}.headline to combined/{classifier}"
+        yield Fault(f"classify.{study}.covariates", f"the headline model does not read them. {advice}")
+
+
+def _check_operating_point(params: Parameters, section: str, study: str) -> Iterator[Fault]:
+    entry, classes = validated(params, section, study), _scored_classes(params, study)
+    if isinstance(entry, DecisionParams) and classes:
+        targets = targets_of({"classes": classes, "multi_label": params.get("segment", study, "multi_label")})
+        yield from entry.faults(targets, params.get("evaluate", study, "positive"), f"{section}.{study}")
 
 
 def _check_mixing(params: Parameters, study: str) -> Iterator[Fault]:
@@ -149,13 +186,16 @@ def check_studies(params: Parameters) -> CheckResult:
     """Return the faults that show only when the sections of a study are compared."""
     result = CheckResult()
     for study in params.mapping("encode"):
-        result.errors += _check_views(params, study)
+        result.errors += [*_check_views(params, study), *_check_own_code(params, "encode", study)]
+    for study in params.mapping("embed"):
+        result.errors += [*_check_ecg_network(params, study), *_check_own_code(params, "embed", study)]
     for study in params.mapping("classify"):
-        result.errors += _check_descriptors(params, study)
+        result.errors += [*_check_classifiers(params, study), *_check_operating_point(params, "classify", study)]
+        result.warnings += _check_covariates_are_read(params, study)
     for study in params.mapping("mix"):
         result.errors += _check_mixing(params, study)
     for study in params.mapping("train"):
-        result.errors += _check_training(params, study)
+        result.errors += [*_check_training(params, study), *_check_operating_point(params, "train", study)]
     for study in params.mapping("evaluate"):
         result.errors += [*_check_headline(params, study), *_check_scoring(params, study)]
         result.warnings += _check_excused(params, study)  # An unknown name there excuses nothing, and stops nothing.

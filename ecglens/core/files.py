@@ -98,6 +98,8 @@ def read_table(source: Any) -> pd.DataFrame:
         table = pd.read_csv(source, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
     except ValueError as error:
         raise EcglensError(f"{source} is damaged: {error}") from None
+    if "lead" in table:  # A lead may have no name.
+        table["lead"] = table["lead"].fillna("")
     return _replace_in_text_columns(table, "^'", "")
 
 

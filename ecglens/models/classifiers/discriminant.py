@@ -2,20 +2,22 @@
 
 import numpy as np
 from scipy import linalg
-from scipy.special import softmax
+from scipy.special import log_softmax, logsumexp
 
 from ecglens.core.files import Arrays
+from ecglens.core.params import Share
 from ecglens.models.classifiers.shared import Query, Training, subspaces
+from ecglens.models.predictions.held_out import Outputs
 
 SHRINKAGE = 0.1  # towards the mean variance: with about as many features as rows, the covariance has no inverse
 
 
-def _fit_on(training: Training, learners: np.ndarray) -> Arrays:
+def _fit_on(training: Training, learners: np.ndarray, shrinkage: float) -> Arrays:
     """Fit one shrinkage discriminant for each row of `learners`, which lists the columns that it may use."""
     weights = np.zeros((len(learners), training.x.shape[1], training.n_classes), np.float32)
     for learner_weights, columns in zip(weights, learners, strict=True):
-        covariance = training.pooled_covariance.take(columns, 0).take(columns, 1) * np.float32(1 - SHRINKAGE)
-        covariance.flat[:: len(columns) + 1] += SHRINKAGE * training.pooled_covariance.diagonal()[columns].mean() + 1e-9
+        covariance = training.pooled_covariance.take(columns, 0).take(columns, 1) * np.float32(1 - shrinkage)
+        covariance.flat[:: len(columns) + 1] += shrinkage * training.pooled_covariance.diagonal()[columns].mean() + 1e-9
         factor = linalg.cho_factor(covariance.T, overwrite_a=True, check_finite=False)
         learner_weights[columns] = linalg.cho_solve(factor, training.class_means[:, columns].T, check_finite=False)
     priors = np.bincount(training.y) / len(training.y)
@@ -25,16 +27,18 @@ def _fit_on(training: Training, learners: np.ndarray) -> Arrays:
     }
 
 
-def fit_discriminant(training: Training) -> Arrays:
+def fit_discriminant(training: Training, *, shrinkage: Share = SHRINKAGE) -> Arrays:
     """Fit a linear discriminant on all columns."""
-    return _fit_on(training, np.arange(training.x.shape[1])[None])
+    return _fit_on(training, np.arange(training.x.shape[1])[None], shrinkage)
 
 
-def fit_subspace_discriminant(training: Training) -> Arrays:
+def fit_subspace_discriminant(training: Training, *, shrinkage: Share = SHRINKAGE) -> Arrays:
     """Fit an ensemble of linear discriminants, each on a random half of the columns."""
-    return _fit_on(training, subspaces(training))
+    return _fit_on(training, subspaces(training), shrinkage)
 
 
-def score_linear(fitted: Arrays, query: Query) -> np.ndarray:
+def score_linear(fitted: Arrays, query: Query) -> Outputs:
     """Return the mean softmax of linear learners, whose `weights` are learners × features × classes."""
-    return np.asarray(softmax(query.x @ fitted["weights"] + fitted["intercepts"][:, None], axis=2).mean(axis=0))
+    by_learner = log_softmax(query.x @ fitted["weights"] + fitted["intercepts"][:, None], axis=2)
+    logits = logsumexp(by_learner, axis=0) - np.log(len(by_learner))
+    return Outputs(np.exp(logits), logits)

@@ -3,12 +3,20 @@
 import numpy as np
 
 from ecglens.core.files import Arrays
+from ecglens.core.params import Count
 from ecglens.models.classifiers.shared import Query, Training, subspaces
+from ecglens.models.predictions.held_out import Outputs
+
+_SHARE_FLOOR = 0.05  # added to a class's share of the votes before its logarithm, since no vote is not a certain no
 
 
-def fit_nothing(training: Training) -> Arrays:
-    """Return no arrays, since the training rows are saved anyway."""
-    return {}
+def fit_knn(training: Training, *, n_neighbors: Count | None = None) -> Arrays:
+    """Return the number of neighbours, if it is not the preset's own. The training rows are saved anyway."""
+    return {} if n_neighbors is None else {"k": np.array([n_neighbors])}
+
+
+def _outputs(shares: np.ndarray) -> Outputs:
+    return Outputs(shares, np.log(shares + _SHARE_FLOOR))
 
 
 def _vote(distances: np.ndarray, training: Training, k: int, weighted: bool = False) -> np.ndarray:
@@ -20,16 +28,16 @@ def _vote(distances: np.ndarray, training: Training, k: int, weighted: bool = Fa
     return np.asarray(votes / votes.sum(axis=1, keepdims=True))
 
 
-def score_euclidean(fitted: Arrays, query: Query, k: int, weighted: bool = False) -> np.ndarray:
+def score_euclidean(fitted: Arrays, query: Query, k: int, weighted: bool = False) -> Outputs:
     """Let the k nearest training rows vote, equally or by their inverse squared distance."""
-    return _vote(query.squared_distances, query.training, k, weighted)
+    return _outputs(_vote(query.squared_distances, query.training, int(fitted.get("k", [k])[0]), weighted))
 
 
-def score_cubic(fitted: Arrays, query: Query) -> np.ndarray:
-    """Let the 10 nearest training rows vote, by the Minkowski distance with p = 3."""
+def score_cubic(fitted: Arrays, query: Query) -> Outputs:
+    """Let the nearest training rows vote, by the Minkowski distance with p = 3."""
     from ecglens.models.classifiers.minkowski import cubic_distances
 
-    return _vote(cubic_distances(query.x, query.training.x), query.training, 10)
+    return _outputs(_vote(cubic_distances(query.x, query.training.x), query.training, int(fitted.get("k", [10])[0])))
 
 
 def fit_subspace_knn(training: Training) -> Arrays:
@@ -37,7 +45,7 @@ def fit_subspace_knn(training: Training) -> Arrays:
     return {"subspaces": subspaces(training)}
 
 
-def score_subspace_knn(fitted: Arrays, query: Query) -> np.ndarray:
+def score_subspace_knn(fitted: Arrays, query: Query) -> Outputs:
     """Average the votes of 1-nearest-neighbour learners, each of which sees half of the columns."""
     training_columns, query_columns = np.ascontiguousarray(query.training.x.T), np.ascontiguousarray(query.x.T)
     votes = []
@@ -45,4 +53,4 @@ def score_subspace_knn(fitted: Arrays, query: Query) -> np.ndarray:
         part = training_columns[columns]
         # A row's own norm does not change which neighbour is nearest.
         votes.append(_vote(np.einsum("ij,ij->j", part, part) / 2 - query_columns[columns].T @ part, query.training, 1))
-    return np.asarray(np.mean(votes, axis=0))
+    return _outputs(np.mean(votes, axis=0))

@@ -1,25 +1,41 @@
 """Standardised features, with the products that several classifiers need. Each is computed once, on first use."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
+Fitted = dict[str, Any]  # What a classifier has learned: arrays, or a scikit-learn estimator.
 
-def standardiser(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each column's mean and standard deviation. A constant column gets a standard deviation of 1."""
-    mean, scale = matrix.mean(axis=0, dtype=np.float64), matrix.std(axis=0, dtype=np.float64)
-    return mean.astype(np.float32), np.where(scale > 1e-12, scale, 1).astype(np.float32)
+
+@dataclass
+class _LastResult:
+    """Remembers one large result, such as a kernel, so that each class of a multi-label study can use it."""
+
+    key: Hashable = None
+    value: Any = None
+
+    def get(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        if key != self.key:
+            self.value = None  # This frees the old result before the new one needs the memory.
+            self.key, self.value = key, compute()
+        return self.value
 
 
 @dataclass
 class Training:
-    """The training rows `x`, rows × features, and their classes `y`, which are numbered from 0 without gaps."""
+    """The training rows `x`, rows × features, and their targets `y`.
+
+    A classifier gets class numbers from 0 without gaps. `problems` makes those from a study's own targets.
+    """
 
     x: np.ndarray
     y: np.ndarray
     seed: int = 0
-    same_rows_as: "Training | None" = None  # One-vs-rest problems differ only in `y`, so they share a Gram matrix.
+    known_gram: Callable[[], np.ndarray] | None = None  # gives the Gram matrix if it is already computed elsewhere
+    shared: _LastResult = field(default_factory=_LastResult)  # for results that depend on `x` alone
 
     @property
     def n_classes(self) -> int:
@@ -27,9 +43,37 @@ class Training:
         return int(self.y.max()) + 1
 
     @cached_property
+    def problems(self) -> dict[str, "Training"]:
+        """The problems to fit a classifier to, by the prefix of their saved arrays.
+
+        Class numbers give one problem. A rows × classes matrix gives one for each class, against the rest.
+        A problem whose rows all have one class is left out, since there is nothing to learn from it.
+        """
+        if self.y.ndim == 1:
+            targets = {"": np.unique(self.y, return_inverse=True)[1]}
+        else:
+            targets = {f"{number}.": is_member.astype(int) for number, is_member in enumerate(self.y.T)}
+        return {
+            prefix: Training(self.x, y, self.seed, self._gram, self.shared)
+            for prefix, y in targets.items()
+            if y.min() < y.max()
+        }
+
+    @cached_property
+    def _gram(self) -> Callable[[], np.ndarray]:
+        x = self.x  # A function that held `self` would keep the matrix alive until the garbage collector runs.
+        return cache(self.known_gram or (lambda: np.asarray(x @ x.T)))
+
+    @property
     def gram(self) -> np.ndarray:
         """The dot product of every pair of rows."""
-        return np.asarray(self.x @ self.x.T) if self.same_rows_as is None else self.same_rows_as.gram
+        return self._gram()
+
+    def split(self, is_held_out: np.ndarray) -> tuple["Training", "Query"]:
+        """Return the other rows to train on, and the held-out ones to score. Both reuse this Gram matrix."""
+        kept = ~is_held_out
+        part = Training(self.x[kept], self.y[kept], self.seed, lambda: self.gram[kept].compress(kept, axis=1))
+        return part, Query(self.x[is_held_out], part, lambda: self.gram[is_held_out].compress(kept, axis=1))
 
     @cached_property
     def class_means(self) -> np.ndarray:
@@ -49,12 +93,17 @@ class Query:
 
     x: np.ndarray
     training: Training
-    same_rows_as: "Query | None" = None
+    known_products: Callable[[], np.ndarray] | None = None
+    shared: _LastResult = field(default_factory=_LastResult)
+
+    def against(self, problem: Training) -> "Query":
+        """Return the same rows as a query of one of the training rows' `problems`."""
+        return Query(self.x, problem, lambda: self.products, self.shared)
 
     @cached_property
     def products(self) -> np.ndarray:
         """The dot product of each row with each training row."""
-        return np.asarray(self.x @ self.training.x.T) if self.same_rows_as is None else self.same_rows_as.products
+        return np.asarray(self.x @ self.training.x.T) if self.known_products is None else self.known_products()
 
     @cached_property
     def squared_distances(self) -> np.ndarray:

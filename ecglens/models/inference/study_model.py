@@ -1,9 +1,10 @@
 """Apply a saved model to a resampled and denoised signal, by replaying the recipe in its `model.json`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,14 @@ from ecglens.core.targets import targets_of
 from ecglens.features.ecg_backbone import embed_signals
 from ecglens.features.ecg_network import network_from_weights
 from ecglens.features.embed import FeatureBlock, checked_backbone, embed, feature_blocks
+from ecglens.features.entropy import split_blocks
 from ecglens.features.params import EcgBackboneParams, EmbedParams
 from ecglens.features.stored import split_weights
 from ecglens.images.encode import SignalFormat, arrays_to_encode, encode
 from ecglens.images.params import EncodeParams
+from ecglens.models.classifiers.covariates import Categories, covariate_matrix
+from ecglens.models.classifiers.feature_sets import COVARIATES, Blocks
+from ecglens.models.classifiers.saved import SavedClassifier
 from ecglens.models.networks.layers import Ensemble
 from ecglens.models.networks.loop import set_weights
 from ecglens.models.networks.params import NetworkParams
@@ -73,6 +78,7 @@ class StudyModel(Model):
         self.targets = targets_of(card)
         self.multi_label = self.targets.is_multi_label
         self.decision = Decision.from_card(self.targets, card)
+        self.covariates: Categories = card.get("covariates", {})
         self.cut = validate(CutParams, card["segment"], "segment")
         self.encoding = validate(EncodeParams, card["encode"], "encode") if "encode" in card else None
         self.embedding = validate(EmbedParams, card["embed"], "embed") if "embed" in card else None
@@ -83,7 +89,7 @@ class StudyModel(Model):
         self._ecg_network = network_from_weights(ecg_weights) if ecg_weights else None
         self.margin = REACH if self.cut.descriptions else 0  # the neighbours on each side that a score depends on
         self.inputs: list[str] = []  # the names of the arrays that `score` reads
-        self.score = self._load_classifier() if card["kind"] == "classifier" else self._load_network(allow_code)
+        self.score = (self._load_classifier if card["kind"] == "classifier" else self._load_network)(allow_code)
         self._check_backbones()
 
     @property
@@ -138,22 +144,28 @@ class StudyModel(Model):
             if backbone.weights_sha256:
                 checked_backbone(backbone, self.embedding)
 
-    def _load_classifier(self) -> Callable[[Arrays], np.ndarray]:
-        from ecglens.models.classifiers.feature_sets import feature_matrix
-        from ecglens.models.classifiers.presets import CLASSIFIERS, apply_classifiers
-
-        name, fitted = self.saved.card["classifier"], self.weights
-        if name not in CLASSIFIERS:
-            raise EcglensError(f"this ecglens has no classifier {name!r}")
-        feature_names = self.feature_names
-        self.inputs = [*feature_names, *self._descriptors]
+    def _load_classifier(self, allow_code: bool) -> Callable[[Arrays], np.ndarray]:
+        classifier = SavedClassifier(self.saved.card, self.weights, allow_code)
+        self.inputs = [*self.feature_names, *self._descriptors]
 
         def score(arrays: Arrays) -> np.ndarray:
-            features = {key: arrays[key] for key in feature_names}
-            matrix = feature_matrix(features, {key: arrays[key] for key in self._descriptors})
-            return apply_classifiers(fitted, matrix[:, fitted["columns"]], [name], len(self.classes))[name]
+            images, network = split_blocks({key: arrays[key] for key in self.feature_names}, self.saved.card)
+            descriptors = {key: arrays[key] for key in self._descriptors}
+            if self.covariates:
+                n_rows = len(arrays[self.inputs[0]])
+                descriptors |= (
+                    {COVARIATES: arrays[COVARIATES]} if COVARIATES in arrays else self.covariate_input({}, n_rows)
+                )
+            return self.decision.scores(classifier.outputs(Blocks(images, network, descriptors).matrix()))
 
         return score
+
+    def covariate_input(self, values: Mapping[str, Any], n_rows: int) -> Arrays:
+        """Return one record's covariates as an input for `n_rows` of its segments. A missing one counts as average."""
+        if not self.covariates:
+            return {}
+        row = covariate_matrix(pd.DataFrame(dict(values), index=[0]), self.covariates)
+        return {COVARIATES: row.repeat(n_rows, axis=0)}
 
     def _load_network(self, allow_code: bool) -> Callable[[Arrays], np.ndarray]:
         params = validate(NetworkParams, self.saved.card["network"], "network")
@@ -208,14 +220,20 @@ class StudyModel(Model):
         images = self.images_of(arrays) if self.image_inputs else {}
         derived = {key: array for key, array in (images | self.features_of(images)).items() if key in self.image_inputs}
         available = arrays | derived | self.ecg_features_of(arrays)
-        return {key: available[key] for key in self.inputs}
+        covariates = {COVARIATES: arrays[COVARIATES]} if COVARIATES in arrays else {}
+        return {key: available[key] for key in self.inputs} | covariates
 
     def score_segments(self, arrays: Arrays) -> np.ndarray:
         """Return segments × classes, given the arrays from `cut_segments`."""
         return self.score(self.inputs_of(arrays))
 
     def scores(
-        self, signal: np.ndarray, positions: np.ndarray, n_threads: int = 1, breaks: np.ndarray | None = None
+        self,
+        signal: np.ndarray,
+        positions: np.ndarray,
+        n_threads: int = 1,
+        breaks: np.ndarray | None = None,
+        covariates: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Return one row per position and one column per class.
 
@@ -229,6 +247,7 @@ class StudyModel(Model):
             with_margin = slice(max(0, start - self.margin), start + step + self.margin)
             own_rows = slice(start - with_margin.start, start - with_margin.start + step)
             arrays = cut_segments(signal, positions[with_margin], self.cut, follows_gap[with_margin])
+            arrays |= self.covariate_input(covariates or {}, len(positions[with_margin]))
             if self.saved.card["kind"] == "classifier":  # It scores each row alone, so the margin needs no images.
                 return self.score_segments({key: array[own_rows] for key, array in arrays.items()})
             return self.score_segments(arrays)[own_rows]

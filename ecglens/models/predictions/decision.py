@@ -8,7 +8,7 @@ import numpy as np
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.params import ParamsSection, not_one_of
+from ecglens.core.params import Fault, ParamsSection, not_one_of
 from ecglens.core.targets import Targets
 from ecglens.models.predictions.calibration import Calibration, fit_calibration
 from ecglens.models.predictions.held_out import Outputs, Truth
@@ -21,18 +21,24 @@ class DecisionParams(ParamsSection):
     calibrate: bool = False
     operating_point: OperatingPoint | None = None
 
-    def plan(self, targets: Targets, positive: str | None, name: str) -> "DecisionPlan":
-        """Return what is to be fitted. `positive` is the study's abnormal class, and `name` this section's name."""
+    def faults(self, targets: Targets, positive: str | None, section: str) -> list[Fault]:
+        """Return what is wrong with the class of the operating point. `positive` is the study's abnormal class."""
+        if self.operating_point is None:
+            return []
+        key, named = f"{section}.operating_point", self.operating_point.class_name
+        if named is not None and named not in targets.classes:
+            return [Fault(f"{key}.class", not_one_of(named, targets.classes))]
+        if named is None and positive not in targets.classes and not targets.is_multi_label:
+            return [Fault(key, f"name the class that it is for, as in `class: {targets.classes[-1]}`")]
+        return []
+
+    def plan(self, targets: Targets, positive: str | None, section: str) -> "DecisionPlan":
+        """Return what is to be fitted. An operating point without a class is for the `positive` one."""
+        if faults := self.faults(targets, positive, section):
+            raise EcglensError(str(faults[0]))
         point = self.operating_point
         if point is not None:
-            chosen = point.class_name or positive
-            if chosen is None and not targets.is_multi_label:
-                raise EcglensError(
-                    f"{name}.operating_point: name the class that it is for, as in `class: {targets.classes[-1]}`"
-                )
-            if chosen is not None and chosen not in targets.classes:
-                raise EcglensError(f"{name}.operating_point.class: {not_one_of(chosen, targets.classes)}")
-            point = point.model_copy(update={"class_name": chosen})
+            point = point.model_copy(update={"class_name": point.class_name or positive})
         return DecisionPlan(targets, self.calibrate, point)
 
 

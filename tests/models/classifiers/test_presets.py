@@ -1,13 +1,25 @@
 import numpy as np
 import pytest
+from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
+from benchmarks.one_set import one_set_task
 from benchmarks.plain_classifiers import predict_plainly
-from ecglens.models.classifiers.grid import StudyData, classify_fold, thresholds_key
-from ecglens.models.classifiers.presets import CLASSIFIERS, PAPER_CLASSIFIERS, apply_classifiers, fit_classifiers
+from ecglens.models.classifiers.fitting import Scaler, apply_to_matrix, fit_classifier
+from ecglens.models.classifiers.fold import classify_fold
+from ecglens.models.classifiers.presets import CLASSIFIERS, PAPER_CLASSIFIERS
+from ecglens.models.classifiers.shared import Training
 from ecglens.segments.splits.fits import Fit
+
+
+def fit_and_score(name, train, targets, test, n_classes, weights=1.0, **options):
+    scaler, classifier = Scaler.fit(train, weights), CLASSIFIERS[name]
+    training = Training(scaler.apply(train), targets)
+    fitted = fit_classifier(classifier, training, options)
+    return apply_to_matrix([(classifier, fitted)], training, scaler.apply(test), n_classes)[0]
 
 
 def blobs(n_classes, n_rows=360):
@@ -21,18 +33,15 @@ def blobs(n_classes, n_rows=360):
 @pytest.mark.parametrize("name", PAPER_CLASSIFIERS)
 def test_predictions_equal_scikit_learns(name, n_classes):
     rows, labels = blobs(n_classes)
-    scores = apply_classifiers(fit_classifiers(rows[:203], labels[:203], [name], 0), rows[203:], [name], n_classes)[
-        name
-    ]
+    scores = fit_and_score(name, rows[:203], labels[:203], rows[203:], n_classes).scores
     np.testing.assert_array_equal(scores.argmax(axis=1), predict_plainly(name, rows[:203], labels[:203], rows[203:]))
     np.testing.assert_allclose(scores.sum(axis=1), 1, atol=1e-5)
 
 
 def scores_of(rows, labels):
     fold = Fit("random", 0, np.arange(len(rows) // 2), np.arange(len(rows) // 2, len(rows)))
-    return classify_fold(
-        StudyData({"a": rows}, labels, 2), fold, {"a": np.arange(30)}, [f"a/{name}" for name in CLASSIFIERS], 0
-    )
+    results = classify_fold(*one_set_task(rows, labels, fold, CLASSIFIERS))
+    return {name: results[f"x/{name}:scores"] for name in CLASSIFIERS}
 
 
 def test_other_test_rows_and_test_labels_change_no_score():
@@ -54,30 +63,26 @@ def test_shuffled_labels_score_at_chance():
 
 def test_a_class_that_training_lacks_scores_zero():
     rows, labels = blobs(2)
-    scores = apply_classifiers(fit_classifiers(rows, 2 * labels, ["fine_knn"], 0), rows, ["fine_knn"], 3)["fine_knn"]
+    scores = fit_and_score("fine_knn", rows, 2 * labels, rows, 3).scores
     np.testing.assert_array_equal(scores, np.eye(3)[2 * labels])
 
 
 @pytest.mark.parametrize("n_classes", [2, 4])
-def test_logistic_regression_equals_scikit_learns_and_keeps_no_training_rows(n_classes):
+def test_logistic_regression_equals_scikit_learns(n_classes):
     rows, labels = blobs(n_classes)
-    fitted = fit_classifiers(rows, labels, ["logistic_regression"], 0)
     scaled = StandardScaler().fit_transform(rows)
     expected = LogisticRegression(C=0.05).fit(scaled, labels).predict_proba(scaled)
-    found = apply_classifiers(fitted, rows, ["logistic_regression"], n_classes)["logistic_regression"]
+    found = fit_and_score("logistic_regression", rows, labels, rows, n_classes).scores
     np.testing.assert_allclose(found, expected, atol=2e-3)
-    assert len(fitted["x"]) <= 1
 
 
 def test_a_weight_of_three_equals_three_copies_of_the_column():
     rows, labels = blobs(2)
     weights = np.append(np.ones(29), 3)
-    weighted = fit_classifiers(rows[:200], labels[:200], ["weighted_knn"], 0, weights)
     copies = np.hstack([rows, rows[:, -1:], rows[:, -1:]])
-    repeated = fit_classifiers(copies[:200], labels[:200], ["weighted_knn"], 0)
     np.testing.assert_allclose(
-        apply_classifiers(weighted, rows[200:], ["weighted_knn"], 2)["weighted_knn"],
-        apply_classifiers(repeated, copies[200:], ["weighted_knn"], 2)["weighted_knn"],
+        fit_and_score("weighted_knn", rows[:200], labels[:200], rows[200:], 2, weights).scores,
+        fit_and_score("weighted_knn", copies[:200], labels[:200], copies[200:], 2).scores,
         atol=1e-4,
     )
 
@@ -89,8 +94,7 @@ def several_labels():
 
 def test_each_of_several_labels_is_fitted_against_the_rest():
     rows, membership = several_labels()
-    fitted = fit_classifiers(rows[:200], membership[:200], ["cubic_svm"], 0)
-    scores = apply_classifiers(fitted, rows[200:], ["cubic_svm"], 3)["cubic_svm"]
+    scores = fit_and_score("cubic_svm", rows[:200], membership[:200], rows[200:], 3).scores
     scaled = StandardScaler().fit(rows[:200]).transform(rows)
     for number in (0, 1):
         peer = SVC(kernel="poly", gamma=1 / 6, coef0=1).fit(scaled[:200], membership[:200, number])
@@ -98,15 +102,21 @@ def test_each_of_several_labels_is_fitted_against_the_rest():
     assert not scores[:, 2].any()
 
 
-def test_thresholds_come_from_the_training_rows_alone():
+def test_kernel_ridge_equals_scikit_learns_for_each_of_several_labels():
     rows, membership = several_labels()
-    fold, model = Fit("patient", 0, np.arange(200), np.arange(200, 300)), "a/logistic_regression"
+    logits = fit_and_score("kernel_ridge", rows[:200], membership[:200], rows[200:], 3, alpha=0.5, gamma=1.2).logits
+    scaled, prevalence = StandardScaler().fit(rows[:200]).transform(rows), membership[:200].mean(axis=0)
+    peer = KernelRidge(alpha=0.5, kernel="rbf", gamma=1.2 / 6).fit(scaled[:200], membership[:200] - prevalence)
+    np.testing.assert_allclose(logits[:, :2] / 4 + 0.5, (peer.predict(scaled[200:]) + prevalence)[:, :2], atol=1e-4)
 
-    def results():
-        data = StudyData({"a": rows}, membership, 3, patients=np.arange(300) // 5)
-        return classify_fold(data, fold, {"a": np.arange(6)}, [model], 0)
 
-    before = results()
-    assert ((before[model] >= before[thresholds_key(model)]) == membership[200:]).mean() > 0.9
-    rows[200:], membership[200:] = -rows[200:], ~membership[200:]
-    np.testing.assert_array_equal(results()[thresholds_key(model)], before[thresholds_key(model)])
+def test_the_options_of_built_in_classifiers_equal_scikit_learns():
+    rows, labels = blobs(2)
+    scaled = StandardScaler().fit(rows[:200]).transform(rows)
+    margins = fit_and_score("cubic_svm", rows[:200], labels[:200], rows[200:], 2, C=0.05).logits[:, 1]
+    peer = SVC(C=0.05, kernel="poly", gamma=1 / 30, coef0=1).fit(scaled[:200], labels[:200])
+    np.testing.assert_allclose(margins, peer.decision_function(scaled[200:]), atol=2e-3)
+    votes = fit_and_score("medium_knn", rows[:200], labels[:200], rows[200:], 2, n_neighbors=3).scores
+    np.testing.assert_allclose(
+        votes, KNeighborsClassifier(3).fit(scaled[:200], labels[:200]).predict_proba(scaled[200:])
+    )
