@@ -203,6 +203,40 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: STTC, labels: [STTC]}
       - {name: CD, labels: [CD]}
       - {name: HYP, labels: [HYP]}
+  ptbxl_full:  # All of PTB-XL, as in its benchmark. The shipped ECG network is this study's model.
+    records: [ptb-xl-full]
+    channels: [I, II, III, aVR, aVL, aVF, V1, V2, V3, V4, V5, V6]
+    rate: 100
+    length: 1000
+    denoise: bandpass
+    multi_label: true
+    classes: [  # The five superclasses, and then the statements. NORM is both.
+      {name: NORM, labels: [NORM]}, {name: MI, labels: [MI]}, {name: STTC, labels: [STTC]},
+      {name: CD, labels: [CD]}, {name: HYP, labels: [HYP]},
+      {name: NDT, labels: [NDT]}, {name: NST_, labels: [NST_]}, {name: DIG, labels: [DIG]},
+      {name: LNGQT, labels: [LNGQT]}, {name: IMI, labels: [IMI]}, {name: ASMI, labels: [ASMI]},
+      {name: LVH, labels: [LVH]}, {name: LAFB, labels: [LAFB]}, {name: ISC_, labels: [ISC_]},
+      {name: IRBBB, labels: [IRBBB]}, {name: 1AVB, labels: [1AVB]}, {name: IVCD, labels: [IVCD]},
+      {name: ISCAL, labels: [ISCAL]}, {name: CRBBB, labels: [CRBBB]}, {name: CLBBB, labels: [CLBBB]},
+      {name: ILMI, labels: [ILMI]}, {name: LAO/LAE, labels: [LAO/LAE]}, {name: AMI, labels: [AMI]},
+      {name: ALMI, labels: [ALMI]}, {name: ISCIN, labels: [ISCIN]}, {name: INJAS, labels: [INJAS]},
+      {name: LMI, labels: [LMI]}, {name: ISCIL, labels: [ISCIL]}, {name: LPFB, labels: [LPFB]},
+      {name: ISCAS, labels: [ISCAS]}, {name: INJAL, labels: [INJAL]}, {name: ISCLA, labels: [ISCLA]},
+      {name: RVH, labels: [RVH]}, {name: ANEUR, labels: [ANEUR]}, {name: RAO/RAE, labels: [RAO/RAE]},
+      {name: EL, labels: [EL]}, {name: WPW, labels: [WPW]}, {name: ILBBB, labels: [ILBBB]},
+      {name: IPLMI, labels: [IPLMI]}, {name: ISCAN, labels: [ISCAN]}, {name: IPMI, labels: [IPMI]},
+      {name: SEHYP, labels: [SEHYP]}, {name: INJIN, labels: [INJIN]}, {name: INJLA, labels: [INJLA]},
+      {name: PMI, labels: [PMI]}, {name: 3AVB, labels: [3AVB]}, {name: INJIL, labels: [INJIL]},
+      {name: 2AVB, labels: [2AVB]}, {name: ABQRS, labels: [ABQRS]}, {name: PVC, labels: [PVC]},
+      {name: STD_, labels: [STD_]}, {name: VCLVH, labels: [VCLVH]}, {name: QWAVE, labels: [QWAVE]},
+      {name: LOWT, labels: [LOWT]}, {name: NT_, labels: [NT_]}, {name: PAC, labels: [PAC]},
+      {name: LPR, labels: [LPR]}, {name: INVT, labels: [INVT]}, {name: LVOLT, labels: [LVOLT]},
+      {name: HVOLT, labels: [HVOLT]}, {name: TAB_, labels: [TAB_]}, {name: STE_, labels: [STE_]},
+      {name: PRC(S), labels: [PRC(S)]}, {name: SR, labels: [SR]}, {name: AFIB, labels: [AFIB]},
+      {name: STACH, labels: [STACH]}, {name: SARRH, labels: [SARRH]}, {name: SBRAD, labels: [SBRAD]},
+      {name: PACE, labels: [PACE]}, {name: SVARR, labels: [SVARR]}, {name: BIGU, labels: [BIGU]},
+      {name: AFLT, labels: [AFLT]}, {name: SVTAC, labels: [SVTAC]}, {name: PSVT, labels: [PSVT]},
+      {name: TRIGU, labels: [TRIGU]}]
   holter_beats:
     records: [mitdb/DS1, mitdb/DS2, svdb, stdb, nsrdb]
     exclude: [mitdb/201]  # the same patient as 202, which is in DS2
@@ -264,6 +298,7 @@ split:  # `random` is intra-patient, and `patient` is inter-patient.
   heart_failure_multiview: {protocols: [random, patient], folds: 3}
   ptbxl: {protocols: [patient], given_folds: true}
   ptbxl_multiview: {protocols: [patient], given_folds: true}
+  ptbxl_full: {protocols: [patient], given_folds: true, test_folds: [10]}
   holter_beats:  # One Holter model feeds the next, so all three have the same folds, and none learns from DS2.
     protocols: [patient, validation]
     folds: 4
@@ -452,6 +487,16 @@ train:  # The neural networks to train.
     fit: {epochs: 30, batch: 32, learning_rate: 0.005, weight_decay: 0.1, validation: 0.1}
     models:
       cnn_1d: {network: signal_cnn, inputs: [signals], options: {crop: 250, width: 96, depth: 2}}
+  ptbxl_full:
+    reads: segments
+    # An epoch of 816 batches is three passes over folds 1 to 8. Scoring fold 9 after each pass would be slow.
+    fit: {epochs: 5, batches: 816, optimiser: muon, learning_rate: 0.008, weight_decay: 0.1, precision: float32,
+          augment: {drop_leads: 0.4, gain: 0.08}, validation_folds: [9], save_as: float16}
+    models:
+      ecg_network: {network: ecg_network, inputs: [signals], options: {crop: 384}}
+    class_weights: {NORM: 3, MI: 3, STTC: 3, CD: 3, HYP: 3}
+    calibrate: true  # The calibration and the thresholds are fitted on fold 9.
+    lead_subsets: {lead_I: [I], lead_II: [II]}  # Fold 10 is also scored with each of these leads alone.
   holter_beats:
     reads: mixtures
     fit: {epochs: 10, batches: 200, batch: 24, run: 40, short_runs: 0.15, balance: 0.7, patient_cap: 0.05, learning_rate: 0.004,
@@ -493,6 +538,12 @@ evaluate:  # `headline` is the model whose scores go into metrics/<study>.json, 
   heart_failure_multiview: {headline: combined/cubic_svm}
   ptbxl: {headline: cnn_1d, unit: record}
   ptbxl_multiview: {headline: fused/cubic_svm, unit: record}
+  ptbxl_full:
+    headline: ecg_network
+    unit: record
+    class_groups:
+      superclasses: {classes: [NORM, MI, STTC, CD, HYP], labelled_only: true}  # Leaves out records without a superclass.
+      statements: {exclude: [MI, STTC, CD, HYP]}
   holter_beats:
     headline: full
     excused: {Q: [N, S, V, artefact]}  # As in Wang et al. 2021, a fusion beat counts against the class that it is called.
@@ -521,6 +572,7 @@ fetch:  # The PhysioNet databases to download.
   afdb: {version: 1.0.0, signals: false}
   challenge-2017: {version: 1.0.0}
   ptb-xl: {version: 1.0.3}  # The first 1,987 records. The preset ptbxl_all takes all 21,799.
+  ptb-xl-full: {version: 1.0.3, records: all}  # The same database, with all 21,799 records.
 
 detect:  # The Holter tool's beat detector. This section and those below it serve `ecglens analyze`.
   records: [mitdb/DS1, svdb, stdb]

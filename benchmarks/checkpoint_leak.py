@@ -10,9 +10,12 @@ from torch import Tensor, nn
 
 from ecglens.core.device import device_jobs, pick_device, repeatable
 from ecglens.core.params import load_params, load_seed, look_up
+from ecglens.core.targets import targets_of
 from ecglens.models.networks.inputs import shapes_of
 from ecglens.models.networks.params import TrainParams
-from ecglens.models.networks.training import Rows, train_network
+from ecglens.models.networks.study_rows import Rows
+from ecglens.models.networks.training import train_network
+from ecglens.models.predictions.decision import DecisionPlan
 from ecglens.segments.splits.fits import Fit, list_fits
 from stages import common
 
@@ -25,7 +28,8 @@ def _predictions_by_epoch(fold: Fit) -> tuple[np.ndarray, np.ndarray]:
     params, images = load_params(name, TrainParams), common.arrays_of("images", _STUDY)
     model, settings = params.models[headline], params.fit_of(headline, name)
     arrays = {key: images[key] for key in model.inputs}
-    rows = Rows.from_table(common.segment_table(_STUDY), common.read_recipe("images", _STUDY)["classes"], params)
+    plan = DecisionPlan(targets_of(common.read_recipe("images", _STUDY)))
+    rows = Rows.from_table(common.segment_table(_STUDY), params, plan)
     predicted: list[int] = []
 
     def record_predictions(network: nn.Module, _: object, logits: Tensor) -> None:

@@ -14,7 +14,8 @@ from ecglens.images.encode import SignalFormat, encode_study
 from ecglens.images.params import EncodeParams
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.params import NetworkParams
-from ecglens.models.networks.training import Rows, train_fold
+from ecglens.models.networks.study_rows import Rows
+from ecglens.models.networks.training import train_fold
 from ecglens.segments.splits.fits import Fit
 
 _SIZES = (500, 1000, 10_000)  # The first only warms up.

@@ -15,6 +15,7 @@ fetch:
   afdb: null
   challenge-2017: null
   ptb-xl: null
+  ptb-xl-full: null
 
 segment:
   ventricular: {records: &patients [simulated/arr*, simulated/chf*, simulated/nsr*], per_class: 60}
@@ -40,6 +41,7 @@ segment:
       - {name: NSR, records: [simulated/nsr*]}
     per_class: 40
   ptbxl: null  # The simulated patients have neither 12 leads nor diagnoses.
+  ptbxl_full: null
   ptbxl_multiview: null
   holter_beats: {records: &all [simulated/arr*, simulated/chf*, simulated/nsr*, simulated/paf*], exclude: []}
   holter_vtvf: {records: *all}
@@ -57,6 +59,7 @@ split:
   heart_failure: {folds: 2}
   heart_failure_multiview: {folds: 2}
   ptbxl: null
+  ptbxl_full: null
   ptbxl_multiview: null
   holter_beats: {folds: 2, test: &test [simulated/arr00, simulated/arr02, simulated/nsr03, simulated/paf00]}
   holter_vtvf: {folds: 2, unseen: *test}
@@ -127,6 +130,7 @@ train:
       resnet18: {options: {input_size: 32, pretrained: false}}
       resnet50: null
   ptbxl: null
+  ptbxl_full: null
   holter_beats:
     fit: {epochs: 4, batches: 20, batch: 8, patient_cap: 1.0, learning_rate: 0.01}
     shares: null
@@ -139,6 +143,7 @@ train:
 
 evaluate:
   ptbxl: null
+  ptbxl_full: null
   ptbxl_multiview: null
   holter_beats: {without: []}
 

@@ -1,8 +1,8 @@
 """Train a study's networks in each fold, and save the headline model."""
 
 import copy
-import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,21 @@ import pandas as pd
 from ecglens.core.device import pick_device, resolve
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays, staged, write_table
+from ecglens.core.import_paths import import_path_fault, own_code_digest, warn_of_untracked_imports
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.core.saved import save_model
-from ecglens.models.networks.custom import NETWORKS_FOLDER, custom_code_digest, custom_network_fault, untracked_imports
+from ecglens.core.targets import Targets, targets_of
+from ecglens.features.stored import stored_backbone_weights
+from ecglens.models.inference.training_data import describe_training_data
 from ecglens.models.networks.folds import FoldResult, train_study
-from ecglens.models.networks.inputs import shapes_of
-from ecglens.models.networks.loop import curve_table, unpack_weights
+from ecglens.models.networks.inputs import DROP_LEADS, shapes_of
+from ecglens.models.networks.loop import FitParams, curve_table, unpack_weights
 from ecglens.models.networks.params import TrainParams
-from ecglens.models.networks.training import Rows
-from ecglens.models.predictions.rows import merge_classes, prediction_rows
-from ecglens.segments.splits.fits import list_fits
+from ecglens.models.networks.study_rows import Rows, lead_masks
+from ecglens.models.predictions.decision import Decision
+from ecglens.models.predictions.held_out import Outputs
+from ecglens.models.predictions.rows import FoldScores, merge_classes
+from ecglens.segments.splits.fits import Fit, list_fits
 from stages import common
 
 
@@ -28,22 +33,25 @@ def _check_params(params: TrainParams, table: pd.DataFrame, classes: list[str], 
     """Check the parameters that refer to the study's data or to the project's files."""
     if unknown := set(params.shares) - set(table["database"]):
         raise EcglensError(f"{name}.shares: the study has no rows from {min(unknown)}")
-    if not {*params.report_as, *params.report_as.values(), *params.odds} <= set(classes):
-        raise EcglensError(f"{name}: report_as and odds may name only the classes {', '.join(classes)}")
+    if not {*params.report_as, *params.report_as.values(), *params.odds, *params.class_weights} <= set(classes):
+        raise EcglensError(f"{name}: report_as, odds and class_weights may name only the classes {', '.join(classes)}")
     for key, model in params.models.items():
-        if model.is_custom and (fault := custom_network_fault(model.network, Path.cwd())):
+        if model.is_custom and (fault := import_path_fault(model.network, Path.cwd())):
             raise EcglensError(f"{name}.models.{key}.network: {fault}")
 
 
 def _predictions(
-    trained: FoldResult, table: pd.DataFrame, classes: list[str], params: TrainParams, name: str
-) -> pd.DataFrame:
-    """Return the prediction rows of one model in one test fold."""
+    trained: FoldResult, table: pd.DataFrame, targets: Targets, params: TrainParams, name: str
+) -> Iterator[pd.DataFrame]:
+    """Yield the prediction rows of one model in one test fold, and then those that it gives with each lead subset."""
     model, fold, result = trained
     segments = table.iloc[fold.test].replace({"label": params.report_as})
-    scores = merge_classes(result["scores"], classes, params.report_as)
     precision = resolve(params.fit_of(model, name).precision)
-    return prediction_rows(segments, fold.protocol, fold.fold, model, scores, precision, result.get("thresholds"))
+    for suffix in ["", *(f"_{subset}" for subset in params.lead_subsets)]:
+        merged = merge_classes(result[f"scores{suffix}"], targets.classes, params.report_as)
+        decision = Decision.from_arrays(replace(targets, classes=list(merged.columns)), result)
+        scores = decision.scores(Outputs(merged.to_numpy(), targets.logits(merged.to_numpy())))
+        yield FoldScores(fold.protocol, fold.fold, model + suffix, scores, decision).rows(segments, precision)
 
 
 def needs_descriptors(inputs: list[str], recipe: dict[str, Any], segment_arrays: Collection[str]) -> bool:
@@ -54,6 +62,7 @@ def needs_descriptors(inputs: list[str], recipe: dict[str, Any], segment_arrays:
         # Applying a model draws all of the study's views, including those that this network does not read.
         views = recipe.get("encode", {}).get("views", {})
         needed |= {view.get("source", "signals") for view in views.values()}
+        needed |= {backbone.get("source") for backbone in recipe.get("embed", {}).get("backbones", {}).values()}
     descriptors = set(segment_arrays) - {"signals"}
     return bool(recipe["segment"]["context"] or needed & descriptors)
 
@@ -68,27 +77,28 @@ def _model_card(
     card["shapes"] = shapes_of({key: arrays[key] for key in model.inputs})
     if "members" in trained.result:
         card["members"] = int(trained.result["members"])
-    if "thresholds" in trained.result:
-        card["thresholds"] = trained.result["thresholds"].tolist()
+    card |= Decision.from_arrays(targets_of(recipe), trained.result).to_card()
+    if model.inputs == ["signals"] and params.fit_of(trained.model, "train").augment.get(DROP_LEADS):
+        card["optional_leads"] = True
     if not needs_descriptors(model.inputs, recipe, segment_arrays):
         card["segment"].pop("describe", None)  # Applying the model then skips computing them.
     return card
 
 
-def _warn_of_untracked_imports() -> None:
-    for path in untracked_imports(Path.cwd()):
-        print(
-            f"warning: your network imports {path}, which is outside {NETWORKS_FOLDER}/. "
-            "DVC will not retrain when that file changes, unless you move it there",
-            file=sys.stderr,
-        )
+def _learned_rows(study: str, table: pd.DataFrame, final_fit: Fit, settings: FitParams) -> pd.DataFrame:
+    """Return the rows of the study's own records that the saved model's weights are trained on."""
+    learned = table.iloc[final_fit.train]
+    if settings.validation_folds:
+        learned = learned[~learned["given_fold"].isin(settings.validation_folds)]
+    own_records = common.segment_table(study)[["database", "record"]].drop_duplicates()
+    return learned[learned["view"] == 0].merge(own_records)
 
 
 def main(study: str) -> None:
     """Write the study's predictions, its learning curves and its saved model."""
     name = f"train.{study}"
     params, seed = load_params(name, TrainParams), load_seed()
-    headline = look_up(f"evaluate.{study}.headline")
+    headline, scoring = look_up(f"evaluate.{study}.headline"), look_up(f"evaluate.{study}")
     # Mixtures add rows to the segments, so they come with their own tables.
     rows_from, folds_from = ("mixtures", "mixtures") if params.reads == "mixtures" else ("segments", "splits")
     table = common.segment_table(study, rows_from)
@@ -96,18 +106,19 @@ def main(study: str) -> None:
     segment_arrays = common.arrays_of(rows_from, study)
     arrays = segment_arrays | common.arrays_of(params.reads, study)
     recipe = common.read_recipe(params.reads, study)
-    classes = recipe["classes"]
-    _check_params(params, table, classes, name)
-    rows = Rows.from_table(table, classes, params, multi_label=bool(recipe.get("multi_label")))
+    _check_params(params, table, recipe["classes"], name)
+    plan = params.plan(targets_of(recipe), scoring.get("positive"), name)
+    masks = lead_masks(params, recipe["segment"].get("channels", []), name)
+    rows = Rows.from_table(table, params, plan, scoring.get("unit", "segment"), masks)
 
     inputs = [common.data(kind, study) for kind in {"segments", "splits", params.reads}]
     settings = [
         params.model_dump(),
         seed,
-        headline,
+        scoring,
         resolve("auto"),
         pick_device().type,
-        custom_code_digest(Path.cwd()),
+        own_code_digest(Path.cwd()),
     ]
     with (
         common.resumable(name, inputs, settings) as resume,
@@ -115,18 +126,22 @@ def main(study: str) -> None:
         staged(Path("models", study), folder=True) as model_folder,
         staged(Path("plots", study, "learning.csv")) as curves_path,
     ):
-        predictions, curves = [], []
+        predictions: list[pd.DataFrame] = []
+        curves = []
         for trained in train_study(arrays, rows, folds, params, headline, seed, name, resume):
             if len(trained.fold.test):
-                predictions.append(_predictions(trained, table, classes, params, name))
+                predictions += _predictions(trained, table, plan.targets, params, name)
                 curves.append(curve_table(trained.result["curves"], trained.fold.protocol, trained.model))
             if weights := unpack_weights(trained.result):
-                save_model(model_folder, _model_card(trained, recipe, params, arrays, segment_arrays), weights)
+                card = _model_card(trained, recipe, params, arrays, segment_arrays) | plan.to_card()
+                learned = _learned_rows(study, table, folds[-1], params.fit_of(headline, name))
+                card |= describe_training_data(learned, recipe, common.RAW)
+                save_model(model_folder, card, weights | stored_backbone_weights(common.data(params.reads, study)))
         write_table(predictions_path, pd.concat(predictions))
         mean_curves = pd.concat(curves).groupby(["protocol", "model", "rows", "epoch"]).mean()
         write_table(curves_path, mean_curves.reset_index())
     if any(model.is_custom for model in params.models.values()):
-        _warn_of_untracked_imports()
+        warn_of_untracked_imports(Path.cwd())
 
 
 if __name__ == "__main__":

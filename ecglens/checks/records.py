@@ -6,6 +6,7 @@ import pandas as pd
 
 from ecglens.checks.conditions import unknown_symbols, unmatched_conditions
 from ecglens.checks.parameters import CheckResult, Parameters
+from ecglens.checks.pretraining import leaks_among_records
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import Fault
 from ecglens.datasets.listing import RecordEntry, databases_of, list_database, named_by, select_entries
@@ -45,6 +46,7 @@ def check_study_records(params: Parameters, tables: Mapping[str, pd.DataFrame]) 
             result.errors.append(Fault(f"segment.{study}.exclude", "excludes every one of the study's records"))
         else:
             result.warnings += unmatched_conditions(params, study, entries)
+            result.errors += leaks_among_records(params, study, entries)
             if params.get("split", study, "given_folds") is True and all(entry.fold is None for entry in entries):
                 cause = "none of the study's records has a fold. Add a column `fold` to its database's labels.csv"
                 result.errors.append(Fault(f"split.{study}.given_folds", cause))

@@ -19,6 +19,7 @@ SECTIONS_WITH_ENTRIES = (
     "mix",
     "train",
     "evaluate",
+    "validate",
     "audit",
 )
 _SINGLE_SECTIONS = ("detect", "ec57", "report")
@@ -72,6 +73,10 @@ def model_of(section: str, entry: str = "") -> type[BaseModel]:
             from ecglens.evaluation.scores.study import EvaluateParams
 
             return EvaluateParams
+        case "validate":
+            from ecglens.models.inference.validation_params import ValidateParams
+
+            return ValidateParams
         case "audit":
             from ecglens.holter.audit.params import AuditParams
 

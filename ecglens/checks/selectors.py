@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from ecglens.checks.parameters import CheckResult, Parameters, as_mapping, as_strings
+from ecglens.checks.pretraining import leaks_in_parameters
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import Fault, did_you_mean, parse_yaml, validate
 from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, SIMULATED, describe_database, published_name, selects
@@ -34,7 +35,7 @@ def record_selectors(params: Parameters) -> dict[str, dict[str, list[str]]]:
             paths = [(section, entry) for entry in params.mapping(section)]
         for path in paths:
             blocks[".".join(path)] = {key: params.strings(*path, key) for key in keys}
-    return blocks
+    return blocks | {f"validate.{name}": {"records": [name]} for name in params.mapping("validate")}
 
 
 def _outputs_of(stage: dict[str, Any]) -> Iterator[PurePosixPath]:
@@ -176,6 +177,8 @@ def check_selectors(params: Parameters, *, is_fetched: bool) -> CheckResult:
         for key, selectors in keys.items():
             errors += [Fault(f"{block}.{key}", cause) for one in selectors if (cause := _selector_fault(one, known))]
     for study in params.mapping("segment"):
+        if not is_fetched:
+            errors += leaks_in_parameters(params, study)
         for key, selectors in _study_selectors(params, study):
             causes = [_study_selector_fault(selector, known, params, study) for selector in selectors]
             faults = [Fault(key, cause) for cause in causes if cause]

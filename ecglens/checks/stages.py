@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from ecglens.checks.outputs import class_names
 from ecglens.checks.parameters import Parameters, as_mapping
 from ecglens.core.params import Fault, did_you_mean, not_one_of, parse_yaml
+from ecglens.datasets.listing import databases_of
 
 # A study with an entry in a key's section also needs an entry in each of the listed sections.
 _NEEDED_SECTIONS = {
@@ -49,6 +51,24 @@ def _check_studies(params: Parameters) -> Iterator[Fault]:
     if not params.get("detect"):
         for study in params.mapping("mix"):
             yield Fault(f"mix.{study}", "needs the beat detector, but the section `detect` does not exist")
+
+
+def _check_validations(params: Parameters) -> Iterator[Fault]:
+    for name in params.mapping("validate"):
+        key, study = f"validate.{name}", params.get("validate", name, "study")
+        if name in params.mapping("evaluate"):
+            yield Fault(key, f"evaluate.{name} writes the same metrics/{name}.json. Rename one of the two")
+        if not isinstance(study, str):
+            continue
+        if study not in params.mapping("evaluate"):
+            yield _missing_entry(params, f"{key}.study", study, "evaluate")
+            continue
+        if name in databases_of(params.strings("segment", study, "records")):
+            yield Fault(key, f"segment.{study}.records reads this database, so it is not external to that study")
+        classes = class_names(params, study)
+        for theirs, ours in params.mapping("validate", name, "labels").items():
+            if classes and isinstance(ours, str) and ours not in classes:
+                yield Fault(f"{key}.labels.{theirs}", not_one_of(ours, classes))
 
 
 def _saved_models(params: Parameters) -> list[str]:
@@ -101,4 +121,4 @@ def _check_chain_and_ship(params: Parameters) -> Iterator[Fault]:
 
 def check_stage_inputs(params: Parameters) -> list[Fault]:
     """Return a fault for each study or model that one section needs and no section defines."""
-    return [*_check_studies(params), *_check_chain_and_ship(params)]
+    return [*_check_studies(params), *_check_validations(params), *_check_chain_and_ship(params)]

@@ -7,7 +7,6 @@ lead is all zeros. `docs/models/` holds their model card.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import torch
 from torch import Tensor, nn
@@ -15,6 +14,7 @@ from torch import Tensor, nn
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays, read_json
 from ecglens.core.saved import SavedModel, read_saved_model
+from ecglens.features.shipped import SHIPPED_PIN
 from ecglens.features.signal_layers import MeanAndMaxPool, ResidualStage, stem_block
 
 LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -22,8 +22,6 @@ RATE_HZ = 100
 DENOISE = "bandpass"
 CROP_SAMPLES = 384  # the length that the shipped weights were trained on
 
-# Names the folder of the shipped model, which lies beside this file, and pins the checksum of its weights.
-SHIPPED_PIN = Path(__file__).parents[1] / "weights" / "ecg_network.json"
 _SAVED_PREFIX = "layers."  # In a study's saved model, the network sits inside the module that crops its input.
 
 

@@ -86,7 +86,7 @@ def _reasons_to_drop(table: Arrays, record: AnnotatedRecord, ratio: float, param
     return np.select(list(reasons.values()), list(reasons), "")
 
 
-def _candidates(record: AnnotatedRecord, params: SegmentParams) -> Arrays:
+def candidate_segments(record: AnnotatedRecord, params: SegmentParams) -> Arrays:
     """Return every window or beat of a record, each with the reason why it is dropped, if there is one."""
     ratio = float(rate_ratio(record.rate_hz, params.rate))
     if params.around == "beats":
@@ -111,7 +111,7 @@ def _plan_records(entries: Sequence[RecordEntry], params: SegmentParams, name: s
             raise EcglensError(
                 f"{name}: {entry.database}/{entry.name} has only annotations, but this study needs a signal"
             )
-        table = _candidates(record, params)
+        table = candidate_segments(record, params)
         names = constant_columns(
             len(table["position"]), database=entry.database, record=entry.name, patient=entry.patient
         )

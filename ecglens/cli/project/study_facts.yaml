@@ -13,6 +13,7 @@ download_mb:  # What `fetch` takes of each database, measured on a mirror.
   afdb: 3
   challenge-2017: 99
   ptb-xl: 62
+  ptb-xl-full: 540
 
 # `minutes` is the rough time on 2 cores, without the download. A Holter study's includes training the detector.
 # The whole demo leaves out the studies that have `in_demo: false`.
@@ -29,6 +30,7 @@ studies:
   heart_failure_multiview: {minutes: 2, about: "heart failure, several images", in_demo: false}
   ptbxl: {minutes: 4, about: "5 diagnoses from 12 leads, 1-D CNN"}
   ptbxl_multiview: {minutes: 2, about: "5 diagnoses from 12 leads, images"}
+  ptbxl_full: {minutes: 20, about: "75 diagnoses, on all of PTB-XL", in_demo: false}
   holter_beats: {minutes: 8, about: "Holter tool: N, S or V beats"}
   holter_vtvf: {minutes: 8, about: "Holter tool: VT/VF episodes"}
   holter_af: {minutes: 8, about: "Holter tool: atrial fibrillation"}

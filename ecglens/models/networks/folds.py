@@ -17,10 +17,11 @@ from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_resumable
 from ecglens.models.networks.inputs import shapes_of
 from ecglens.models.networks.layers import Ensemble
-from ecglens.models.networks.loop import FitParams, pack_weights, set_weights, unpack_weights
+from ecglens.models.networks.loop import FitParams, pack_weights, set_weights, unpack_weights, without_weights
 from ecglens.models.networks.params import NetworkParams, TrainParams
 from ecglens.models.networks.predict import reach_of
-from ecglens.models.networks.training import Rows, score_rows, train_fold
+from ecglens.models.networks.study_rows import Rows
+from ecglens.models.networks.training import score_test_rows, train_fold
 from ecglens.segments.splits.fits import Fit
 
 _BYTES_PER_VALUE = 4
@@ -159,14 +160,16 @@ def _check_models(arrays: Arrays, rows: Rows, folds: list[Fit], params: TrainPar
             raise EcglensError(f"{title}.protocols: the headline model must be scored under all the study's protocols")
         if reach and any(fold.protocol == "random" for fold in test_folds):
             raise EcglensError(f"{title} reads a segment's neighbours, which the `random` protocol takes away")
-        if rows.is_multi_label and not settings.validation:
+        if rows.is_multi_label and not settings.has_validation_rows:
             raise EcglensError(
                 f"{title}: a multi-label study chooses its thresholds on a share of each training fold. "
                 "Set `fit.validation`, for example to 0.1"
             )
 
 
-def _join_ensemble(inputs: Arrays, rows: Rows, fold: Fit, model: NetworkParams, members: list[Arrays]) -> Arrays:
+def _join_ensemble(
+    inputs: Arrays, rows: Rows, fold: Fit, model: NetworkParams, members: list[Arrays], save_as: str
+) -> Arrays:
     """Return the result of the ensemble in `fold`, in the form that `train_fold` gave for each of its `members`."""
     with repeatable():
         networks = []
@@ -174,9 +177,11 @@ def _join_ensemble(inputs: Arrays, rows: Rows, fold: Fit, model: NetworkParams, 
             network = model.build(shapes_of(inputs), rows.n_classes, blank=True, allow_code=True)
             networks.append(set_weights(network, unpack_weights(member)))
         ensemble = Ensemble(networks).to(pick_device()).eval()
-        result = {"curves": np.mean([member["curves"] for member in members], axis=0), **pack_weights(ensemble)}
-        if len(fold.test):
-            result["scores"] = score_rows(ensemble, inputs, rows, fold.test)
+        result = {
+            "curves": np.mean([member["curves"] for member in members], axis=0),
+            **pack_weights(ensemble, save_as),
+        }
+        result |= score_test_rows(ensemble, inputs, rows, fold.test)
     if rows.is_multi_label:
         # Every training row was seen by some member, so none is left on which to choose thresholds for the whole.
         result["thresholds"] = np.mean([member["thresholds"] for member in members], axis=0)
@@ -203,9 +208,11 @@ def train_study(
     for job, result in zip(jobs, results, strict=True):
         if params.ensemble and job.save_weights:
             members.append(result)
-            result = {key: result[key] for key in ("curves", "scores", "thresholds") if key in result}
+            result = without_weights(result)
         yield FoldResult(job.model, job.fold, result)
     if params.ensemble:
         model, saved_fold = params.models[headline], _fold_to_save(folds)
-        result = _join_ensemble(_inputs_of(model, arrays, name), rows, saved_fold, model, members)
+        result = _join_ensemble(
+            _inputs_of(model, arrays, name), rows, saved_fold, model, members, params.fit_of(headline, name).save_as
+        )
         yield FoldResult(headline, saved_fold, result)

@@ -14,6 +14,10 @@ Shapes = dict[str, tuple[int, ...]]
 # The kind of an input, by the number of axes of one row. Arrays of one kind are concatenated along the first axis.
 _KINDS = {1: "vectors", 2: "series", 3: "images"}
 
+DROP_LEADS = "drop_leads"  # the augmentation after which a network takes any subset of its leads
+_SINGLE_LEAD_SHARE = 0.6  # of the signals that lose leads
+_ODDS_OF_FIRST_TWO_LEADS = 6  # Of the standard 12, those are I and II, which single-lead devices record.
+
 
 def _by_kind(arrays: Arrays) -> dict[str, list[np.ndarray]]:
     """Group the arrays that can be concatenated.
@@ -76,10 +80,25 @@ def _roll(values: Tensor, share: float) -> Tensor:
     return _shifted(values, _random_offsets(values, values.shape[-1], share), wrap=True)
 
 
+def _drop_leads(signals: Tensor, probability: float) -> Tensor:
+    """With the given probability, keep one of a signal's leads or a random subset, and set the rest to zero."""
+    n_leads = signals.shape[-2]
+    odds = torch.ones(n_leads, device=signals.device)
+    odds[:2] = _ODDS_OF_FIRST_TWO_LEADS
+    chosen = torch.multinomial(odds, len(signals), replacement=True).reshape(_uniform_per_item(signals).shape)
+    leads = torch.arange(n_leads, device=signals.device)[:, None]
+    # Each signal draws the probability with which it keeps each lead beside its chosen one.
+    draw = _uniform_per_item(signals)
+    keep_probability = torch.where(draw < probability * _SINGLE_LEAD_SHARE, 0, _uniform_per_item(signals))
+    keep_probability = torch.where(draw < probability, keep_probability, 1)
+    return signals * ((leads == chosen) | (torch.rand_like(signals[..., :1]) < keep_probability))
+
+
 # For each augmentation, the kind of input that it changes, and a function of that input and a strength from 0 to 1.
 AUGMENTATIONS: dict[str, tuple[str, Callable[[Tensor, float], Tensor]]] = {
     "invert": ("series", lambda x, probability: x * torch.where(_uniform_per_item(x) < probability, -1.0, 1.0)),
     "gain": ("series", lambda x, spread: x * torch.exp(spread * (2 * _uniform_per_item(x) - 1))),
+    DROP_LEADS: ("series", _drop_leads),
     "roll_time": ("images", _roll),
     "shift_field": ("images", _shift_field),
     "shift_raster": ("images", _shift_raster),

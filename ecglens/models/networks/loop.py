@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from ecglens.core.params import Count, ParamsSection, Positive, Precision, Share
 from ecglens.core.workers import worker_number
 from ecglens.models.networks.custom import CustomNetwork
 from ecglens.models.networks.inputs import AUGMENTATIONS, Batch, augment
+from ecglens.models.networks.muon import Muon
 
 CURVES = ("training", "validation")
 SHORT_RUN_PIECES = 4  # the number of pieces that `short_runs` cuts a run into
@@ -32,6 +33,7 @@ N = TypeVar("N", bound=nn.Module)
 OPTIMISERS: dict[str, Callable[..., Optimizer]] = {
     "adamw": lambda weights, **options: torch.optim.AdamW(weights, fused=True, **options),
     "adam": lambda weights, **options: torch.optim.Adam(weights, fused=True, **options),
+    "muon": Muon,
     "sgd": lambda weights, **options: torch.optim.SGD(weights, momentum=0.9, **options),
 }
 
@@ -79,13 +81,22 @@ class FitParams(ParamsSection):
     label_smoothing: Share = 0
     augment: dict[Annotated[str, one_of(AUGMENTATIONS)], Share] = {}
     validation: Annotated[float, Field(ge=0, le=0.5)] = 0
+    validation_folds: list[int] = []
     keep_best: bool = False
     precision: Precision = "auto"
+    save_as: Literal["float32", "float16"] = "float32"
+
+    @property
+    def has_validation_rows(self) -> bool:
+        """Whether some of a fold's training rows are held out."""
+        return bool(self.validation or self.validation_folds)
 
     @model_validator(mode="after")
     def _check_related_keys(self) -> Self:
-        if self.keep_best and not self.validation:
-            raise refuse("keep_best", "needs a `validation` share to choose the epoch by")
+        if self.validation and self.validation_folds:
+            raise refuse("validation_folds", "takes the place of `validation`. Remove one of the two")
+        if self.keep_best and not self.has_validation_rows:
+            raise refuse("keep_best", "needs a `validation` share, or `validation_folds`, to choose the epoch by")
         if self.short_runs and self.run % SHORT_RUN_PIECES:
             raise refuse("short_runs", f"needs a `run` that is a multiple of {SHORT_RUN_PIECES}")
         return self
@@ -112,9 +123,12 @@ def set_weights(network: N, weights: Arrays) -> N:
     return network.eval()
 
 
-def pack_weights(network: nn.Module) -> Arrays:
+def pack_weights(network: nn.Module, save_as: str = "float32") -> Arrays:
     """Return a network's weights under prefixed names, so that a task can return them among its other results."""
-    return {_WEIGHTS_PREFIX + name: array for name, array in weights_of(network).items()}
+    return {
+        _WEIGHTS_PREFIX + name: array.astype(save_as) if array.dtype == np.float32 else array
+        for name, array in weights_of(network).items()
+    }
 
 
 def unpack_weights(result: Arrays) -> Arrays:
@@ -122,6 +136,11 @@ def unpack_weights(result: Arrays) -> Arrays:
     return {
         name.removeprefix(_WEIGHTS_PREFIX): array for name, array in result.items() if name.startswith(_WEIGHTS_PREFIX)
     }
+
+
+def without_weights(result: Arrays) -> Arrays:
+    """Return a task's result without what `pack_weights` put into it."""
+    return {name: array for name, array in result.items() if not name.startswith(_WEIGHTS_PREFIX)}
 
 
 def curve_table(curves: np.ndarray, protocol: str, model: str) -> pd.DataFrame:
@@ -181,4 +200,8 @@ def fit(
         set_weights(network, best_weights)
     if not all(weight.isfinite().all() for weight in network.parameters()):
         raise EcglensError(f"{title}: the weights turned NaN or infinite in the last step. Lower learning_rate")
+    if params.save_as == "float16":
+        network.half().float()  # Rounding now makes the network that is scored the one that is saved.
+        if not all(values.isfinite().all() for values in network.state_dict().values()):
+            raise EcglensError(f"{title}: the weights are too large for `save_as: float16`. Use float32")
     return curves

@@ -1,7 +1,7 @@
 """The losses of single-label and multi-label studies.
 
-Both subtract `log_odds` from the logits. The network therefore learns to add them, and the study's `odds` end up in the
-saved weights.
+Both multiply the loss of each class by its `class_weights`, and both subtract `log_odds` from the logits. The network
+therefore learns to add those, and the study's `odds` end up in the saved weights.
 """
 
 import numpy as np
@@ -13,9 +13,10 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 class SingleLabelLoss:
     """Weighted cross-entropy, for rows that each belong to one class."""
 
-    def __init__(self, targets: np.ndarray, log_odds: Tensor) -> None:
+    def __init__(self, targets: np.ndarray, log_odds: Tensor, class_weights: Tensor | float = 1) -> None:
         self.targets = targets
         self.log_odds = log_odds
+        self.class_weights = class_weights
 
     def encode_targets(self, rows: np.ndarray, weights: np.ndarray, smoothing: float) -> Tensor:
         """Return the smoothed one-hot targets of `rows`, each multiplied by its row's weight."""
@@ -24,15 +25,17 @@ class SingleLabelLoss:
         return torch.from_numpy(smoothed[self.targets[rows]] * weights[..., None]).float().to(self.log_odds.device)
 
     def __call__(self, logits: Tensor, encoded: Tensor) -> Tensor:
-        return -(encoded * (logits - self.log_odds).log_softmax(-1)).sum() / encoded.sum()
+        weighted = encoded * self.class_weights
+        return -(weighted * (logits - self.log_odds).log_softmax(-1)).sum() / weighted.sum()
 
 
 class MultiLabelLoss:
     """Weighted binary cross-entropy of each class against the rest, averaged over the classes."""
 
-    def __init__(self, membership: np.ndarray, log_odds: Tensor) -> None:
+    def __init__(self, membership: np.ndarray, log_odds: Tensor, class_weights: Tensor | float = 1) -> None:
         self.membership = membership
         self.log_odds = log_odds
+        self.class_weights = class_weights
 
     def encode_targets(self, rows: np.ndarray, weights: np.ndarray, smoothing: float) -> Tensor:
         """Return the smoothed targets of `rows`, with each row's weight as one more, last column."""
@@ -42,5 +45,6 @@ class MultiLabelLoss:
 
     def __call__(self, logits: Tensor, encoded: Tensor) -> Tensor:
         targets, weights = encoded[..., :-1], encoded[..., -1]
-        row_losses = binary_cross_entropy_with_logits(logits - self.log_odds, targets, reduction="none").mean(-1)
+        losses = binary_cross_entropy_with_logits(logits - self.log_odds, targets, reduction="none")
+        row_losses = (losses * self.class_weights).mean(-1)
         return (weights * row_losses).sum() / weights.sum()

@@ -7,14 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 from torch import nn
 
-from ecglens.core.errors import EcglensError
+from ecglens.core.import_paths import check_own_options, is_import_path, require_permission
 from ecglens.core.params import (
     Name,
     ParamsSection,
     Positive,
     Share,
     check_options,
-    dotted_items,
     list_faults,
     not_one_of,
     refuse,
@@ -22,12 +21,13 @@ from ecglens.core.params import (
     validate,
 )
 from ecglens.models.networks.contextual import contextual
-from ecglens.models.networks.custom import build_custom_network, is_custom
+from ecglens.models.networks.custom import build_custom_network
 from ecglens.models.networks.fusion import fusion
 from ecglens.models.networks.inputs import Shapes
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.papers import deep_cnn, feature_lstm, finetuned, raster_cnn, raster_rnn
 from ecglens.models.networks.signal_cnn import ecg_network, signal_cnn
+from ecglens.models.predictions.decision import DecisionParams
 
 NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "raster_cnn": raster_cnn,
@@ -40,11 +40,10 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "signal_cnn": signal_cnn,
     "ecg_network": ecg_network,
 }
-_KEYS_THAT_DVC_IGNORES = {"size", "nfiles"}
 
 
 def _check_network_name(name: str) -> str:
-    if name in NETWORKS or is_custom(name):
+    if name in NETWORKS or is_import_path(name):
         return name
     if re.search(r"[.:/]", name):
         raise ValueError(f"{name!r} is not an import path of the form module:class, such as networks.tiny:TinyNet")
@@ -63,16 +62,10 @@ class NetworkParams(ParamsSection):
     @model_validator(mode="after")
     def _check_options(self) -> Self:
         # A saved model is validated too, and validation must never import the code that a model names.
-        if not self.is_custom:
+        if self.is_custom:
+            check_own_options(self.options, "options")
+        else:
             check_options(NETWORKS[self.network], self.options, "options")
-            return self
-        for key, _ in dotted_items(self.options):
-            if _KEYS_THAT_DVC_IGNORES & set(key.split(".")):
-                raise refuse(
-                    f"options.{key}",
-                    "DVC's run cache ignores keys named `size` or `nfiles`, so it would restore an old model after a "
-                    "change. Rename the option",
-                )
         return self
 
     @property
@@ -87,11 +80,7 @@ class NetworkParams(ParamsSection):
         downloaded for it. Building a team's own network imports its module, which is refused without `allow_code`.
         """
         if self.is_custom:
-            if not allow_code:
-                raise EcglensError(
-                    f"its network is {self.network}, and opening it would run that code. If you trust the model, pass "
-                    "--allow-code on the command line, or allow_code=True in Python"
-                )
+            require_permission(self.network, allow_code)
             return build_custom_network(self.network, shapes, n_classes, self.options)
         architecture = NETWORKS[self.network]
         options = dict(self.options)
@@ -100,7 +89,7 @@ class NetworkParams(ParamsSection):
         return architecture(shapes, n_classes, **options)
 
 
-class TrainParams(ParamsSection):
+class TrainParams(DecisionParams):
     """The section `train.<study>`."""
 
     reads: Literal["segments", "images", "features", "mixtures"]
@@ -108,7 +97,9 @@ class TrainParams(ParamsSection):
     models: Annotated[dict[Name, NetworkParams], Field(min_length=1)]
     report_as: dict[str, str] = {}
     odds: dict[str, Positive] = {}
+    class_weights: dict[str, Positive] = {}
     shares: dict[str, Share] = {}
+    lead_subsets: dict[Name, Annotated[list[str], Field(min_length=1)]] = {}
     ensemble: bool = False
 
     @model_validator(mode="after")
@@ -126,6 +117,27 @@ class TrainParams(ParamsSection):
             faults += list_faults(FitParams, self._merged_fit(model), f"models.{model}.fit")
         if faults:
             raise refuse_all(faults)
+        for model in self.models:
+            self._check_decision_of(model)
+        return self
+
+    def _check_decision_of(self, model: str) -> None:
+        if not (self.calibrate or self.operating_point):
+            return
+        key = "calibrate" if self.calibrate else "operating_point"
+        if self.ensemble:
+            raise refuse(key, "cannot be combined with `ensemble`, whose members together have seen every training row")
+        if self.report_as:
+            raise refuse(key, "cannot be combined with `report_as`. Merge the classes in `segment`")
+        if not self.fit_of(model, "train").has_validation_rows:
+            raise refuse(key, "is fitted on held-out training rows. Set `fit.validation`, for example to 0.2")
+
+    @model_validator(mode="after")
+    def _check_lead_subsets(self) -> Self:
+        if self.lead_subsets and any(model.inputs != ["signals"] for model in self.models.values()):
+            raise refuse("lead_subsets", "needs models that have `inputs: [signals]`")
+        if taken := {f"{model}_{subset}" for model in self.models for subset in self.lead_subsets} & set(self.models):
+            raise refuse("lead_subsets", f"would report scores as {min(taken)!r}, which is the name of another model")
         return self
 
     def _merged_fit(self, model: str) -> dict[str, Any]:

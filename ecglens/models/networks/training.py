@@ -1,8 +1,6 @@
 """Train one network in one fold."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,11 +10,11 @@ from torch import Tensor, nn
 from ecglens.core.device import pick_device, repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.labels import join_labels, label_matrix
+from ecglens.core.labels import join_labels
 from ecglens.models.networks.inputs import Batch, shapes_of, take
 from ecglens.models.networks.loop import FitParams, fit, pack_weights
 from ecglens.models.networks.losses import MultiLabelLoss, SingleLabelLoss
-from ecglens.models.networks.params import NetworkParams, TrainParams
+from ecglens.models.networks.params import NetworkParams
 from ecglens.models.networks.predict import logits_of, predict, reach_of
 from ecglens.models.networks.sampling import (
     batches_per_epoch,
@@ -25,68 +23,10 @@ from ecglens.models.networks.sampling import (
     sampling_probabilities,
     with_shares,
 )
-from ecglens.models.predictions.rows import UNLABELLED
-from ecglens.models.predictions.thresholds import choose_thresholds, record_groups
+from ecglens.models.networks.study_rows import Rows
+from ecglens.models.predictions.held_out import Outputs
 from ecglens.segments.splits.fits import FINAL, Fit
 from ecglens.segments.splits.fold_assignment import assign_to_folds
-
-
-class DatabaseShares(NamedTuple):
-    """The share of the training samples that each database gets, and the database of each row."""
-
-    shares: np.ndarray  # NaN where `params.yaml` gives none
-    database_of_row: np.ndarray
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The columns of a study's segment table that training needs, as numbers."""
-
-    # Each row's class, or -1 for a row that is only context. In a multi-label study this numbers the combinations of
-    # classes, which `balance` and `patient_cap` then treat as classes.
-    targets: np.ndarray
-    patients: np.ndarray
-    streams: np.ndarray
-    odds: tuple[float, ...]  # the factor on each class's odds
-    database_shares: DatabaseShares | None = None
-    membership: np.ndarray | None = None  # rows × classes, only in a multi-label study
-    records: np.ndarray | None = None  # each row's record, only where thresholds apply to a record's mean score
-
-    @property
-    def n_classes(self) -> int:
-        """The number of the network's outputs."""
-        return len(self.odds)
-
-    @property
-    def is_multi_label(self) -> bool:
-        """Whether a row can belong to several classes."""
-        return self.membership is not None
-
-    @classmethod
-    def from_table(
-        cls, table: pd.DataFrame, classes: list[str], params: TrainParams, *, multi_label: bool = False
-    ) -> Self:
-        """Convert a study's segment table."""
-        database_shares = None
-        if params.shares:
-            database_of_row, databases = pd.factorize(table["database"])
-            shares = np.array([params.shares.get(database, np.nan) for database in databases])
-            database_shares = DatabaseShares(shares, database_of_row)
-        rows = cls(
-            targets=pd.Index(classes).get_indexer(pd.Index(table["label"])),
-            patients=pd.factorize(table["patient"])[0],
-            streams=table.groupby(["database", "record", "view"], sort=False).ngroup().to_numpy(),
-            odds=tuple(params.odds.get(name, 1.0) for name in classes),
-            database_shares=database_shares,
-        )
-        if not multi_label:
-            return rows
-        return replace(
-            rows,
-            targets=np.where(table["label"] == UNLABELLED, -1, pd.factorize(table["label"])[0]),
-            membership=label_matrix(table["label"], classes),
-            records=record_groups(table),
-        )
 
 
 def split_off_validation(
@@ -111,13 +51,33 @@ def split_off_validation(
     return fold.train[~is_validation], fold.train[is_validation]
 
 
+def split_off_given_folds(
+    rows: Rows, fold: Fit, validation_folds: list[int], title: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Split a fold's training rows into those to train on and those whose records are in `validation_folds`."""
+    given = np.full(len(fold.train), np.nan) if rows.given_folds is None else rows.given_folds[fold.train]
+    place = f"{title}: in {fold.protocol} fold {fold.fold}, `validation_folds`"
+    if absent := [number for number in validation_folds if number not in given]:
+        raise EcglensError(
+            f"{place} finds no training row of fold {absent[0]}. It must name folds from the column `fold` of "
+            "labels.csv that are never tested, so list the tested ones in the study's `split`, as `test_folds`"
+        )
+    is_validation = np.isin(given, validation_folds)
+    train, validation = fold.train[~is_validation], fold.train[is_validation]
+    if not len(train):
+        raise EcglensError(f"{place} leaves no row to train on")
+    if np.isin(rows.patients[validation], rows.patients[train]).any():
+        raise EcglensError(f"{place} shares a patient with the other folds. Give a patient's records the same fold")
+    return train, validation
+
+
 def _validates_by_patient(network: nn.Module, rows: Rows, fold: Fit) -> bool:
     """Return whether the validation rows must come from other patients than the rows that are trained on."""
     if reach_of(network) is not None:
         return True  # Taking out single rows would remove the neighbours that the network reads.
     if fold.protocol == FINAL:
-        # The thresholds of a saved multi-label model will be applied to new patients.
-        return rows.is_multi_label and len(np.unique(rows.patients[fold.train])) > 1
+        # The calibration and the thresholds of a saved model will be applied to new patients.
+        return rows.plan is not None and len(np.unique(rows.patients[fold.train])) > 1
     return fold.protocol != "random"
 
 
@@ -141,10 +101,11 @@ def train_network(
         shares, database_of_row = rows.database_shares
         probabilities = with_shares(probabilities, shares, database_of_row[train])
     log_odds = torch.tensor(rows.odds, device=device).log()
+    class_weights = torch.tensor(rows.class_weights, device=device)
     loss = (
-        SingleLabelLoss(rows.targets, log_odds)
+        SingleLabelLoss(rows.targets, log_odds, class_weights)
         if rows.membership is None
-        else MultiLabelLoss(rows.membership, log_odds)
+        else MultiLabelLoss(rows.membership, log_odds, class_weights)
     )
 
     def batches() -> Iterator[tuple[Batch, Tensor]]:
@@ -167,6 +128,29 @@ def score_rows(network: nn.Module, arrays: Arrays, rows: Rows, indices: np.ndarr
     return predict(network, arrays, indices, rows.streams[indices], multi_label=rows.is_multi_label)
 
 
+def score_test_rows(network: nn.Module, arrays: Arrays, rows: Rows, test: np.ndarray) -> Arrays:
+    """Return the `scores` of the test rows, and their `scores_<subset>` with only the leads of each subset."""
+    if not len(test):
+        return {}
+    result = {"scores": score_rows(network, arrays, rows, test)}
+    for subset, mask in rows.lead_masks.items():
+        masked = {"signals": arrays["signals"][test] * mask[:, None]}
+        result[f"scores_{subset}"] = predict(
+            network, masked, np.arange(len(test)), rows.streams[test], multi_label=rows.is_multi_label
+        )
+    return result
+
+
+def _fit_decision(network: nn.Module, arrays: Arrays, rows: Rows, validation: np.ndarray) -> Arrays:
+    """Fit the study's calibration and thresholds, if it has any, to the labelled validation rows."""
+    if rows.plan is None or rows.truth is None:
+        return {}
+    is_labelled = rows.targets[validation] >= 0
+    scores = score_rows(network, arrays, rows, validation)[is_labelled]
+    outputs = Outputs(scores, rows.plan.targets.logits(scores))
+    return rows.plan.fit(outputs, rows.truth.take(validation[is_labelled])).to_arrays()
+
+
 def train_fold(
     arrays: Arrays,
     rows: Rows,
@@ -179,25 +163,20 @@ def train_fold(
 ) -> Arrays:
     """Train a new network in `fold`, and return its results as named arrays.
 
-    They are the learning `curves`, the `scores` of the test rows if the fold has any, the `thresholds` of a multi-label
-    study, and with `return_weights` the packed weights.
+    They are the learning `curves`, the uncalibrated scores of the test rows if the fold has any, the arrays of the
+    fitted `Decision`, and with `return_weights` the packed weights.
     """
     with repeatable(seed):
         # The project's own `params.yaml` names this network, so its code may run.
         network = model.build(shapes_of(arrays), rows.n_classes, allow_code=True).to(pick_device())
-        by_patient = _validates_by_patient(network, rows, fold)
-        train, validation = split_off_validation(rows, fold, params.validation, by_patient, seed)
+        if params.validation_folds:
+            train, validation = split_off_given_folds(rows, fold, params.validation_folds, title)
+        else:
+            by_patient = _validates_by_patient(network, rows, fold)
+            train, validation = split_off_validation(rows, fold, params.validation, by_patient, seed)
         result = {"curves": train_network(network, arrays, rows, train, validation, params, seed, title)}
-        if rows.membership is not None:
-            is_labelled = rows.targets[validation] >= 0
-            labelled = validation[is_labelled]
-            result["thresholds"] = choose_thresholds(
-                score_rows(network, arrays, rows, validation)[is_labelled],
-                rows.membership[labelled],
-                None if rows.records is None else rows.records[labelled],
-            )
-        if len(fold.test):
-            result["scores"] = score_rows(network, arrays, rows, fold.test)
+        result |= _fit_decision(network, arrays, rows, validation)
+        result |= score_test_rows(network, arrays, rows, fold.test)
     if return_weights:
-        result |= pack_weights(network)
+        result |= pack_weights(network, params.save_as)
     return result

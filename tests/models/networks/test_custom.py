@@ -11,7 +11,8 @@ from ecglens.core.params import validate
 from ecglens.models.networks.loop import FitParams, set_weights, unpack_weights
 from ecglens.models.networks.params import NetworkParams
 from ecglens.models.networks.predict import predict
-from ecglens.models.networks.training import Rows, train_fold
+from ecglens.models.networks.study_rows import Rows
+from ecglens.models.networks.training import train_fold
 from ecglens.segments.splits.fits import Fit
 
 SERIES = {"series": (2, 8)}

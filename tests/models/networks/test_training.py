@@ -11,7 +11,8 @@ from ecglens.models.networks.loop import SCHEDULES, FitParams
 from ecglens.models.networks.params import NetworkParams, TrainParams
 from ecglens.models.networks.predict import predict
 from ecglens.models.networks.sampling import loss_weights, sample_batches, with_shares
-from ecglens.models.networks.training import Rows, split_off_validation, train_fold
+from ecglens.models.networks.study_rows import Rows
+from ecglens.models.networks.training import split_off_validation, train_fold
 from ecglens.segments.splits.fits import Fit
 
 MODEL = NetworkParams(network="raster_cnn", inputs=["x"], options={"filters": 8, "dense": 16, "dropout": 0.0})
