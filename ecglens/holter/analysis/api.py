@@ -75,6 +75,8 @@ def analyze(
     leads = candidates(RawRecording(leads_of("signal", lambda: values)), None, float(rate))
     models = load_models([Path(model)] if model else [], allow_code=allow_code)
     analysis = tabulate(label_lead(ModelOutputs(choose_lead(leads, models), job_count()), models))
+    for note in models.notes:
+        warnings.warn(note, stacklevel=2)
     if not holds_ecg(analysis):
         warnings.warn("no ECG was found in this signal", stacklevel=2)
     return analysis

@@ -18,10 +18,9 @@ from ecglens.core.saved import SavedModel, read_saved_model
 from ecglens.holter.analysis.findings import AF, VTVF
 from ecglens.holter.analysis.rules import Rules
 from ecglens.holter.detector.peaks import load_detector
+from ecglens.models.inference.model_folders import SHIPPED
 from ecglens.models.inference.study_model import Model, StudyModel, name_model_in_errors
 from ecglens.segments.params import ARTEFACT, NOISE
-
-SHIPPED = Path(__file__).parents[2] / "weights"
 
 
 class DetectorModel(Model):
@@ -71,6 +70,15 @@ class Models:
         return {job: model.version for job, model in self.parts.items()} | {"rules": self.rules.version}
 
     @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the models are applied."""
+        return [
+            f"The model of {job} also reads {', '.join(model.covariates)}, and took the training data's average."
+            for job, model in self.parts.items()
+            if isinstance(model, StudyModel) and model.covariates
+        ]
+
+    @property
     def can_overrule(self) -> bool:
         """Whether the rules that overrule one model with another apply.
 
@@ -93,7 +101,7 @@ def open_model(folder: Path, allow_code: bool = False) -> DetectorModel | StudyM
             return DetectorModel(saved)
         if saved.card["kind"] not in ("classifier", "network"):
             raise EcglensError(f"its kind is {saved.card['kind']!r}")
-        way_out = "Apply it in Python with ecglens.load_model"
+        way_out = "Apply it with `ecglens predict`, or in Python with ecglens.load_model"
         if channels := saved.card["segment"].get("channels"):
             raise EcglensError(f"it reads the `channels` {', '.join(channels)}, and analyze reads one lead. {way_out}")
         if saved.card.get("multi_label"):
@@ -118,7 +126,7 @@ def _shipped_model(job: str) -> DetectorModel | StudyModel | None:
         names = validate(_ChainFile, read_json(chain_path), str(chain_path)).models
         folders = [SHIPPED / name for named_job, name in names.items() if named_job == job]
         return _open_shipped(folders[0]) if folders and folders[0].is_dir() else None
-    cards = sorted(SHIPPED.glob("[!.]*/model.json"))
+    cards = [card for card in sorted(SHIPPED.glob("[!.]*/model.json")) if not read_json(card).get("multi_label")]
     matching = [model for model in (_open_shipped(card.parent) for card in cards) if _job_of(model) == job]
     if len(matching) > 1:
         names_text = " and ".join(model.saved.folder.name for model in matching)

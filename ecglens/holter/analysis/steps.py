@@ -14,6 +14,7 @@ from ecglens.holter.analysis.beats import Beats
 from ecglens.holter.analysis.chain import Models
 from ecglens.holter.analysis.findings import AF, NO_SPANS, VTVF
 from ecglens.holter.analysis.model_outputs import ModelOutputs
+from ecglens.holter.analysis.operating_point import centred_on, thresholds_of
 from ecglens.holter.analysis.pauses import find_dropouts
 from ecglens.holter.analysis.preprocessing import FilteredLead
 from ecglens.holter.analysis.rules import EcgCheck, Rules, ShortAlarms
@@ -154,7 +155,7 @@ def label_lead(
     beats = locate_beats(outputs, models, unreadable)
     advance(0.3)
 
-    episodes = window_episodes(windows, unreadable, rules.alarm_evidence)
+    episodes = window_episodes(windows, unreadable, rules.alarm_evidence, thresholds_of(models.windows))
     if models.can_overrule and VTVF in episodes:
         episodes[VTVF] = drop_short_alarms(episodes[VTVF], lead.rate_hz, rules.short_alarms)
     beats = drop_fibrillation_peaks(beats, episodes.get(VTVF, NO_SPANS), filtered, rules)
@@ -173,6 +174,8 @@ def label_lead(
         times_s, breaks = beats.labelled_samples / lead.rate_hz, beats.breaks(unreadable)
         rhythm_scores = outputs.beat_scores(models.rhythm, rules, beats.labelled_peaks, breaks)
         probabilities = af_probabilities(rhythm_scores, lead.duration_s, rules.brief_recording_af)
+        if AF in (thresholds := thresholds_of(models.rhythm)):
+            probabilities = centred_on(rhythm_scores[AF].to_numpy(), thresholds[AF])
         af_runs = find_fibrillation(times_s, probabilities, rules.af_episodes)
         af_spans = spans.merge(af_spans, beats.spans_of_runs(af_runs, lead))
         episodes[AF] = spans.without(af_spans, episodes.get(VTVF, NO_SPANS))

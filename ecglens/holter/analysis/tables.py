@@ -5,6 +5,7 @@ import pandas as pd
 
 from ecglens.holter.analysis.chain import reports_af
 from ecglens.holter.analysis.findings import AF, UNKNOWN, UNREADABLE, VTVF, Analysis, episode_rows
+from ecglens.holter.analysis.operating_point import predicted_labels, thresholds_of
 from ecglens.holter.analysis.steps import LabelledLead
 from ecglens.segments.params import NOISE
 from ecglens.signals import spans
@@ -37,8 +38,9 @@ def _episode_confidence(labelled: LabelledLead, label: str, stretches: np.ndarra
 def _beat_table(labelled: LabelledLead) -> pd.DataFrame:
     beats, scores = labelled.beats, labelled.scores.to_numpy()
     labels, confidence = np.full(len(beats.samples), UNKNOWN, object), beats.confidence.copy()
-    labels[beats.is_labelled] = labelled.scores.columns[scores.argmax(axis=1)]
-    confidence[beats.is_labelled] = scores.max(axis=1)
+    predicted = predicted_labels(labelled.scores, thresholds_of(labelled.models.beats))
+    labels[beats.is_labelled] = predicted
+    confidence[beats.is_labelled] = scores[predicted[:, None] == labelled.scores.columns.to_numpy(object)]
     samples = beats.samples[beats.is_counted]
     return pd.DataFrame(
         {

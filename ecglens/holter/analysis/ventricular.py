@@ -4,6 +4,7 @@ import numpy as np
 
 from ecglens.evaluation.scores.episodes import find_episodes
 from ecglens.holter.analysis.findings import VTVF
+from ecglens.holter.analysis.operating_point import predicted_labels
 from ecglens.holter.analysis.peak_selection import within
 from ecglens.holter.analysis.rules import AlarmEvidence, FibrillationPeaks, VentricularRuns
 from ecglens.holter.analysis.windows import Windows
@@ -20,14 +21,19 @@ def _alarm_runs(probabilities: np.ndarray, rule: AlarmEvidence) -> np.ndarray:
     return find_episodes(probabilities, rule.window_probability, rule.min_total_probability, rule.peak_probability)
 
 
-def window_episodes(windows: Windows, unreadable: np.ndarray, rule: AlarmEvidence) -> dict[str, np.ndarray]:
-    """Return the sample spans of VT/VF. A model without that class gets the spans of each of its own classes."""
+def window_episodes(
+    windows: Windows, unreadable: np.ndarray, rule: AlarmEvidence, thresholds: dict[str, float] | None = None
+) -> dict[str, np.ndarray]:
+    """Return the sample spans of VT/VF. A model without that class gets the spans of each of its own classes.
+
+    `thresholds` are those of the model's operating point, which then decides in place of `rule`.
+    """
     is_mostly_readable = np.diff(spans.covered(unreadable, windows.edges)) < np.diff(windows.edges) / 2
-    if VTVF in windows.scores:
+    if VTVF in windows.scores and not thresholds:
         runs = {VTVF: _alarm_runs(windows.scores[VTVF].to_numpy() * is_mostly_readable, rule)}
     else:
-        predicted = windows.scores.idxmax(axis=1).to_numpy()
-        labels = [label for label in windows.scores if label != NOISE]
+        predicted = predicted_labels(windows.scores, thresholds or {})
+        labels = [VTVF] if VTVF in windows.scores else [label for label in windows.scores if label != NOISE]
         runs = {str(label): spans.runs_of((predicted == label) & is_mostly_readable) for label in labels}
     return {label: spans.without(windows.edges[found], unreadable) for label, found in runs.items()}
 

@@ -109,7 +109,7 @@ def _analyze_file(path: Path, folder: Path, source: str, options: Options, n_thr
         summary = summarise(analysis, lead, models)
         summary["source"] = source
         summary["leads"] = [stored.name for stored in recording.leads]
-        summary["notes"] = recording.notes + rate_notes(lead, analysis, models) + af_notes(labelled)
+        summary["notes"] = recording.notes + models.notes + rate_notes(lead, analysis, models) + af_notes(labelled)
         if reference is not None:
             from ecglens.holter.audit.reference import score_against
 

@@ -2,10 +2,12 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecglens.core.device import repeatable
@@ -14,7 +16,7 @@ from ecglens.core.files import Arrays
 from ecglens.core.saved import read_saved_model
 from ecglens.models.inference.lead_matching import LeadMatch, match_leads
 from ecglens.models.inference.model_folders import find_model
-from ecglens.models.inference.scoring import Scorer
+from ecglens.models.inference.scoring import Covariates, Scorer
 from ecglens.models.inference.study_model import name_model_in_errors
 from ecglens.segments.cutting import cut_segments
 from ecglens.signals.gathering import window_starts
@@ -23,6 +25,20 @@ from ecglens.signals.resampling import rate_ratio
 _BATCH_SEGMENTS = 256
 _LOCAL_ARRAYS = {"signals", "spectrum"}  # These can be computed from one segment, without its neighbours.
 _N_LISTED_SIGNALS = 3
+
+CovariateColumns = pd.DataFrame | Mapping[str, ArrayLike]
+
+
+def _covariate_rows(covariates: CovariateColumns | None, n_signals: int) -> list[Covariates]:
+    """Return the covariates of each signal."""
+    rows: list[dict[str, Any]] = [{} for _ in range(n_signals)]
+    for name, column in () if covariates is None else covariates.items():
+        values = np.atleast_1d(np.asarray(column, object))
+        if values.shape != (n_signals,):
+            raise EcglensError(f"the covariate {name!r} needs a value for each of the {n_signals} signals")
+        for row, value in zip(rows, values, strict=True):
+            row[str(name)] = value
+    return list(rows)
 
 
 class TrainedModel:
@@ -45,7 +61,14 @@ class TrainedModel:
         self.classes: list[str] = scorer.model.classes
         self.thresholds: list[float | None] | None = scorer.card.get("thresholds")
 
-    def predict_proba(self, signals: ArrayLike, rate: float, *, leads: Sequence[str] | None = None) -> np.ndarray:
+    def predict_proba(
+        self,
+        signals: ArrayLike,
+        rate: float,
+        *,
+        leads: Sequence[str] | None = None,
+        covariates: CovariateColumns | None = None,
+    ) -> np.ndarray:
         """Return the score of each class for each signal.
 
         The signals are resampled, filtered and scaled as in training. A model of windows also takes longer signals:
@@ -62,6 +85,9 @@ class TrainedModel:
         leads
             The names of the signals' leads, from which the model takes those that it reads. By default, the
             signals have just the model's leads, in the order of the study's `channels`.
+        covariates
+            For a model that reads covariates, a DataFrame with a row per signal, or a mapping such as
+            `{"age": [63, 48]}`. A missing value counts as the training data's average, with a warning.
 
         Returns
         -------
@@ -82,21 +108,30 @@ class TrainedModel:
         """
         self._refuse_if_neighbours_are_needed()
         array, match = self._checked_signals(signals, rate, leads)
-        for message in [*match.warnings, *self._signal_warnings(array, rate, match)]:
+        rows = _covariate_rows(covariates, len(array))
+        missing = dict.fromkeys(message for row in rows for message in self._scorer.covariate_warnings(row))
+        for message in [*match.warnings, *missing, *self._signal_warnings(array, rate, match)]:
             warnings.warn(message, stacklevel=2)
         scores = [np.empty((0, len(self.classes)))]
         with name_model_in_errors(self._model.saved), repeatable():
-            for n_signals, arrays in self._batches(array, rate, match):
+            for n_signals, arrays in self._batches(array, rate, match, rows):
                 window_scores = self._model.score_segments(arrays)
                 scores.append(window_scores.reshape(n_signals, -1, len(self.classes)).mean(axis=1))
         return np.concatenate(scores)
 
-    def predict(self, signals: ArrayLike, rate: float, *, leads: Sequence[str] | None = None) -> list[str]:
+    def predict(
+        self,
+        signals: ArrayLike,
+        rate: float,
+        *,
+        leads: Sequence[str] | None = None,
+        covariates: CovariateColumns | None = None,
+    ) -> list[str]:
         """Return the label of each signal, by the model's `thresholds` if it has any.
 
         It takes the arguments of `predict_proba`. A multi-label model joins its classes with `;`, or gives `(none)`.
         """
-        return self._model.decision.predicted(self.predict_proba(signals, rate, leads=leads))
+        return self._model.decision.predicted(self.predict_proba(signals, rate, leads=leads, covariates=covariates))
 
     def _refuse_if_neighbours_are_needed(self) -> None:
         model = self._model
@@ -162,7 +197,9 @@ class TrainedModel:
         listed = " ".join(faults[:_N_LISTED_SIGNALS])
         return [f"the scores of {len(faults):,} of {len(signals):,} signals cannot be trusted. {listed}"]
 
-    def _batches(self, signals: np.ndarray, rate: float, match: LeadMatch) -> Iterator[tuple[int, Arrays]]:
+    def _batches(
+        self, signals: np.ndarray, rate: float, match: LeadMatch, covariates: list[Covariates]
+    ) -> Iterator[tuple[int, Arrays]]:
         """Yield a number of signals, and the arrays of all their segments in order."""
         n_samples = math.ceil(signals.shape[2] * rate_ratio(rate, self._model.cut.rate))
         cut = self._scorer.cut_for(n_samples)
@@ -171,8 +208,10 @@ class TrainedModel:
         positions = window_starts(max(cut.length, n_samples), cut.length) + cut.n_before
         step = max(1, _BATCH_SEGMENTS // len(positions))
         for start in range(0, len(signals), step):
-            batch = signals[start : start + step]
-            pieces = [cut_segments(self._scorer.prepare(match.take(leads), rate), positions, cut) for leads in batch]
+            pieces = []
+            for leads, values in zip(signals[start : start + step], covariates[start : start + step], strict=True):
+                arrays = cut_segments(self._scorer.prepare(match.take(leads), rate), positions, cut)
+                pieces.append(arrays | self._model.covariate_input(values, len(positions)))
             yield len(pieces), {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ecglens.core.device import repeatable
 from ecglens.core.errors import EcglensError
@@ -56,7 +57,6 @@ class Scorer:
             self.model = StudyModel(saved, allow_code=allow_code)
             self.training_data = training_data_of(saved.card)
         self.cut = self.model.cut
-        self.covariates: list[str] = list(saved.card.get("covariates", ()))
 
     @cached_property
     def decision(self) -> Decision:
@@ -87,16 +87,26 @@ class Scorer:
         with repeatable():
             quality = check_quality(signals[present], names, rate_hz, needs_every_lead=needs_every_lead)
         if not quality.refusal:
-            reads_amplitude = self.cut.scale == "none" and not self.cut.context
-            quality.warnings += unfamiliarity_warnings(
-                self.training_data, signals, rate_hz, self.cut.rate, reads_amplitude=reads_amplitude
-            )
+            quality.warnings += self.unfamiliarity_warnings(signals, rate_hz)
         return quality
 
+    def unfamiliarity_warnings(self, signals: np.ndarray, rate_hz: float) -> list[str]:
+        """Warn of a rate that is far from the training data's, and of such an amplitude if the model can see it."""
+        reads_amplitude = self.cut.scale == "none" and not self.cut.context
+        return unfamiliarity_warnings(
+            self.training_data, signals, rate_hz, self.cut.rate, reads_amplitude=reads_amplitude
+        )
+
     def covariate_warnings(self, covariates: Covariates) -> list[str]:
-        """Warn if the model reads a covariate that is not among the given ones."""
-        missing = ", ".join(name for name in self.covariates if name not in covariates)
-        return [f"the model also reads {missing}, and took the training data's usual value"] * bool(missing)
+        """Warn of each covariate that the model reads and that is missing, or of a category that it has not seen."""
+        warnings = []
+        for name, categories in self.model.covariates.items():
+            value = "" if pd.isna(covariates.get(name)) else str(covariates[name]).strip()
+            if not value:
+                warnings.append(f"{name} is not given, so the model took the training data's average")
+            elif categories is not None and value not in categories:
+                warnings.append(f"{name} is not one of {', '.join(categories)}, so the model took their average")
+        return warnings
 
     def prepare(self, signals: np.ndarray, rate_hz: float) -> np.ndarray:
         """Resample and denoise raw leads × samples, as the model's study did."""
@@ -111,7 +121,7 @@ class Scorer:
             with name_model_in_errors(self.model.saved), repeatable():
                 scores = self.model.score_segments(cut_segments(prepared, positions, cut))
         else:
-            scores = self.model.scores(prepared, positions).to_numpy()
+            scores = self.model.scores(prepared, positions, covariates=covariates).to_numpy()
         if report_as := self.card.get("report_as"):
             return merge_classes(scores, self.model.classes, report_as).to_numpy()
         return scores

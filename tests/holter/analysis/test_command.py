@@ -15,13 +15,14 @@ import wfdb
 
 import ecglens
 from ecglens.core.saved import save_model
-from ecglens.holter.analysis.chain import SHIPPED, load_models
+from ecglens.holter.analysis.chain import load_models
 from ecglens.holter.analysis.findings import Analysis, spans_of
 from ecglens.holter.analysis.summary import summarise
 from ecglens.holter.analysis.wfdb_output import annotation_bytes
 from ecglens.holter.batch.output_paths import source_of
 from ecglens.io.leads import array_lead
 from ecglens.io.wfdb.annotations import read_annotations
+from ecglens.models.inference.model_folders import SHIPPED
 from ecglens.signals import spans
 from tests.support import ROOT, cli, digests, load_yaml
 
@@ -127,6 +128,17 @@ def test_a_model_of_several_leads_or_labels_is_referred_to_load_model(tmp_path, 
     copy_with_changed_card(ROOT / "tests/stored/1/models/beats17", tmp_path / "mine", change)
     result = cli("analyze", "any.csv", "--model", "mine", "--out", "out")
     assert result.exit_code == 1 and "ecglens.load_model" in result.stderr
+
+
+@pytest.mark.parametrize(("threshold", "is_predicted"), [(0.0, True), (1.1, False)])
+def test_an_operating_point_decides_the_labels_of_beats(tmp_path, raw, threshold, is_predicted):
+    def set_operating_point(card):
+        card["thresholds"] = [threshold if name == "V" else None for name in card["classes"]]
+
+    copy_with_changed_card(SHIPPED / "holter_beats", tmp_path / "mine", set_operating_point)
+    cli("analyze", raw / "simulated" / "arr00", "--out", ".", "--model", "mine", "--no-pages")
+    labels = pd.read_csv(tmp_path / "arr00/beats.csv").query("label != 'Q'")["label"]
+    assert set(labels == "V") == {is_predicted}
 
 
 def copy_window_model_that_calls_sinus_af(target):

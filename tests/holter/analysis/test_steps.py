@@ -55,6 +55,16 @@ def test_an_alarm_needs_two_likely_windows_of_which_one_is_confident(settings, a
     assert window_episodes(windows, NO_SPANS, rule)["VT/VF"].tolist() == alarms
 
 
+@pytest.mark.parametrize("label", ["VT/VF", "AF"])
+def test_an_operating_point_decides_the_episodes_of_windows(label):
+    scores = np.array([0.1, 0.3, 0.1, 0.6])
+    windows = Windows(10 * np.arange(5), pd.DataFrame({label: scores, "other": 1 - scores}))
+    assert window_episodes(windows, NO_SPANS, RULES.alarm_evidence, {label: 0.2})[label].tolist() == [
+        [10, 20],
+        [30, 40],
+    ]
+
+
 def test_the_rhythm_model_overrules_a_doubtful_s_and_af_has_none():
     scores = pd.DataFrame({"N": [0.3, 0.1], "S": [0.6, 0.8], "V": 0.1})
     joined = vote_on_s(scores, pd.DataFrame({"S": [0.01, 0.9], "V": 0.0}), RULES.rhythm_vote)

@@ -26,7 +26,7 @@ def audit(tmp_path, sinus):
     def run(name, **settings):
         params = validate(AuditParams, {"records": ["mitdb"], "count": ["beats"], **settings}, "audit")
         entry = RecordEntry("mitdb", name, f"mitdb/{name}", tmp_path / "a")
-        return audit_records([entry], sorted(SHIPPED.glob("*/")), params, [])[0]
+        return audit_records([entry], [SHIPPED / "detector", *sorted(SHIPPED.glob("holter_*"))], params, [])[0]
 
     return run
 
