@@ -33,6 +33,7 @@ SCENARIOS = {
     "3 classes of 50 to 150 patients": Scenario((150, 80, 50), 1.7),
     "5 classes of 3 to 150 patients": Scenario((150, 40, 8, 4, 3), 1.7),
     "the same, with a nearly perfect model": Scenario((150, 40, 8, 4, 3), 3.2),
+    "30 classes of 2 to 60 patients": Scenario(tuple(np.geomspace(60, 2, 30).round().astype(int)), 2.2),
     "5 classes of beats, in 4 to 40 of 44 patients": Scenario((40, 25, 20, 6, 4), 1.7, 15, 44),
     "17 classes of beats, in 1 to 30 of 44 patients": Scenario(
         (30, 20, 12, 12, 10, 8, 8, 7, 6, 4, 4, 3, 2, 2, 1, 1, 1), 1.7, 15, 44

@@ -2,7 +2,6 @@ import pandas as pd
 import pytest
 
 from ecglens.core.targets import SingleLabel
-from ecglens.evaluation.pages.formatting import with_interval
 from ecglens.evaluation.scores.audit import score_audit
 from ecglens.evaluation.scores.breakdowns import NAME_ALONE, against_controls, per_database
 from ecglens.evaluation.scores.metrics import MEASURES, LabelScheme
@@ -33,13 +32,14 @@ def test_a_database_of_one_class_has_no_score_that_needs_another(positive, known
     assert table.loc["y"].notna().all()
 
 
-@pytest.mark.parametrize(("n_found", "shown"), [([90, 80], "85.0 (75.0–95.0)"), ([90], "90.0")])
-def test_draws_without_the_class_do_not_widen_its_interval(n_found, shown):
+@pytest.mark.parametrize(("n_found", "expected"), [([90, 80], [0.75, 0.85, 0.95]), ([90], [0.9, 0.9, 0.9])])
+def test_draws_without_the_class_do_not_widen_its_interval(n_found, expected):
     rows = [("x", f"well{n}", "a", "a", 100) for n in range(8)]
     for n, found in enumerate(n_found):
         rows += [("x", f"ill{n}", "b", "b", found), ("x", f"ill{n}", "b", "a", 100 - found)]
     table = per_database(counts(rows, "database"), LabelScheme(SingleLabel(["a", "b"]), "b")).set_index("database")
-    assert with_interval(table.loc["x"], "sensitivity") == shown
+    found = table.loc["x", ["sensitivity_low", "sensitivity", "sensitivity_high"]].tolist()
+    assert found == pytest.approx(expected, abs=0.01)  # The two patients' deviations of 0.05 are doubled.
 
 
 def test_the_gain_over_the_controls_is_paired():

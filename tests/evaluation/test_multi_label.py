@@ -64,7 +64,7 @@ def test_intervals_equal_scikit_learns_on_the_same_resamples(monkeypatch):
     for key, function in (("auroc", oracle.roc_auc_score), ("average_precision", oracle.average_precision_score)):
         observed = function(truth, scores, average=None)
         resampled = np.array([function(truth, scores, average=None, sample_weight=row[patients]) for row in weights])
-        values = (observed + (resampled - observed) * n_patients / (n_patients - 1)).mean(axis=1)
+        values = (observed + (resampled - resampled.mean(axis=0)) * n_patients / (n_patients - 1)).mean(axis=1)
         assert [found[f"{key}_low"], found[f"{key}_high"]] == pytest.approx(np.percentile(values, [2.5, 97.5]))
 
 

@@ -1,9 +1,9 @@
 """Describe a study's methods in prose, from its parameters and its results."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from ecglens.core.params import validate
+from ecglens.core.params import dotted_items, validate
 from ecglens.evaluation.pages.formatting import join_words
 from ecglens.evaluation.report import works
 from ecglens.evaluation.report.study_results import StudyResults
@@ -23,7 +23,7 @@ class Methods(NamedTuple):
 
 
 def _options(options: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in options.items())
+    return ", ".join(f"{key} = {value}" for key, value in dotted_items(dict(options)))
 
 
 def _data(study: StudyResults) -> list[str]:
@@ -55,36 +55,46 @@ def _data(study: StudyResults) -> list[str]:
 
 
 def _images(study: StudyResults) -> str:
-    def encodings(section: Mapping[str, Any]) -> str:
-        names = section["encodings"]
-        return join_words(["{}, {}".format(*works.ENCODINGS[n]) if n in works.ENCODINGS else n for n in names])
-
     encode = study.section("encode")
+
+    def encodings(section: Mapping[str, Any]) -> str:
+        return join_words([works.ENCODINGS.get(name, [name])[0] for name in section["encodings"]])
+
     if views := encode.get("views"):
         drawn = [name if name == encodings(view) else f"{name} ({encodings(view)})" for name, view in views.items()]
-        return f"Each segment was drawn in the {'views' if drawn[1:] else 'view'} {join_words(drawn)}."
-    if encode.get("encodings"):
-        return (
-            f"Each segment was drawn as an image of {encode['size']} × {encode['size']} pixels ({encodings(encode)})."
-        )
-    return ""
+        drawing = f"in the {'views' if drawn[1:] else 'view'} {join_words(drawn)}"
+    elif encode.get("encodings"):
+        drawing = f"as an image of {encode['size']} × {encode['size']} pixels ({encodings(encode)})"
+    else:
+        return ""
+    names = [name for section in (views.values() if views else [encode]) for name in section["encodings"]]
+    sources = sorted({works.ENCODINGS[name][1] for name in names if name in works.ENCODINGS})
+    return f"Each segment was drawn {drawing}{f', following {join_words(sources)}' if sources else ''}."
 
 
-def _backbones(study: StudyResults) -> str:
-    extractors = []
+def _backbones(study: StudyResults, names: Collection[str]) -> str:
+    """Describe those of the study's backbones that have one of the `names`."""
+    image_networks, extractors = [], []
     for name, backbone in study.section("embed").get("backbones", {}).items():
-        if name in study.ecg_networks:
-            extractors.append("from the signal by a 1-D network that was pretrained on PTB-XL (Wagner et al. 2020)")
-        else:
+        if name in names and name not in study.ecg_networks:
             state = "pretrained" if backbone.get("pretrained", True) else "untrained"
             source = " (He et al. 2016)" if "resnet" in backbone["model"] else ""
-            extractors.append(f"from the images by the {state} network {backbone['model']}{source}")
-    return f"With frozen weights, features were extracted {join_words(extractors)}." if extractors else ""
+            image_networks.append(f"the {state} network {backbone['model']}{source}")
+    if image_networks:
+        extractors.append(f"from the images by {join_words(image_networks)}")
+    if set(names) & set(study.ecg_networks):
+        extractors.append("from the signal by a 1-D network that was pretrained on PTB-XL (Wagner et al. 2020)")
+    return f"With frozen weights, features were extracted {', and '.join(extractors)}." if extractors else ""
 
 
 def _classifier(study: StudyResults) -> list[str]:
     classify, (feature_set, _, name) = study.section("classify"), study.headline.partition("/")
-    sentences = [_images(study), _backbones(study)]
+    backbones = list(study.section("embed").get("backbones", ()))
+    if feature_set in backbones:
+        backbones = [feature_set]
+    elif feature_set == "images" or feature_set.startswith("view_"):
+        backbones = [backbone for backbone in backbones if backbone not in study.ecg_networks]
+    sentences = [_images(study), _backbones(study, backbones)]
     if feature_set in ("selected", "combined", "images") and (keep := study.section("select").get("keep")):
         amount = f"{keep:.0%}" if isinstance(keep, float) else f"{keep:,}"
         sentences.append(f"The {amount} of the image features with the highest entropy in the training fold were kept.")
@@ -95,8 +105,8 @@ def _classifier(study: StudyResults) -> list[str]:
     if ":" in estimator.get("class", ""):
         source = " (Pedregosa et al. 2011)" if estimator["class"].startswith("sklearn.") else ""
         title = estimator["class"].partition(":")[2] + source
-    options = f", with {_options(estimator['options'])}" if estimator.get("options") else ""
-    sentences.append(f"The classifier ({title}{options}) was fitted to the feature set '{feature_set}'.")
+    options = f" with {_options(estimator['options'])}" if estimator.get("options") else ""
+    sentences.append(f"The classifier, {title}{options}, was fitted to the feature set '{feature_set}'.")
     if grid := estimator.get("tune"):
         sentences.append(
             f"A grid ({_options(grid)}) was searched by patient-wise cross-validation inside each training fold."
@@ -112,7 +122,7 @@ def _network(study: StudyResults) -> list[str]:
     settings = {key: value for key, value in fit.items() if key != "epochs" and value != {}}
     sentences = [_images(study) if train["reads"] in ("images", "features") else ""]
     sentences += [
-        _backbones(study) if train["reads"] == "features" else "",
+        _backbones(study, model["inputs"]) if train["reads"] == "features" else "",
         "Noisy copies and weakly labelled records were added to the training rows." if study.section("mix") else "",
         f"The network {model['network']}{options} read the inputs {join_words(model['inputs'])}, and was trained for "
         f"{fit['epochs']} epochs{f' ({_options(settings)})' if settings else ''}.",
@@ -142,10 +152,11 @@ def _decisions(study: StudyResults) -> list[str]:
 def _protocols(study: StudyResults) -> list[str]:
     split = validate(SplitParams, study.section("split"), f"split.{study.name}")
     sentences = []
-    for protocol, tested in study.description["tested"].items():
+    for protocol in sorted(study.description["tested"], key=["patient", "validation", "random"].index):
+        tested = study.description["tested"][protocol]
         share = next((share for name, share in split.holdout.items() if name == protocol), None)
         if protocol == "patient" and (split.test or split.test_folds):
-            design = "on a test set that was declared in advance"
+            design = "on a fixed hold-out"
         elif share:
             design = f"on a hold-out of {share:.0%}"
         elif split.given_folds:

@@ -50,7 +50,10 @@ def _explain_confusions(study: StudyResults) -> str:
         )
     else:
         counts = f"A cell counts the {study.units} of the row's class for which the column's class was predicted."
-    return f"{counts} Its shade is its share of the row's class, so a small count can be dark."
+    return (
+        f"{counts} Its shade is its share of the row's class, so a small count can be dark. A matrix of many classes "
+        "has only the shades."
+    )
 
 
 def _explain_patients(study: StudyResults) -> str:

@@ -41,14 +41,18 @@ class ClassEstimates(NamedTuple):
         A class that a resample lacks keeps its observed score there. A plain bootstrap of few patients varies too
         little, so a class of n patients has its deviations from the observed score stretched by n / (n - 1). That
         allows for the bootstrap's variance being too small by (n - 1) / n, and about as much again for the variance
-        being uncertain. `benchmarks/interval_coverage.py` measures how often the intervals hold the true value.
+        being uncertain. The resamples are centred on the observed score, since the small bias of each rare class
+        would otherwise add up. `benchmarks/interval_coverage.py` measures how often the intervals hold the truth.
         """
         if not is_averaged.any():
             return Estimate(np.nan, np.full(len(self.resamples), np.nan))
         values, n_patients = self.values[is_averaged], self.n_patients[is_averaged]
         deviations = (self.resamples[:, is_averaged] - values) * n_patients / np.maximum(n_patients - 1, 1)
-        resamples = np.clip((values + np.nan_to_num(deviations)).mean(axis=1), 0, 1)
-        return Estimate(float(values.mean()), np.where(np.isnan(deviations).all(axis=1), np.nan, resamples))
+        is_known = np.isfinite(deviations).any(axis=1)
+        shifts = np.where(is_known, np.nan_to_num(deviations).mean(axis=1), np.nan)
+        if is_known.any():
+            shifts -= shifts[is_known].mean()
+        return Estimate(float(values.mean()), np.clip(values.mean() + shifts, 0, 1))
 
     def of_class(self, column: int) -> Estimate:
         """Return the estimate of one class, which has no interval if the class has too few patients."""

@@ -133,7 +133,10 @@ def estimate_classes(by_patient: Outcomes) -> dict[str, ClassEstimates]:
             rows_by_patient, rows_by_resample = by_patient.negatives, resamples.negatives
         else:
             rows_by_patient, rows_by_resample = by_patient.support, resamples.support
-        known_values = np.where(rows_by_resample > 0, resampled_values[measure], np.nan)
+        is_defined = rows_by_resample > 0
+        if measure == "precision":  # A class that is never predicted scores 0, but one that a resample omits does not.
+            is_defined &= (resamples.predicted > 0) | (by_patient.predicted.sum(axis=0) == 0)
+        known_values = np.where(is_defined, resampled_values[measure], np.nan)
         estimates[measure] = ClassEstimates(values[measure], known_values, (rows_by_patient > 0).sum(axis=0))
     return estimates
 

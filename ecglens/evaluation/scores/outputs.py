@@ -22,7 +22,7 @@ def _tables(evaluation: Evaluation, card: Mapping[str, Any], cohort: Cohort) -> 
         tables["operating_point"] = evaluation.at_operating_point(card["operating_point"])
     segments = cohort.segments
     if segments is None:
-        tested = evaluation.headline_segments
+        tested = evaluation.headline_segments[["protocol", "database", "record", "patient", "label"]]
         segments = tested[tested["protocol"] == tested["protocol"].iloc[-1]].assign(split="test")
     tables["cohort"] = cohort_table(segments, cohort.covariates, evaluation.scheme)
     tables["exclusions"] = exclusion_flow(cohort)

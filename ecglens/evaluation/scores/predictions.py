@@ -45,7 +45,7 @@ class ScoredPredictions:
         estimates = metrics.estimate_measures(self.by_patient, self.scheme)
         estimates |= average_rankings(self._rankings, self.scheme)
         if self.has_probabilities:
-            is_averaged = self.scheme.averaged_classes(self.ranked.is_true.any(axis=0))
+            is_averaged = self.scheme.averaged_classes(self.ranked.is_true.sum(axis=0) > 0)
             estimates |= score_probabilities(self.ranked, np.flatnonzero(is_averaged))
         return estimates
 
