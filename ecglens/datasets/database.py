@@ -10,7 +10,7 @@ import numpy as np
 from ecglens.core.errors import EcglensError
 from ecglens.datasets.catalogue import describe_database
 from ecglens.datasets.listing import RecordEntry
-from ecglens.io.wfdb.annotations import Annotations, interpret, read_annotations
+from ecglens.io.wfdb.annotations import Annotations, read_annotations
 from ecglens.io.wfdb.header import lead_names, read_all_signals, read_header, read_samples, samples_per_frame
 from ecglens.signals.resampling import fill_gaps, resample
 
@@ -47,7 +47,7 @@ def annotations_of(entry: RecordEntry, annotator: str, rate_hz: float | None) ->
     known = describe_database(entry.database)
     rhythm = known.rhythm_of(entry.label)
     if _lacks_annotations(entry, annotator):
-        return interpret(np.empty(0), [], [], rhythm)
+        return Annotations(np.empty(0, np.int64), np.empty(0, str), np.zeros(1, np.int64), np.array([rhythm]))
     annotations = read_annotations(entry.path, annotator, rate_hz, rhythm)
     beat_samples, _ = annotations.beats()
     if known.beats_in and not len(beat_samples):

@@ -187,7 +187,7 @@ class Downloader:
         def should_stop(state: RetryCallState) -> bool:
             failures.append(_failure_of(state))
             n_busy = sum(failure.is_busy for failure in failures)
-            return self.folder is not None or n_busy >= self.busy_tries or len(failures) - n_busy >= self.tries
+            return n_busy >= self.busy_tries or len(failures) - n_busy >= self.tries
 
         retrying = Retrying(
             retry=retry_if_exception_type(_TemporaryError),
@@ -198,6 +198,8 @@ class Downloader:
             reraise=True,
         )
         try:
+            if self.folder is not None:  # A local file would fail in the same way again.
+                return self._read_once(name, n_bytes, validator)
             return retrying(self._read_once, name, n_bytes, validator)
         except _TemporaryError as error:
             attempts = f" after {len(failures)} tries" if len(failures) > 1 else ""

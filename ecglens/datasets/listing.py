@@ -61,7 +61,7 @@ def _records_in_folder(files: Sequence[Path]) -> dict[str, list[Path]]:
     for record, fields in headers.items():
         if record in segments:
             continue
-        stems = {record} | {name if name in segments else Path(name).stem for name in fields[1:]}
+        stems = {record} | {name if name in segments else Path(name).stem for name in set(fields[1:])}
         records[record] = [path for stem in sorted(stems) for path in files_by_stem[stem]]
     return records
 

@@ -253,3 +253,32 @@ def test_the_stage_writes_the_same_output_for_any_valid_parameters_and_none_for_
         check_stage.main()
         outputs.add((tmp_path / "data/checked.txt").read_bytes())
     assert len(outputs) == 1
+
+
+@pytest.mark.parametrize(
+    ("stage", "is_made"),
+    [
+        ({"outs": ["./data/raw/ours"]}, True),
+        ({"wdir": "data", "outs": [{"raw/ours/records": {"cache": False}}]}, True),
+        ({"foreach": ["a", "b"], "do": {"outs": ["data/raw/ours/${item}"]}}, True),
+        ({"outs": ["data/raw/ours_old"], "deps": ["data/raw/ours"]}, False),
+    ],
+)
+def test_a_database_may_be_the_output_of_a_teams_own_stage(tmp_path, stage, is_made):
+    YAML(typ="safe").dump({"stages": {"export": stage}}, tmp_path / "dvc.yaml")
+    errors = check_project(write_params(tmp_path, {"segment.vt.records": ["ours"]})).errors
+    assert [error.key for error in errors] == ([] if is_made else ["segment.vt.records"])
+
+
+@pytest.mark.parametrize(
+    ("name", "entry", "keys"),
+    [
+        ("mitdb", {"study": "vt", "labels": {"normal": "sinus", "paced": None}}, []),
+        ("mitdb", {"study": "vtt"}, ["validate.mitdb.study"]),
+        ("mitdb", {"study": "vt", "labels": {"normal": "sinsu"}}, ["validate.mitdb.labels.normal"]),
+        ("simulated", {"study": "vt"}, ["validate.simulated"]),
+        ("absent", {"study": "vt"}, ["validate.absent.records"]),
+    ],
+)
+def test_an_external_validation_needs_a_study_its_classes_and_another_database(tmp_path, name, entry, keys):
+    assert [error.key for error in check_project(write_params(tmp_path, {"validate": {name: entry}})).errors] == keys

@@ -65,3 +65,14 @@ def test_the_default_records_keep_each_patient_in_one_fold(real, tmp_path):
     default = ptbxl.describe_records(remote, CATALOGUE["ptb-xl"].records)
     assert (len(default), (~default["record"].str.contains("no_superclass")).sum()) == (1987, 1965)
     assert default.groupby("patient")["fold"].nunique().max() == 1
+
+
+def test_all_of_ptbxl_can_lie_beside_a_part_of_it_and_shares_its_patients(mirror, tmp_path):
+    fetch_database(mirror, "ptb-xl", FetchParams(records=NAMES[:1]), tmp_path / "ptb-xl")
+    fetch_database(mirror, "ptb-xl-full", FetchParams(records="all"), tmp_path / "ptb-xl-full")
+    entries = find_records(tmp_path, ["ptb-xl", "ptb-xl-full/learn"])
+    assert [(entry.database, entry.name, entry.patient) for entry in entries] == [
+        ("ptb-xl", "fold08/00001_lr", "ptb-xl/7"),
+        ("ptb-xl-full", "fold08/00001_lr", "ptb-xl/7"),
+        ("ptb-xl-full", "fold08/00002_lr", "ptb-xl/7"),
+    ]

@@ -8,7 +8,7 @@ from ecglens.segments.descriptors.median_beat import describe_beats
 from ecglens.segments.descriptors.neighbourhood import as_matrix
 from ecglens.segments.descriptors.rhythm import rhythm_features
 from ecglens.segments.descriptors.timing import timing_features
-from ecglens.signals.denoising import bandpass, preprocess, wavelet_denoise
+from ecglens.signals.denoising import DENOISERS, bandpass, preprocess, wavelet_denoise
 from ecglens.signals.gathering import gather, window_starts
 from ecglens.signals.resampling import rate_ratio
 from ecglens.signals.scaling import minmax, zscore
@@ -85,3 +85,12 @@ def test_no_timing_reaches_across_a_break():
     )
     np.testing.assert_allclose(first[102:], second[102:], atol=1e-6)
     assert np.abs(first[:100] - second[:100]).max() > 1
+
+
+@pytest.mark.parametrize("denoise", DENOISERS)
+def test_preprocessing_all_leads_at_once_equals_preprocessing_each(denoise):
+    leads = np.random.default_rng(0).normal(size=(3, 1500)) * [[1], [30], [1]]
+    leads[0, 100:130] = leads[2] = np.nan
+    ratio = rate_ratio(360, 100)
+    expected = [preprocess(lead, ratio, 100, denoise) for lead in leads]
+    np.testing.assert_array_equal(preprocess(leads, ratio, 100, denoise), expected)

@@ -9,6 +9,7 @@ import wfdb
 from ecglens.core.errors import EcglensError
 from ecglens.core.text import decode
 from ecglens.io.wfdb.field_tables import speed_up_header_parsing
+from ecglens.io.wfdb.plain_header import parse_plain_header
 
 speed_up_header_parsing()
 
@@ -61,10 +62,11 @@ def parse_header(record: Path, *, signals: bool = True) -> Any:
 
     With `signals`, a header that describes no signal is refused.
     """
-    if not Path(f"{record}.hea").is_file():
+    path = Path(f"{record}.hea")
+    if not path.is_file():
         raise EcglensError(f"{record}.hea does not exist, and a WFDB record cannot be read without its header")
     try:
-        header = wfdb.rdheader(str(record.absolute()), rd_segments=True)
+        header = parse_plain_header(path.read_bytes()) or wfdb.rdheader(str(record.absolute()), rd_segments=True)
     except (ValueError, IndexError, TypeError, KeyError) as error:
         raise EcglensError(f"{record}.hea is no valid WFDB header: {error}") from None
     for part in parts_of(header):
