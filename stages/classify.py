@@ -11,6 +11,7 @@ from ecglens.core.import_paths import warn_of_untracked_imports
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.core.saved import save_model
 from ecglens.core.targets import targets_of
+from ecglens.evaluation.card.model_card import write_model_card
 from ecglens.features.entropy import split_blocks
 from ecglens.features.stored import stored_backbone_weights
 from ecglens.models.classifiers.baseline import baseline_features
@@ -69,8 +70,10 @@ def main(study: str) -> None:
         if headline.partition("/")[0] in SETS_WITH_DESCRIPTORS:
             inputs_named = {"descriptors": params.descriptors, "covariates": categories}
             card |= {key: value for key, value in inputs_named.items() if value}
-        card |= describe_training_data(table.iloc[folds[-1].train], recipe, common.RAW)
+        trained_on = table.iloc[folds[-1].train]
+        card |= describe_training_data(trained_on, recipe, common.RAW)
         save_model(model_folder, card, final.arrays | stored_backbone_weights(common.data("features", study)))
+        write_model_card(model_folder, predictions, trained_on, headline, data.unit)
     warn_of_untracked_imports(Path.cwd())
 
 

@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-SHORTEST_STRIP_S = 3  # A shorter segment holds too few beats for a detector, and is treated as a single beat.
+from ecglens.features.entropy import ECG_NETWORK
+from ecglens.models.classifiers.baseline import BASELINE_MODEL, SHORTEST_STRIP_S
+
 MOST_ROWS_FOR_SVM = 15_000  # The SVM's time and memory grow with the square of the rows.
 MOST_MULTI_LABEL_ROWS_FOR_SVM = 5_000  # Each class has its own SVM, and the thresholds need three more fits of each.
-NEIGHBOUR_DESCRIPTORS = ("median_beat", "timing", "overlay", "rhythm_overlay", "beat_stack")
+NEIGHBOUR_DESCRIPTORS = ("median_beat", "timing", "overlay", "rhythm_overlay", "beat_stack", "surroundings")
+_NETWORK_FOR_WINDOWS = {"take": ["logits", "pooled"]}
+_NETWORK_FOR_BEATS = {"take": ["logits", "at_beat"]}
 _RHYTHM_LEADS = ("ii", "mlii", "i")  # in order of preference: lead II shows P waves best
 _MEDIAN_BEAT_LIMIT_MV = 2.0
 _OVERLAY_LIMIT = 1.25  # in usual QRS heights
@@ -18,21 +22,21 @@ def _fields_view(rhythm_lead: dict[str, Any], n_samples: int) -> dict[str, Any]:
     return {"encodings": {"gasf": {}, "gadf": {}, "mtf": {}}, "height": side, "width": side, **rhythm_lead}
 
 
-def _beat_views(rhythm_lead: dict[str, Any], n_samples: int) -> dict[str, Any]:
+def _beat_views(rhythm_lead: dict[str, Any], all_leads: dict[str, Any], n_samples: int) -> dict[str, Any]:
     return {
-        "trace": {"encodings": {"trace": {}}, "height": 48, "width": 128},
+        "trace": {"encodings": {"trace": {}}, "height": 48, "width": 128, **all_leads},
         "fields": _fields_view(rhythm_lead, n_samples),
         "scalogram": {"encodings": {"scalogram": {}}, **rhythm_lead},
     }
 
 
-def _strip_views(rhythm_lead: dict[str, Any], in_millivolts: bool) -> dict[str, Any]:
+def _strip_views(rhythm_lead: dict[str, Any], all_leads: dict[str, Any], in_millivolts: bool) -> dict[str, Any]:
     scale = {"limit": _MEDIAN_BEAT_LIMIT_MV} if in_millivolts else {}
     return {
         "trace": {"encodings": {"trace": {}}, "source": "filtered", "height": 48, "width": 256, **rhythm_lead},
         "scalogram": {"encodings": {"scalogram": {}}, "source": "filtered", "height": 96, "width": 96, **rhythm_lead},
         "matrix": {"encodings": {"matrix": {}}, "source": "detected_beat_stack", **rhythm_lead},
-        "median_beat": {"encodings": {"trace": scale}, "source": "detected_median_beat", "width": 128},
+        "median_beat": {"encodings": {"trace": scale}, "source": "detected_median_beat", "width": 128, **all_leads},
         "tachogram": {"encodings": {"trace": {"limit": _TACHOGRAM_LIMIT}}, "source": "detected_intervals"},
     }
 
@@ -59,34 +63,42 @@ def default_sections(
     in_millivolts: bool,
     multi_label: bool,
     annotated_beats: bool = False,
+    ecg_network: bool = True,
 ) -> tuple[dict[str, dict[str, Any]], str]:
-    """Return a study's `encode`, `embed`, `select` and `classify` entries by section, and its headline model.
+    """Return a study's entries for the sections from `encode` to `evaluate`, and its headline model.
 
     The study has `n_rows` segments of `n_samples` each. `channels` is empty if it has one lead. With several leads,
     the views of the waveform's shape show every lead, and those of the rhythm show one. `annotated_beats` says
     that every beat of each record is marked. The study then also looks at each beat's neighbours, and its `segment`
-    entry must have `describe: NEIGHBOUR_DESCRIPTORS`.
+    entry must have `describe: NEIGHBOUR_DESCRIPTORS`. `ecg_network` must be False for records that it was trained on.
     """
     rhythm_lead = {}
     if len(channels) > 1:
         by_name = {lead.casefold(): lead for lead in channels}
         rhythm_lead = {"channels": [next((by_name[name] for name in _RHYTHM_LEADS if name in by_name), channels[0])]}
+    all_leads = {"leads_per_image": 3} if len(channels) >= 3 else {}
     if annotated_beats:
         views = {"fields": _fields_view(rhythm_lead, n_samples), **_neighbour_views()}
     elif n_samples / rate_hz < SHORTEST_STRIP_S:
-        views = _beat_views(rhythm_lead, n_samples)
+        views = _beat_views(rhythm_lead, all_leads, n_samples)
     else:
-        views = _strip_views(rhythm_lead, in_millivolts)
+        views = _strip_views(rhythm_lead, all_leads, in_millivolts)
     most_rows = MOST_MULTI_LABEL_ROWS_FOR_SVM if multi_label else MOST_ROWS_FOR_SVM
     classifier = "cubic_svm" if n_rows <= most_rows else "logistic_regression"
-    backbone = {"model": "timm/resnet18.a1_in1k", "input_size": "native", "stages": [2, 3]}
-    sections: dict[str, dict[str, Any]] = {
-        "encode": {"size": 64, "views": views},
-        "embed": {"backbones": {"resnet18": backbone}},
-        "select": {"keep": 0.5},
-        "classify": {"classifiers": [classifier]},
+    backbones: dict[str, dict[str, Any]] = {
+        "resnet18": {"model": "timm/resnet18.a1_in1k", "input_size": "native", "stages": [2, 3]}
     }
+    if ecg_network:
+        rule = _NETWORK_FOR_BEATS if annotated_beats else _NETWORK_FOR_WINDOWS
+        backbones["ecg"] = {"model": ECG_NETWORK, **rule, "in_millivolts": in_millivolts}
+    classify: dict[str, Any] = {"classifiers": [classifier], "calibrate": True, "baseline": True}
     if annotated_beats:
-        sections["classify"]["descriptors"] = ["timing", "likeness"]
-        return sections, f"combined/{classifier}"
-    return sections, f"selected/{classifier}"
+        classify["descriptors"] = ["timing", "likeness"]
+    headline = f"{'combined' if annotated_beats else 'selected'}/{classifier}"
+    return {
+        "encode": {"size": 64, "views": views},
+        "embed": {"backbones": backbones},
+        "select": {"keep": 0.5},
+        "classify": classify,
+        "evaluate": {"headline": headline, "baseline": BASELINE_MODEL},
+    }, headline

@@ -8,7 +8,10 @@ import numpy as np
 
 from ecglens.core.files import Arrays
 from ecglens.images.sources import Segments, detected_median_beat
+from ecglens.models.classifiers.feature_sets import BASELINE
 
+BASELINE_CLASSIFIER = "logistic_regression"
+BASELINE_MODEL = f"{BASELINE}/{BASELINE_CLASSIFIER}"
 SHORTEST_STRIP_S = 3  # A shorter segment holds too few beats for a detector, and is treated as a single beat.
 _BATCH_ROWS = 512
 _LARGE_CHANGE_S = 0.05  # between successive intervals, as in pNN50

@@ -13,6 +13,7 @@ from ecglens.core.resources import require_resources
 from ecglens.core.workers import job_count, run_resumable
 from ecglens.features.entropy import count_of
 from ecglens.models.classifiers import feature_sets
+from ecglens.models.classifiers.baseline import BASELINE_CLASSIFIER, BASELINE_MODEL
 from ecglens.models.classifiers.fitting import under_prefix
 from ecglens.models.classifiers.fold import SAVED, StudyData, Trial, classify_fold
 from ecglens.models.classifiers.params import ClassifyParams
@@ -23,8 +24,6 @@ from ecglens.models.predictions.rows import FoldScores
 from ecglens.segments.splits.fits import FINAL, Fit
 
 _RESERVED_PREFIXES = ("top_", "control_")
-_BASELINE_CLASSIFIER = "logistic_regression"
-BASELINE_MODEL = f"{feature_sets.BASELINE}/{_BASELINE_CLASSIFIER}"
 
 
 class FinalModel(NamedTuple):
@@ -65,7 +64,7 @@ class Grid:
         to_compare = feature_sets.sets_to_compare(fusion, ranking, n_kept, sweep, params.controls, data.seed)
         trials |= {name: Trial(features, only_headline, for_all) for name, features in to_compare.items()}
         if params.baseline:
-            plain = {_BASELINE_CLASSIFIER: Candidates(_BASELINE_CLASSIFIER, [{}])}
+            plain = {BASELINE_CLASSIFIER: Candidates(BASELINE_CLASSIFIER, [{}])}
             trials[feature_sets.BASELINE] = Trial(feature_sets.baseline_set(data.blocks), plain)
         return trials
 
