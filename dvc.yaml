@@ -114,6 +114,7 @@ stages:
         - metrics/${key}.json: {cache: false}
       outs:
         - metrics/${key}: {cache: false}
+        - plots/${key}/curves: {cache: false}
       plots:
         - plots/${key}/confusion.csv:
             {cache: false, template: stages/templates/confusion.json, x: predicted, y: label,

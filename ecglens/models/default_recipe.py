@@ -63,7 +63,7 @@ def default_sections(
     in_millivolts: bool,
     multi_label: bool,
     annotated_beats: bool = False,
-    ecg_network: bool = True,
+    ecg_network: bool = False,
 ) -> tuple[dict[str, dict[str, Any]], str]:
     """Return a study's entries for the sections from `encode` to `evaluate`, and its headline model.
 
