@@ -36,8 +36,8 @@ def compare_models(study: str, old: str, new: str | None, folder: Path = Path())
     columns = ["protocol", "measure", "baseline", "headline", "difference_low", "difference_high"]
     changes = [Change(*(row[key] for key in columns)) for row in evaluation.against_baseline().to_dict("records")]
     section = ComparisonSection(study, [], changes=changes, simulated=run.description["simulated"])
-    if work_tree.is_outdated(study):
-        section.notes.append("The predictions are older than the parameters. Run `dvc repro`.")
+    if cause := work_tree.outdated.get(study):
+        section.notes.append(f"The predictions are {cause}. Run `dvc repro`.")
     if not changes:
         section.notes.append("The two models were not tested under the same protocol.")
     elif study in (work_tree.params.get("train") or ()):

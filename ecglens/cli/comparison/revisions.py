@@ -4,15 +4,15 @@ import io
 import json
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ecglens.cli.comparison.changes import StudyRun
 from ecglens.cli.project.git_dvc import git
+from ecglens.cli.project.outdated import outdated_scores
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_table
-from ecglens.core.params import dotted_items, parse_yaml
+from ecglens.core.params import parse_yaml
 from ecglens.evaluation.scores.spread import COLUMNS, SPREAD
 
 _DESCRIPTION_KEYS = {"simulated", "classes", "positive", "tested"}
@@ -87,17 +87,6 @@ class Revision:
         return pd.DataFrame(columns=COLUMNS) if table is None else table.astype({"study": str})
 
     @cached_property
-    def _locked_stages(self) -> dict[str, Any]:
-        return dict(parse_yaml(self._read("dvc.lock") or "{}", f"dvc.lock of {self.name}").get("stages") or {})
-
-    def is_outdated(self, study: str) -> bool:
-        """Say whether a study's parameters differ from those that dvc.lock recorded at its last run."""
-        current = dict(dotted_items(self.params))
-        for stage_name, stage in self._locked_stages.items():
-            if not stage_name.endswith(f"@{study}"):
-                continue
-            for key, locked in stage.get("params", {}).get("params.yaml", {}).items():
-                now = {name: value for name, value in current.items() if f"{name}.".startswith(f"{key}.")}
-                if now and now != dict(dotted_items({key: locked})):
-                    return True
-        return False
+    def outdated(self) -> dict[str, str]:
+        """For each study whose scores are out of date, words that complete "the scores are ..."."""
+        return outdated_scores(self._root, self.studies, self._commit)

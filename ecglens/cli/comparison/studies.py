@@ -80,8 +80,8 @@ def _compare_study(study: str, parameters: list[ParameterChange], old: Revision,
             section.notes.append(f"There are no scores in {revision.name}.")
             continue
         section.simulated |= run.description["simulated"]
-        if revision.is_outdated(study):
-            section.notes.append(f"In {revision.name} the scores are older than the parameters. Run `dvc repro`.")
+        if reason := revision.outdated.get(study):
+            section.notes.append(f"In {revision.name} the scores are {reason}. Run `dvc repro`.")
     if old_run is None or new_run is None:
         return section
 

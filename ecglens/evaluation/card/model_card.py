@@ -102,6 +102,5 @@ def write_model_card(
         class_scores=None if strictest is None else _class_scores(by_protocol[strictest]),
         rare_classes=list(rare),
         min_patients=MIN_PATIENTS_FOR_INTERVAL,
-        holds_estimator=any(folder.glob("*.skops")) or "estimator" in card,
     )
     (folder / MODEL_CARD).write_bytes(page)

@@ -13,6 +13,7 @@ from ecglens.segments.splits.protocols import SplitParams
 
 _DENOISING = {"none": "", "bandpass": " and band-pass filtered from 0.5 to 40 Hz"}
 _SCALING = {"zscore": "standardised", "minmax": "scaled to the range from 0 to 1"}
+_SIMPLE_BASELINE = "a logistic regression on the samples of the segment or of its median beat, and any RR statistics"
 
 
 class Methods(NamedTuple):
@@ -92,19 +93,28 @@ def _classifier(study: StudyResults) -> list[str]:
     backbones = list(study.section("embed").get("backbones", ()))
     if feature_set in backbones:
         backbones = [feature_set]
+    elif feature_set == "descriptors":
+        backbones = []
     elif feature_set == "images" or feature_set.startswith("view_"):
         backbones = [backbone for backbone in backbones if backbone not in study.ecg_networks]
-    sentences = [_images(study), _backbones(study, backbones)]
-    if feature_set in ("selected", "combined", "images") and (keep := study.section("select").get("keep")):
+    reads_images = bool(set(backbones) - set(study.ecg_networks))
+    sentences = [_images(study) if reads_images else "", _backbones(study, backbones)]
+    if (
+        reads_images
+        and feature_set in ("selected", "combined", "images")
+        and (keep := study.section("select").get("keep"))
+    ):
         amount = f"{keep:.0%}" if isinstance(keep, float) else f"{keep:,}"
         sentences.append(f"The {amount} of the image features with the highest entropy in the training fold were kept.")
-    if feature_set in ("descriptors", "combined"):
-        sentences.append(f"The model also read numeric descriptors ({join_words(classify['descriptors'])}).")
+    for key in ("descriptors", "covariates"):
+        if feature_set in ("descriptors", "combined") and classify.get(key):
+            sentences.append(f"The model read the {key} {join_words(classify[key])}.")
     estimator = classify.get("estimators", {}).get(name, {})
-    title = name.replace("_", " ").replace("svm", "support vector machine").replace("knn", "k-nearest neighbours")
-    if ":" in estimator.get("class", ""):
-        source = " (Pedregosa et al. 2011)" if estimator["class"].startswith("sklearn.") else ""
-        title = estimator["class"].partition(":")[2] + source
+    module, _, title = estimator.get("class", name).rpartition(":")
+    if not module:
+        title = title.replace("_", " ").replace("svm", "support vector machine").replace("knn", "k-nearest neighbours")
+    elif module.startswith("sklearn."):
+        title += " of scikit-learn (Pedregosa et al. 2011)"
     options = f" with {_options(estimator['options'])}" if estimator.get("options") else ""
     sentences.append(f"The classifier, {title}{options}, was fitted to the feature set '{feature_set}'.")
     if grid := estimator.get("tune"):
@@ -199,7 +209,8 @@ def describe_methods(study: StudyResults) -> Methods:
     if study.description.get("without_patients"):
         sentences.append("The source did not identify patients, so each record was counted as one.")
     if baseline := study.description.get("baseline"):
-        sentences.append(f"It was compared with the baseline {baseline} on the same folds, by a paired bootstrap.")
+        title = _SIMPLE_BASELINE if baseline.startswith("baseline/") else f"the model {baseline}"
+        sentences.append(f"A paired bootstrap compared it, on the same folds, with {title}.")
     sentences.append(
         f"The 95% intervals are percentiles of {N_RESAMPLES:,} bootstrap resamples of whole patients (Efron and "
         "Tibshirani 1993), over a fixed set of classes, and widened for classes with few patients. The analysis was "
