@@ -26,6 +26,7 @@ def _offline(tmp_path_factory):
             "GIT_COMMITTER_NAME",
             "GIT_COMMITTER_EMAIL",
             "EMAIL",
+            "PYTHONDONTWRITEBYTECODE",  # Hundreds of processes would each compile the package.
         ):
             patch.delenv(name, raising=False)
         for name, value in {

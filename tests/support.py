@@ -21,6 +21,8 @@ from ecglens.io.leads import candidates
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
+COLD = {"WARM_PYTHON": ""}  # A stage then starts in a process of its own. See tests/pipeline/warm.
+RELEASES = ("6db8c4f", "3f69e67", "6e5d79a")  # Those that gave each project a copy of the package.
 
 
 def run(*command, cwd, check=True, env=None, **options):
@@ -39,6 +41,18 @@ def cli(*arguments):
 def commit(folder, subject="A change"):
     run("git", "add", "--all", cwd=folder)
     run("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-qm", subject, cwd=folder)
+
+
+def project_of_release(release, folder, *options):
+    """Run that release's own `ecglens init`."""
+    source = folder.with_name(f"{folder.name} source")
+    source.mkdir()
+    paths = [".", ":!tests", ":!plots", ":!metrics", ":!docs", ":!report"]
+    if run("git", "archive", "-o", source / "all.tar", release, *paths, cwd=ROOT, check=False).returncode:
+        pytest.skip("needs the history of the repository")
+    run("tar", "xf", "all.tar", cwd=source)
+    run("python", "-m", "ecglens", "init", folder, *options, cwd=source)
+    return folder
 
 
 def load_yaml(path):

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 
-from tests.support import BIN, digests, run, set_params
+from tests.support import BIN, COLD, digests, run, set_params
 
 pytestmark = pytest.mark.xdist_group("faults")
 SLOW = {  # Changes that make the stage stale, and leave time to stop it between its tasks.
@@ -26,6 +26,8 @@ def stage(project, *arguments, **options):
 def refused(project, *arguments, **options):
     """The one line that a failing stage prints. It must have changed nothing."""
     before = digests(project, "data", "models")
+    if "preexec_fn" in options:  # A limit binds only the process that is started.
+        options["env"] = COLD
     done = stage(project, *arguments, check=False, **options)
     assert done.returncode == 1 and done.stdout.startswith("error: ") and done.stdout.count("\n") == 1, done.stdout
     assert digests(project, "data", "models") == before
@@ -34,7 +36,7 @@ def refused(project, *arguments, **options):
 
 @contextmanager
 def started(*command, cwd, env=None):
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | (env or {})
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | COLD | (env or {})
     with (cwd / "log.txt").open("a") as log:
         process = subprocess.Popen(
             command, cwd=cwd, env=environment, stdout=log, stderr=log, start_new_session=True,
@@ -142,7 +144,7 @@ def test_a_killed_stage_resumes_to_the_same_bytes(project, name):
     with started("dvc", "repro", f"{name}@{study}", cwd=project) as process:
         wait_for(has_finished_a_task(project), process)
     assert not (project / outputs / study).exists()
-    assert "resuming" in run("dvc", "repro", f"{name}@{study}", cwd=project, env={"ECGLENS_JOBS": "2"}).stdout
+    assert "resuming" in run("dvc", "repro", f"{name}@{study}", cwd=project, env=COLD | {"ECGLENS_JOBS": "2"}).stdout
     assert digests(project, outputs, "data/predictions") == unbroken
 
 

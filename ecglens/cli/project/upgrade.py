@@ -58,19 +58,25 @@ def _with_missing_lines(old: bytes, new: bytes) -> bytes:
     return b"".join(line + b"\n" for line in missing) + old
 
 
+def _is_edited(project: Path, name: str, originals: set[str], todays: bytes | None) -> bool:
+    content = _read(project / name)
+    return (project / name).is_file() and content != todays and file_entry(name, content) not in originals
+
+
 def _plan_files(project: Path, originals: set[str], has_package: bool) -> _Plan:
     """Decide about the files that ecglens lays out, or that an earlier release did."""
     plan, todays, original_names = _Plan(), project_files(), names_in(originals)
-    shipped = tuple(f"{path}/" for path in locked_outputs(read_yaml(project / "dvc.lock")))
     present = {name for folder in ("ecglens", "stages", "presets") for name in files_below(project, folder)}
+    edited = {name for name in present | todays.keys() if _is_edited(project, name, originals, todays.get(name))}
+    # A model that the project's stage `ship` wrote is one of its results.
+    models = {Path(name).parent.as_posix() for name in edited} | locked_outputs(read_yaml(project / "dvc.lock")).keys()
+    shipped = tuple(f"{folder}/" for folder in models if folder.startswith("ecglens/weights/"))
     for name in sorted(present | todays.keys()):
-        old, new = _read(project / name), todays.get(name)
-        is_original = not (project / name).is_file() or file_entry(name, old) in originals or old == new
-        is_model = name.startswith("ecglens/weights/") and name.count("/") > 2
+        old, new, is_original = _read(project / name), todays.get(name), name not in edited
         if new is not None and name in SETTINGS_FILES:
             plan.written[name] = _with_missing_lines(old, new)
-        elif is_model and (not is_original or name.startswith(shipped)):
-            continue  # The project's stage `ship` wrote it.
+        elif name.startswith(shipped):
+            plan.kept.append(name)
         elif is_original and new is None:
             plan.deleted.append(name)
         elif is_original and new is not None:
