@@ -3,7 +3,7 @@
 # import, `networks` if it can run a team's own code, and its data.
 vars:  # What params.yaml may leave out. DVC merges these with it, and refuses to override a value.
   - {fetch: {}, segment: {}, split: {}, encode: {}, embed: {}, select: {}, classify: {}, train: {}, evaluate: {}}
-  - {mix: {}, audit: {}}
+  - {validate: {}, mix: {}, audit: {}}
   - chain: {default_detector: detector, default_beats: holter_beats, default_windows: holter_vtvf}
 
 stages:
@@ -93,8 +93,9 @@ stages:
     do:
       cmd: python -m stages.train ${key}
       deps: [stages/train.py, data/code/train.txt, networks, "data/segments/${key}/segments.csv",
-             "data/segments/${key}/arrays", "data/splits/${key}", "data/${item.reads}/${key}"]
-      params: [seed, "train.${key}", "evaluate.${key}.headline"]
+             "data/segments/${key}/arrays", "data/splits/${key}", "data/${item.reads}/${key}",
+             "data/lists/segment.${key}.csv"]
+      params: [seed, "train.${key}", "evaluate.${key}"]
       outs: ["data/predictions/${key}.csv", "models/${key}"]
       plots:
         - plots/${key}/learning.csv:
@@ -145,6 +146,29 @@ stages:
       plots:
         - plots/${key}/errors.png: {cache: false}
         - plots/${key}/saliency.png: {cache: false}
+
+  validate:  # Score a study's saved model on another site's database. Nothing is fitted.
+    foreach: ${validate}
+    do:
+      cmd: python -m stages.validate ${key}
+      deps: [stages/validate.py, data/code/validate.txt, networks, "models/${item.study}",
+             "data/lists/validate.${key}.csv", "data/lists/covariates.${key}.csv", "data/lists/imports.${key}.json"]
+      params: ["validate.${key}", "segment.${item.study}", "evaluate.${item.study}"]
+      metrics:
+        - metrics/${key}.json: {cache: false}
+      outs:
+        - data/predictions/${key}.csv
+        - metrics/${key}: {cache: false}
+        - plots/${key}/curves: {cache: false}
+        - plots/${key}/confusions.png: {cache: false}
+        - plots/${key}/patients.png: {cache: false}
+      plots:
+        - plots/${key}/confusion.csv:
+            {cache: false, template: stages/templates/confusion.json, x: predicted, y: label,
+             title: "${key}: confusion matrix (${data_note})"}
+        - plots/${key}/roc.csv:
+            {cache: false, template: stages/templates/roc.json, x: false_positive_rate, y: sensitivity,
+             title: "${key}: ROC curve (${data_note})"}
 
   report:  # Gather all scores into one page.
     cmd: python -m stages.report

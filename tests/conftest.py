@@ -1,5 +1,8 @@
 import os
 import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -11,6 +14,7 @@ from tests.support import serve, write_checksums
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+_WARM = Path(__file__).with_name("warm")
 _MIRROR = Path(os.environ["PHYSIONET_MIRROR"]).resolve() if os.environ.get("PHYSIONET_MIRROR") else None
 
 
@@ -47,6 +51,25 @@ def _offline(tmp_path_factory):
             "no_proxy": "127.0.0.1",
         }.items():
             patch.setenv(name, str(value))
+        yield
+
+
+@pytest.fixture(scope="session")
+def _warm_server():
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own folders can be too long for a socket's name.
+        command = [sys.executable, _WARM / "server.py", f"{folder}/socket"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
+            server.stdout.readline()
+            yield f"{folder}/socket"
+            server.kill()
+
+
+@pytest.fixture(scope="module")
+def warm_python(_warm_server):
+    """Stages start from a process that has imported the libraries, unless a test passes `env=COLD`."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WARM_PYTHON", _warm_server)
+        patch.setenv("PYTHONPATH", str(_WARM))
         yield
 
 

@@ -21,7 +21,7 @@ from ecglens.io.leads import candidates
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
-COLD = {"WARM_PYTHON": ""}  # A stage then starts in a process of its own. See tests/pipeline/warm.
+COLD = {"WARM_PYTHON": ""}  # A stage then starts in a process of its own. See tests/warm.
 RELEASES = ("6db8c4f", "3f69e67", "6e5d79a")  # Those that gave each project a copy of the package.
 
 
@@ -32,6 +32,12 @@ def run(*command, cwd, check=True, env=None, **options):
     done = subprocess.run([str(part) for part in command], cwd=cwd, env=environment, check=False, **streams, **options)
     assert not check or done.returncode == 0, done.stdout
     return done
+
+
+def run_in_one_process(commands, project):
+    """Commands such as `stages.split beats17`, in turn. Most of a small run is otherwise Python starting."""
+    script = "import runpy, sys\nfor line in sys.argv[1:]:\n sys.argv = line.split()\n"
+    run("python", "-c", f"{script} runpy.run_module(sys.argv[0], run_name='__main__')", *commands, cwd=project)
 
 
 def cli(*arguments):

@@ -34,7 +34,7 @@ jobs:
         with:
           python-version: "3.11"
       - name: Install what the comparison needs
-        run: python -m pip install --constraint requirements.txt click numpy packaging pandas pydantic ruamel.yaml safetensors
+        run: python -m pip install --constraint requirements.txt click numpy packaging pandas pydantic ruamel.yaml safetensors scipy
       - name: Put the comparison into the job summary
         # Only a commit's hash comes from the event, and it reaches the shell as data.
         env:

@@ -3,38 +3,21 @@
 import os
 import shutil
 import site
-import subprocess
 import sys
-import tempfile
 
 import pytest
 from filelock import FileLock
 
 from tests.support import COLD, ROOT, commit, run
 
-_WARM = ROOT / "tests/pipeline/warm"
 # The wheel runs the whole demo. The git install runs one study of each kind, which is all that most tests need.
 # Its stages start as a user's do, and test_demo.py checks that they write the same bytes as the warm ones of the wheel.
 _STUDY_OPTIONS = {"wheel": [], "git": ["--study", "ventricular", "--study", "beats17"]}
 
 
-@pytest.fixture(scope="session")
-def _warm_server():
-    with tempfile.TemporaryDirectory() as folder:  # pytest's own folders can be too long for a socket's name.
-        command = [sys.executable, _WARM / "server.py", f"{folder}/socket"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
-            server.stdout.readline()
-            yield f"{folder}/socket"
-            server.kill()
-
-
 @pytest.fixture(scope="module", autouse=True)
-def _warm_python(_warm_server):
-    """Stages start from a process that has imported the libraries, unless a test passes `env=COLD`."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("WARM_PYTHON", _warm_server)
-        patch.setenv("PYTHONPATH", str(_WARM))
-        yield
+def _warm(warm_python):
+    pass
 
 
 def _install(source, home):

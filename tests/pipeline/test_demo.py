@@ -8,8 +8,9 @@ import pytest
 import vl_convert
 from sklearn.metrics import accuracy_score
 
+from ecglens.provenance.pin import package_hash, read_pin
 from ecglens.segments.splits.fits import UNUSED
-from tests.support import chromium, cli, digests, load_yaml, run, set_params, stages_run
+from tests.support import chromium, cli, digests, load_yaml, run, run_in_one_process, set_params, stages_run
 
 pytestmark = [pytest.mark.xdist_group("whole")]
 STUDIES = [
@@ -119,11 +120,24 @@ def test_an_installed_copy_analyzes(installed_demo, kind, tmp_path):
     assert " 0 S, 0 V, 0 Q" in output and "SIMULATED" not in output
 
 
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_pip_installs_a_projects_pin_for_a_teammate(installed_demo, kind, tmp_path):
+    demo = installed_demo(kind)
+    pin = read_pin(demo)
+    assert ("#sha256=" if kind == "wheel" else "@ git+file:") in pin.requirement
+    (tmp_path / "requirements.txt").write_text(str(pin))  # The libraries' lines would need the network.
+    options = ["--no-deps", "--no-index", "--no-build-isolation", "--target", tmp_path]
+    run("python", "-m", "pip", "install", *options, "--requirement", "requirements.txt", cwd=tmp_path)
+    assert package_hash(tmp_path / "ecglens") == pin.code == package_hash()
+
+
 def test_a_study_gives_the_same_bytes_in_the_whole_demo_and_in_a_small_one(installed_demo):
     """test_release.py checks that the other studies repeat."""
     small, whole = (digests(installed_demo(kind), "data", "models", "metrics", "plots") for kind in ("git", "wheel"))
     small = {
-        name: digest for name, digest in small.items() if not name.endswith((".gitignore", "/detect.csv", "/ec57.csv"))
+        name: digest
+        for name, digest in small.items()
+        if not name.endswith((".gitignore", "/detect.csv", "/ec57.csv", "/indexed.json"))
     }
     assert len(small) > 100 and small == {name: whole.get(name) for name in small}
 
@@ -131,18 +145,11 @@ def test_a_study_gives_the_same_bytes_in_the_whole_demo_and_in_a_small_one(insta
 def test_the_stages_that_no_other_test_runs_twice_repeat_to_the_byte(whole_project):
     parts = ("data", "models", "metrics", "plots", "report", "docs")
     before = digests(whole_project, *parts)
-    for stage in ("encode", "embed", "select", "classify", "evaluate", "illustrate", "explain"):
-        run("python", "-m", f"stages.{stage}", "aami5_multiview", cwd=whole_project)
-    for command in (
-        "mix holter_beats",
-        "mix holter_vtvf",
-        "train holter_beats",
-        "train holter_vtvf",
-        "audit simulated",
-    ):
-        run("python", "-m", *f"stages.{command}".split(), cwd=whole_project)
-    for stage in ("ec57", "report"):
-        run("python", "-m", f"stages.{stage}", cwd=whole_project)
+    stages = ("encode", "embed", "select", "classify", "evaluate", "illustrate", "explain")
+    commands = [f"{stage} aami5_multiview" for stage in stages]
+    commands += [f"{stage} {study}" for stage in ("mix", "train") for study in ("holter_beats", "holter_vtvf")]
+    commands += ["audit simulated", "ec57", "report"]
+    run_in_one_process([f"stages.{command}" for command in commands], whole_project)
     assert digests(whole_project, *parts) == before
 
 
@@ -157,7 +164,7 @@ def test_the_demo_again_runs_only_what_changed(project):
     with (project / "report.yaml").open("a") as notes:
         notes.write("# changed\n")
     output = run("ecglens", "demo", project, cwd=project.parent).stdout
-    assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("20", "20", "report")]
+    assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("21", "21", "report")]
 
 
 def test_a_stage_run_by_hand_gives_the_same_bytes_as_under_dvc(project):

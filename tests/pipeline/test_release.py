@@ -8,16 +8,9 @@ import pandas as pd
 import pytest
 
 from ecglens.core.params import dotted_items
-from tests.support import ROOT, cli, digests, load_yaml, run, set_params
+from tests.support import ROOT, cli, digests, load_yaml, run, run_in_one_process, set_params
 
 pytestmark = pytest.mark.xdist_group("release")
-# One process for all stages, because most of a small run is Python starting.
-IN_TURN = """
-import runpy, sys
-for line in sys.argv[1:]:
-    sys.argv = line.split()
-    runpy.run_module(sys.argv[0], run_name="__main__")
-"""
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +28,7 @@ def rerun(tmp_path_factory):
             plan = run("dvc", "repro", "--dry", "--force", cwd=project).stdout
             commands = re.findall(r"(?m)^> python -m (.+)$", plan)
             assert len(commands) >= 50
-            run("python", "-c", IN_TURN, *commands, cwd=project)
+            run_in_one_process(commands, project)
             projects[number] = project
         return projects[number]
 

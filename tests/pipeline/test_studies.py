@@ -60,7 +60,7 @@ def test_removing_studies_leaves_no_trace_and_an_empty_project_runs(project):
 def test_a_clone_of_an_empty_project_runs(tmp_path):
     run("ecglens", "init", "empty", "--empty", cwd=tmp_path)
     run("git", "clone", "-q", "empty", "clone", cwd=tmp_path)
-    assert stages_run(run("dvc", "repro", cwd=tmp_path / "clone").stdout) == {"check", "index", "report"}
+    assert stages_run(run("dvc", "repro", cwd=tmp_path / "clone").stdout) == {"code", "check", "index", "report"}
     commit(tmp_path / "clone")
     assert_dvc_is_content(tmp_path / "clone")
 
@@ -92,8 +92,9 @@ def test_the_chain_can_name_another_beat_model_and_lose_the_default(tmp_path):
     assert "holter_beats" not in graph and "default_beats" not in graph
 
 
-def test_a_projects_own_copy_of_the_package_can_analyze(tmp_path, raw):
+def test_python_m_ecglens_analyzes_in_a_project_to_which_ship_has_written(tmp_path, raw):
     run("ecglens", "init", "new", cwd=tmp_path)
+    (tmp_path / "new/ecglens/weights").mkdir(parents=True)  # This must not hide the installed package.
     for path in raw.glob("simulated/nsr03.*"):
         shutil.copy(path, tmp_path / "new")
     run("python", "-m", "ecglens", "analyze", "nsr03", "--out", "analyses", "--no-pages", cwd=tmp_path / "new")

@@ -7,6 +7,7 @@ import pytest
 from moto.server import ThreadedMotoServer
 from s3fs import S3FileSystem
 
+from ecglens.cli.project.outdated import outdated_scores
 from tests.support import ROOT, cli, commit, digests, run, set_params, stages_run
 
 pytestmark = [pytest.mark.xdist_group("small")]
@@ -57,6 +58,7 @@ def test_a_teammate_pulls_and_runs_nothing(project, request, kind):
     run("dvc", "push", cwd=project)
     teammate = clone_of(project)
     run("dvc", "pull", cwd=teammate)
+    assert outdated_scores(teammate, ["ventricular", "beats17"]) == {}
     assert stages_run(run("dvc", "repro", cwd=teammate).stdout) == set()
     assert digests(teammate, "data", "models") == digests(project, "data", "models")
 
@@ -143,15 +145,24 @@ def test_a_folder_of_records_becomes_a_study_as_the_docs_say(project, raw):
     assert json.loads((project / "metrics/clinic/study.json").read_text())["tested"]["patient"]["patients"] == 4
     assert {"normal", "ventricular"} <= set(pd.read_csv(project / "analyses/new/beats.csv")["label"])
 
+    # A corrected table marks this study alone: at once, in a clone once `dvc add` has seen it, and after `index`.
+    studies, marked = ["ventricular", "clinic"], {"clinic": "older than the data"}
+    assert outdated_scores(project, studies) == {}
+    (folder / "patients.csv").write_text("\n".join(["Record;Patient", *rows[:-1], rows[-1][:-1] + "0"]), "utf-16")
+    assert outdated_scores(project, studies) == marked
+    run("dvc", "add", folder, cwd=project)
+    commit(project)
+    assert outdated_scores(clone_of(project), studies) == marked
+    run("dvc", "repro", "index", cwd=project)
+    assert outdated_scores(project, studies) == marked
+
 
 def test_the_example_of_extending_runs(project, tmp_path):
     for block in blocks_of("extending.md", "python"):
-        with (project / re.match(r"# (\S+)", block)[1]).open("a") as source:
-            source.write(f"\n\n{block}")
+        (project / re.match(r"# (networks/\S+)", block)[1]).write_text(block)
     (project / "mine.yaml").write_text(blocks_of("extending.md", "yaml")[0])
     run("bash", "-ec", blocks_of("extending.md", "sh")[0], cwd=project)
+    assert "params.yaml is valid." in run("ecglens", "check", cwd=project).stdout
     models = pd.read_csv(project / "metrics/ventricular/models.csv").set_index(["protocol", "model"])
     assert models["accuracy"]["random", "thumbnail/nearest_mean"] > 0.7
-    assert (
-        "cannot be used" in cli("analyze", "any", "--model", project / "models/ventricular", "--out", tmp_path).stderr
-    )
+    assert "--allow-code" in cli("analyze", "any", "--model", project / "models/ventricular", "--out", tmp_path).stderr
