@@ -125,6 +125,17 @@ studies:
     about: The task and folds of ptbxl, with images of the leads, a frozen CNN and one classifier per superclass.
     multiview_of: ptbxl
     caveat: *ptbxl_subset
+  ptbxl_full:
+    about: >-
+      Gives each of PTB-XL's 21,799 records any of 71 statements and five superclasses, with the ECG network. Folds 1 to
+      8 train, fold 9 calibrates, and fold 10 tests, with all leads and with lead I or lead II alone.
+    group: PTB-XL
+    measure: auroc
+    summary_caveat: This is the mean over all 75 classes, most of which are rare.
+    caveat: >-
+      The benchmark of Strodthoff et al. 2021 reports 0.930 for its best single CNN, which compares with the class group
+      of the superclasses. It used version 1.0.1, which has 38 more records. The labels here came from a copy whose
+      table is rebuilt from an earlier release than 1.0.3, so a few may differ from PhysioNet's.
 
   holter_beats:
     about: >-

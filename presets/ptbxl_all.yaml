@@ -1,5 +1,5 @@
 # The PTB-XL studies on all 21,799 records at 100 Hz, with fold 10 as the test set, as in the published benchmark.
-# It has never been run, because only the first 1,987 records were available.
+# It changes the records of every study that reads `ptb-xl`. The study ptbxl_full needs no preset.
 fetch:
   ptb-xl: {records: all}
 
