@@ -15,6 +15,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
+          fetch-depth: 0  # The tests upgrade projects that earlier releases make.
           persist-credentials: false
       - uses: actions/setup-python@v5
         with:
