@@ -34,7 +34,9 @@ stages:
     cmd: python -m stages.index
     deps: [stages/index.py, data/code/index.txt, data/checked.txt, data/raw]
     params: [{params.yaml: null}]  # The whole file, since a section that it reads may be missing.
-    outs: [data/lists]
+    outs:
+      - data/lists
+      - data/indexed.json: {cache: false}  # Which data this stage saw, so that `ecglens results` can mark old scores.
 
   segment:  # Cut the records into labelled windows or beats.
     foreach: ${segment}

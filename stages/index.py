@@ -9,6 +9,7 @@ from ecglens.checks.selectors import check_selectors, record_selectors
 from ecglens.core.files import staged, write_json, write_table
 from ecglens.datasets.cohort import read_covariates, read_import_records
 from ecglens.datasets.listing import databases_of, list_database, named_by
+from ecglens.provenance.data_hashes import write_index_record
 from stages import common
 
 
@@ -36,6 +37,7 @@ def main() -> None:
             if section in ("segment", "validate"):
                 write_table(out / f"covariates.{name}.csv", read_covariates(common.RAW, records))
                 write_json(out / f"imports.{name}.json", read_import_records(common.RAW, databases_of(selectors)))
+    write_index_record(Path())
 
 
 if __name__ == "__main__":

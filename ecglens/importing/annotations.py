@@ -3,14 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 
+from ecglens.core.errors import EcglensError
 from ecglens.core.text import decode
 from ecglens.importing.dataset import Episode, ImportedRecord, ImportLog
 from ecglens.importing.wfdb_writer import write_annotations
+from ecglens.io.edf import read_edf_annotations
 from ecglens.io.wfdb.annotations import BEAT_SYMBOLS, Annotations, interpret
+from ecglens.io.wfdb.header import parse_header
+from ecglens.io.wfdb.marks import parse_marks
 
 UNLABELLED = "unknown"  # the rhythm of time that no event or annotation covers
 # The heartbeat classes of ANSI/AAMI EC57, with their WFDB symbols.
@@ -22,23 +28,92 @@ AAMI_CLASSES = {
     "Q": ("/", "f", "Q"),
 }
 _RHYTHM_NAME = re.compile(r"[A-Za-z0-9][\w/+-]{0,39}", re.ASCII)
+_MIN_EPOCH_S = 4  # No heart beats this slowly and this evenly.
+_EPOCH_TOLERANCE = 2  # in samples. Some databases mark their first epoch at sample 1.
+_MIN_EVEN_SHARE = 0.8
+_N_SAMPLED_RECORDS = 10
 
 
-def read_diagnosis_comment(header: Path) -> str:
-    """Return the codes in a header's `#Dx:` comment, separated by semicolons, or an empty string."""
-    comment = re.search(r"(?im)^[ \t]*#[ \t]*Dx[ \t]*:(.*)$", decode(header.read_bytes()))
-    codes = [code.strip() for code in comment[1].split(",")] if comment else []
-    return ";".join(code for code in codes if code.casefold() != "unknown")
+def read_comments(header: Path) -> dict[str, str]:
+    """Return the comments of a WFDB header that have the form `# Title: value`, by their titles."""
+    comments: dict[str, str] = {}
+    for title, value in re.findall(r"(?m)^[ \t]*#[ \t<]*([^:\n]{1,60}?)[ \t>]*:(.*)$", decode(header.read_bytes())):
+        if title.casefold() == "dx":  # The PhysioNet Challenges list codes here.
+            title, value = "Dx", ";".join(code for code in value.split(",") if code.strip().casefold() != "unknown")
+        comments[title] = ";".join(filter(None, [comments.get(title), value.strip()]))
+    return comments
 
 
-def name_rhythms(labels: Iterable[str]) -> dict[str, str]:
-    """Give each event label a distinct rhythm name that an annotation file holds, and reads back, unchanged."""
-    rhythms: dict[str, str] = {}
-    for number, label in enumerate(sorted(set(labels)), 1):
+def annotation_file(path: Path, annotator: str) -> Path | None:
+    """Return the annotation file of a WFDB record that is given by its header, or None if there is none."""
+    annotations = path.with_name(f"{path.stem}.{annotator}")
+    return annotations if path.suffix.lower() == ".hea" and annotations.is_file() else None
+
+
+def _epochs_of(header: Path, annotator: str) -> list[Episode]:
+    """Return a record's annotations as epochs, or nothing unless they are evenly spaced and too far apart for beats."""
+    try:
+        marks = parse_marks(header.with_name(f"{header.stem}.{annotator}").read_bytes())
+        rate_hz = marks.rate_hz or parse_header(header.with_suffix(""), signals=False).fs
+    except (EcglensError, ValueError):
+        return []  # The conversion of the record reports this.
+    intervals = np.diff(marks.samples)
+    epoch = round(np.median(intervals)) if len(intervals) else 0
+    if epoch < _MIN_EPOCH_S * rate_hz or "+" in marks.symbols:
+        return []
+    offsets = (intervals + _EPOCH_TOLERANCE) % epoch  # Epochs without a label leave gaps of whole epochs.
+    if np.mean(offsets <= 2 * _EPOCH_TOLERANCE) < _MIN_EVEN_SHARE:
+        return []
+    on_grid = np.round(marks.samples / epoch) * epoch
+    starts = np.where(np.abs(marks.samples - on_grid) <= _EPOCH_TOLERANCE, on_grid, marks.samples)
+    labels = [
+        note.split("\0")[0].strip() or str(symbol) for note, symbol in zip(marks.notes, marks.symbols, strict=True)
+    ]
+    return [
+        Episode(start / rate_hz, (start + epoch) / rate_hz, label)
+        for start, label in zip(starts.tolist(), labels, strict=True)
+    ]
+
+
+def read_epochs(headers: list[Path], annotator: str) -> dict[Path, list[Episode]]:
+    """Return the epochs of each record, or nothing if the annotations of most records do not label epochs."""
+    sample = headers[:: max(1, len(headers) // _N_SAMPLED_RECORDS)]
+    if sum(bool(_epochs_of(header, annotator)) for header in sample) <= len(sample) / 2:
+        return {}
+    return {header: _epochs_of(header, annotator) for header in headers}
+
+
+def read_edf_events(files: list[Path], log: ImportLog) -> dict[Path, list[Episode]]:
+    """Return the EDF+ annotations that have a duration, for each file that has any."""
+    events, instants = {}, []
+    for path in files:
+        if path.suffix.lower() in (".edf", ".bdf"):
+            with suppress(EcglensError):  # The conversion of the file reports this.
+                marks = read_edf_annotations(path)
+                instants += [f"{path.name} at {start_s:g} s" for start_s, duration_s, _ in marks if not duration_s]
+                own = [
+                    Episode(max(start_s, 0), start_s + length_s, text) for start_s, length_s, text in marks if length_s
+                ]
+                events[path] = [event for event in own if event.end_s > 0]
+    if not any(events.values()):
+        return {}
+    for instant in instants:
+        log.leave_out(instant, "an EDF+ annotation without a duration", "event")
+    return events
+
+
+def name_rhythms(labels: Iterable[str], known: dict[str, str]) -> dict[str, str]:
+    """Give each event label a distinct rhythm name that an annotation file holds, and reads back, unchanged.
+
+    The labels in `known` keep the names by which a study already selects them.
+    """
+    rhythms = dict(known)
+    for number, label in enumerate(sorted(set(labels) - set(known)), 1):
         # The reader unifies spellings, such as AF to AFIB, and does not count NOISE as a rhythm.
         rhythm = str(interpret(np.zeros(1), ["+"], [f"({label}"]).rhythms[0])
         if not _RHYTHM_NAME.fullmatch(rhythm) or rhythm == UNLABELLED or rhythm in rhythms.values():
-            rhythm = f"event.{number}"
+            numbered = (f"event.{later}" for later in count(number))
+            rhythm = next(name for name in numbered if name not in rhythms.values())
         rhythms[label] = rhythm
     return rhythms
 
@@ -71,7 +146,9 @@ def write_events(
     for event in events:
         start = round(event.start_s * rate_hz)
         if start >= n_samples:
-            log.leave_out(f"{record.name} at {event.start_s:g} s", "an event that starts after its recording ends")
+            log.leave_out(
+                f"{record.name} at {event.start_s:g} s", "an event that starts after its recording ends", "event"
+            )
         else:
             spans.append((start, min(max(round(event.end_s * rate_hz), start + 1), n_samples), event.label))
 

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
-from ecglens.importing.cells import identifier_key
 from ecglens.io.discovery import files_in, wfdb_header, without_extension
+from ecglens.io.tables.cells import identifier_key
 
+MAX_FILES = 200_000  # Each takes about 10 kB of memory here, and two files in the database.
 _WFDB_SUFFIXES = (".dat", ".mat", ".atr")
 
 
@@ -40,6 +41,11 @@ class FileIndex:
         records = {path.with_suffix("") for path in files if path.suffix.lower() == ".hea"}
         # Annotation files and the like belong to their record.
         self.files = [path for path in files if path.suffix.lower() == ".hea" or path.with_suffix("") not in records]
+        if len(self.files) > MAX_FILES:
+            raise EcglensError(
+                f"{source} has {len(self.files):,} files, and at most {MAX_FILES:,} can be imported at once. Import a "
+                "part of them"
+            )
         self._by_ending: dict[tuple[str, ...], list[Path]] = {}
         for path in self.files:
             keys = [_key(spelling.parts) for spelling in _spellings(path)]

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ecglens.core.labels import NO_LABELS
-from ecglens.importing.cells import is_missing
-from ecglens.importing.dataset import ImportLog
+from ecglens.importing.dataset import Facts, ImportLog, list_some
+from ecglens.io.tables.cells import is_missing
 
 _MAX_NAME_LENGTH = 60
 # The pipeline uses these names itself.
@@ -25,31 +25,81 @@ def _plain_number(label: str) -> str:
     return label
 
 
-def _split_cell(cell: str) -> list[str]:
-    if re.fullmatch(r"\[.*\]|\{.*\}", cell):  # a Python list or dictionary, as pandas saves them
-        parts = re.findall(r"""['"]([^'"]+)['"]""", cell) or re.split(r"[,\s]+", cell[1:-1])
+def _split_cell(cell: str, separator: str | None) -> tuple[list[str], bool]:
+    """Split a cell where it certainly lists labels. Also return whether its parts are then certainly single labels."""
+    if separator is not None:
+        parts, are_single = cell.split(separator), True
+    elif re.fullmatch(r"\[.*\]|\{.*\}", cell, re.DOTALL):  # a Python list or dictionary, as pandas saves them
+        quoted = [double or single for double, single in re.findall(r""""([^"]+)"|'([^']+)'""", cell)]
+        parts, are_single = quoted or re.split(r"[,\s]+", cell[1:-1]), True
     else:
-        parts = re.split(r"[;|]", cell)
-    return [_plain_number(part.strip()) for part in parts if not is_missing(part.strip())]
+        parts, are_single = re.split(r"[;|]", cell), False
+    return [_plain_number(part.strip()) for part in parts if not is_missing(part.strip())], are_single
 
 
-def _split_commas(label: str, known_keys: set[str]) -> list[str]:
-    """Split at commas only between codes or known labels, since `AF, rapid` is a single label."""
-    parts = [part.strip() for part in label.split(",") if part.strip()]
-    if all(_spelling_key(part) in known_keys or re.fullmatch(r"\d{4,}", part) for part in parts):
-        return parts
-    return [label]
+def _parts(label: str, mark: str) -> list[str]:
+    """Split at a mark that is not within brackets."""
+    return [part.strip() for part in re.split(rf"{mark}(?![^(]*\))", label) if part.strip()]
+
+
+def _find_lists(labels: set[str], mark: str) -> tuple[dict[str, list[str]], list[str]]:
+    """Decide from all the labels of a table which of them are lists that a comma or a line break separates.
+
+    `AF, PVC` is a list, but `Sinus rhythm, normal` is one label. The items of lists also occur alone or lead other
+    lists, which a qualifier never does. Return the items of each list, and the labels that could be either.
+    """
+    parts = {label: _parts(label, mark) for label in sorted(labels)}
+    keys = {label: [_spelling_key(part) for part in own] for label, own in parts.items() if len(own) > 1}
+    alone = {_spelling_key(own[0]) for own in parts.values() if len(own) == 1}
+    leading = alone | {own[0] for own in keys.values()}
+    following = {key for own in keys.values() for key in own[1:]}
+    n_movable = len(leading & following)
+    n_labels_with = Counter([*alone, *(key for own in keys.values() for key in set(own))])
+
+    lists, doubtful = {}, []
+    for label, own in keys.items():
+        is_recurring = any(n_labels_with[key] > 1 for key in own)
+        are_codes = all(re.fullmatch(r"\d{4,}", key) for key in own)
+        # Prose has a space after its commas, and a decimal comma has digits on both sides.
+        is_packed = mark == "," and ", " not in label and not re.search(r"\d,\d+(?![a-z\d])", label, re.IGNORECASE)
+        if _spelling_key(label) in alone:  # It also occurs on one line, so here it was only wrapped.
+            continue
+        is_combined = n_movable > 1 and (own[0] in alone | following or all(n_labels_with[key] > 1 for key in own))
+        if are_codes or set(own) <= alone or is_combined or (is_recurring and (is_packed or mark == "\n")):
+            lists[label] = parts[label]
+        elif is_recurring or is_packed:
+            doubtful.append(label)
+    return lists, doubtful
+
+
+def _split_cells(cells: Iterable[str], separator: str | None, log: ImportLog) -> dict[str, list[str]]:
+    """Return the labels in each cell, as they are written."""
+    split = {cell: _split_cell(cell, separator) for cell in cells}
+    labels_of_cell = {cell: labels for cell, (labels, _) in split.items()}
+    open_cells = [cell for cell, (_, are_single) in split.items() if not are_single]
+    for mark, name in (("\n", "line breaks"), (",", "commas")):
+        lists, doubtful = _find_lists({label for cell in open_cells for label in labels_of_cell[cell]}, mark)
+        for cell in open_cells:
+            labels_of_cell[cell] = [part for label in labels_of_cell[cell] for part in lists.get(label, [label])]
+        for label in lists:
+            log.remark(repr(label), f"read as several labels, separated by {name}")
+        if doubtful:
+            log.warnings.append(
+                f"Each of these was read as one label: {list_some(map(repr, doubtful), 5)}. If their commas separate "
+                "labels, add --label-separator ,"
+            )
+    return {cell: [" ".join(label.split()) for label in labels] for cell, labels in labels_of_cell.items()}
 
 
 def _spelling_key(label: str) -> str:
     """Ignore a final period, and letter case. Single letters keep theirs: the beat symbols `A` and `a` differ."""
-    label = unicodedata.normalize("NFKC", label).removesuffix(".")
+    label = unicodedata.normalize("NFKC", " ".join(label.split())).removesuffix(".")
     return label if len(label) == 1 else label.casefold()
 
 
 def class_name(label: str) -> str:
     """Return a name for a label that is safe in tables, plots and `params.yaml`, changing it only if needed."""
-    name = re.sub(r'[$\\"`{}]', "_", unicodedata.normalize("NFC", label)).lstrip("' ")
+    name = re.sub(r'[$\\"`{};|]', "_", unicodedata.normalize("NFC", label)).lstrip("' ")
     name = "".join(letter if letter.isprintable() else "_" for letter in name)
     if name[:1] in _LEADING_SIGNS:
         name = _LEADING_SIGNS[name[0]] + name[1:]
@@ -57,22 +107,23 @@ def class_name(label: str) -> str:
     return _RESERVED_NAMES.get(name, name)
 
 
-def parse_label_cells(cells: Iterable[str], log: ImportLog) -> dict[str, tuple[str, ...]]:
+def parse_label_cells(cells: Iterable[str], log: ImportLog, separator: str | None = None) -> dict[str, tuple[str, ...]]:
     """Map each distinct label cell to its class names.
 
-    Spellings that differ only in letter case become the most common one. Every change of a name is logged.
+    `separator` is the only mark between labels, if it is given. Spellings that differ only in letter case become the
+    most common one. Every change of a name is logged.
     """
     cell_counts = Counter(cells)
-    labels_of_cell = {cell: _split_cell(cell) for cell in cell_counts}
+    labels_of_cell = _split_cells(cell_counts, separator, log)
     if "+" in cell_counts and "-" in cell_counts:  # Here the dash means "negative", and not "missing".
         labels_of_cell["-"] = ["-"]
-    known_keys = {_spelling_key(label) for labels in labels_of_cell.values() for label in labels}
     label_counts: Counter[str] = Counter()
     for cell, labels in labels_of_cell.items():
-        labels_of_cell[cell] = [part for label in labels for part in _split_commas(label, known_keys)]
-        label_counts.update(dict.fromkeys(labels_of_cell[cell], cell_counts[cell]))
+        label_counts.update(dict.fromkeys(labels, cell_counts[cell]))
 
     name_of_key: dict[str, str] = {}
+    if len(label_counts) > 2:  # Beside a single class, having no finding is simply the other class.
+        name_of_key[NO_LABELS] = NO_LABELS
     for label, _ in label_counts.most_common():
         key = _spelling_key(label)
         if key not in name_of_key:
@@ -86,3 +137,10 @@ def parse_label_cells(cells: Iterable[str], log: ImportLog) -> dict[str, tuple[s
         cell: tuple(sorted({name_of_key[_spelling_key(label)] for label in labels}))
         for cell, labels in labels_of_cell.items()
     }
+
+
+def name_labels(facts: Sequence[Facts], separator: str | None, log: ImportLog) -> None:
+    """Set the labels of each of `facts` from the text of its cell."""
+    labels_of_cell = parse_label_cells((own.label_cell for own in facts), log, separator)
+    for own in facts:
+        own.labels = labels_of_cell[own.label_cell]

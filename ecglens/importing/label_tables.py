@@ -1,56 +1,32 @@
-"""Read a table of labels per record, or a table of events, and assign its rows to files."""
+"""Read a table of labels per record, and assign its rows to files."""
 
-import math
-import re
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
-from ecglens.importing import cells
-from ecglens.importing.dataset import Episode, ImportLog
+from ecglens.importing.columns import choose_columns, count_known_titles, named_columns, read_facts, report_columns
+from ecglens.importing.dataset import Facts, ImportLog, list_some
 from ecglens.importing.file_index import FileIndex
-from ecglens.importing.label_names import parse_label_cells
-from ecglens.importing.spreadsheets import Row, Table, find_table, read_plain_rows
+from ecglens.importing.label_names import name_labels
+from ecglens.importing.options import ImportOptions
 from ecglens.io.discovery import without_extension
-
-_NUMBERED_LABEL_TITLE = r"(first|second|third)(label|diagnosis)|(label|diagnosis|dx)\d+"
-_TIME_UNIT = r"(time)?(in)?(?P<unit>s|secs?|seconds?|ms|msecs?|milliseconds?|mins?|minutes?)?"
-_START_TITLES = (rf"t?(start|onset|begin|from){_TIME_UNIT}",)
-_END_TITLES = (rf"t?(end|stop|offset|to){_TIME_UNIT}",)
-_DURATION_TITLES = (rf"(duration|length){_TIME_UNIT}",)
-_TIME_TITLES = _START_TITLES + _END_TITLES + _DURATION_TITLES
+from ecglens.io.tables import cells
+from ecglens.io.tables.reader import Table, find_table, plain_table, read_sheets
+from ecglens.io.tables.rows import Row
 
 
-@dataclass
-class FileLabels:
-    """All that the tables say about one recording."""
-
-    patient: str = ""
-    fold: str = ""
-    labels: tuple[str, ...] = ()
-    events: list[Episode] = field(default_factory=list)
-
-
-def label_columns(titles: list[str], label_title: str | None) -> list[int]:
-    """Return the column with the labels, or all of a series such as `label1`, `label2`."""
-    if label_title is not None:
-        return cells.find_columns(titles, [re.escape(cells.title_key(label_title))])[:1]
-    best = cells.find_columns(titles, cells.LABEL_TITLES)[:1]
-    return best or cells.find_columns(titles, [_NUMBERED_LABEL_TITLE])
-
-
-def _best_record_column(table: Table, index: FileIndex) -> int:
-    """Return the column that names the files.
+def find_record_column(table: Table, index: FileIndex, options: ImportOptions, taken: list[int], log: ImportLog) -> int:
+    """Return the column that names the files. `taken` has the columns that cannot be it.
 
     Columns with a vaguer title are tried only if there is no `record` or `file`, since numbers can match by chance.
     """
-
-    def n_files_named(column: int) -> int:
-        return len({path for name in {row.cell(column) for row in table.rows} for path in index.find(name)})
-
     *clear_titles, vague_titles = cells.RECORD_TITLES
-    clear_columns = cells.find_columns(table.titles, clear_titles)
-    taken = cells.find_columns(table.titles, cells.LABEL_TITLES + cells.FOLD_TITLES + _TIME_TITLES)
+    clear_columns = named_columns(table.titles, [options.record_title]) or cells.find_columns(
+        table.titles, clear_titles
+    )
+    taken = taken + cells.find_columns(table.titles, cells.LABEL_TITLES + cells.FOLD_TITLES)
+    taken += named_columns(table.titles, [*options.label_titles, *options.covariates])
     other_groups = [
         cells.find_columns(table.titles, [vague_titles]),
         cells.find_columns(table.titles, cells.PATIENT_TITLES),  # Files may be named after their patient.
@@ -58,168 +34,116 @@ def _best_record_column(table: Table, index: FileIndex) -> int:
     ]
     groups = [clear_columns] if clear_columns else other_groups
     for columns in groups:
-        counts = {column: n_files_named(column) for column in columns}
+        files = {column: [index.find(name) for name in table.column(column)] for column in columns}
+        counts = {column: len({path for paths in files[column] for path in paths}) for column in columns}
         if any(counts.values()):
-            return max(counts, key=lambda column: counts[column])
+            best = max(counts, key=lambda column: counts[column])
+            for rival in columns:
+                if counts[rival] == counts[best] and files[rival] != files[best]:
+                    log.warnings.append(
+                        f"The column {table.titles[rival]!r} of {table.origin} names other files than "
+                        f"{table.titles[best]!r}, which was used. Choose with --record-column."
+                    )
+            return best
     return next((columns[0] for columns in groups if columns), 0)
 
 
-def _label_cell(row: Row, table: Table, columns: list[int]) -> str:
-    """Join a row's label cells. Unquoted labels such as `AF;PVC` in the last column spill into further cells."""
-    spilled = row.cells[len(table.titles) :] if columns[-1:] == [len(table.titles) - 1] else []
-    return ";".join(cell for cell in [*(row.cell(column) for column in columns), *spilled] if cell)
-
-
-def _assign_rows(
-    path: Path, table: Table, index: FileIndex, found: dict[Path, FileLabels], log: ImportLog
-) -> list[tuple[Row, FileLabels]]:
-    """Pair each row with the entry of its file in `found`, and fill in the entry's patient and fold."""
-    if table.n_similar_sheets:
-        log.warnings.append(
-            f"{path.name} has {table.n_similar_sheets + 1} sheets with the same header, and only the first was read. "
-            "To use them all, put their rows on one sheet."
-        )
-    record_column = _best_record_column(table, index)
-    if cells.title_key(table.titles[record_column]) not in ("record", "file"):
-        log.notes.append(f"The files are named by the column {table.titles[record_column]!r} of {path.name}.")
-    patient_column = cells.find_column(table.titles, cells.PATIENT_TITLES)
-    fold_column = cells.find_column(table.titles, cells.FOLD_TITLES)
-    assigned = []
+def match_rows(
+    table: Table, record_column: int, patient_column: int | None, index: FileIndex, log: ImportLog
+) -> tuple[Table, list[list[Path]]]:
+    """Return the table of the rows that name a recording, and the files of each: one for each of its formats."""
+    matched: list[tuple[Row, list[Path]]] = []
     for row in table.rows:
         name = row.cell(record_column)
-        patient, fold = (
-            "" if cells.is_missing(row.cell(column)) else cells.identifier_key(row.cell(column))
-            for column in (patient_column, fold_column)
-        )
-        matches = index.find(name, patient)
+        files = index.find(name, row.cell(patient_column))
         if not name:
-            log.leave_out(f"line {row.line}", f"a row of {path.name} that names no record")
-        elif not matches:
-            log.leave_out(name, f"listed in {path.name}, but there is no such file in the folder")
-        elif len({without_extension(match) for match in matches}) > 1:
-            log.leave_out(name, f"listed in {path.name}, but several files have this name. Add its folder to the name")
+            log.leave_out(f"line {row.line}", f"a row of {table.origin} that names no record", "row")
+        elif not files:
+            log.leave_out(name, f"listed in {table.origin}, but there is no such file in the folder", "row")
+        elif len({without_extension(file) for file in files}) > 1:
+            reason = f"listed in {table.origin}, but several files have this name. Add its folder to the name"
+            log.leave_out(name, reason, "row")
         else:
-            for match in matches:
-                entry = found.setdefault(match, FileLabels())
-                for what, old, new in (("patients", entry.patient, patient), ("folds", entry.fold, fold)):
-                    if old and new and old != new:
-                        raise EcglensError(f"{path}, line {row.line}: {name} is given two {what}, {old} and {new}")
-                entry.patient, entry.fold = entry.patient or patient, entry.fold or fold
-                assigned.append((row, entry))
-    if not assigned:
+            matched.append((row, files))
+    if not matched:
         examples = ", ".join(index.relative_name(file) for file in index.files[:3]) or "no files"
         raise EcglensError(
-            f"no row of {path} names a file in {index.folder}, which has {examples}{log.describe_left_out()}"
+            f"no row of {table.origin} names a file in {index.folder}, which has {examples}. If another column names "
+            f"the files, give it with --record-column{log.describe_left_out()}"
         )
-    return assigned
+    return replace(table, rows=[row for row, _ in matched]), [files for _, files in matched]
 
 
-def _find_labels_table(path: Path, index: FileIndex, label_title: str | None, log: ImportLog) -> Table:
+def add_facts(found: dict[Path, Facts], path: Path, facts: Facts, place: str) -> Facts:
+    """Add a row's facts to those of its file, and return these. `place` names the row and its record in an error."""
+    known = found.setdefault(path, Facts())
+    covariates = {name: value for name, value in facts.covariates.items() if not cells.is_missing(value)}
+    pairs = [("patients", known.patient, facts.patient), ("folds", known.fold, facts.fold)]
+    pairs += [(f"values of {name}", known.covariates.get(name, ""), value) for name, value in covariates.items()]
+    for what, old, new in pairs:
+        if old and new and cells.identifier_key(old) != cells.identifier_key(new):
+            raise EcglensError(f"{place} is given two {what}, {old} and {new}")
+    known.patient, known.fold = known.patient or facts.patient, known.fold or facts.fold
+    known.covariates |= covariates
+    known.labels = tuple(sorted({*known.labels, *facts.labels}))
+    return known
+
+
+def _find_labels_table(path: Path, index: FileIndex, options: ImportOptions) -> Table:
     """Find the header, or else read a table of two columns as record and label."""
 
     def header_score(titles: list[str]) -> int:
-        has_label = bool(label_columns(titles, label_title))
-        has_patient = cells.find_column(titles, cells.PATIENT_TITLES) is not None
-        has_fold = cells.find_column(titles, cells.FOLD_TITLES) is not None
-        has_record = cells.find_column(titles, cells.RECORD_TITLES) is not None
-        score = has_record + has_label + has_patient + has_fold
-        if score == 1 and has_label:  # The files' column has an unknown title, or this is a row of data.
+        score = count_known_titles(titles, options)
+        if score == 1:  # The other columns have unknown titles, or this is a row of data.
             return int(sum(map(bool, titles)) > 1 and not any(index.find(title) for title in titles))
-        return score if score >= 2 else 0
+        return score
 
-    table = find_table(path, header_score)
-    if table is not None:
-        if label_title is not None and not label_columns(table.titles, label_title):
-            raise EcglensError(f"{path} has no column {label_title!r}, only {', '.join(table.titles)}")
+    sheets = read_sheets(path, options.sheet, options.encoding)
+    if table := find_table(sheets, header_score):
         return table
-    rows = read_plain_rows(path)
-    if label_title is None and rows and all(len(row.cells) <= 2 for row in rows):  # as in the PhysioNet Challenges
-        log.notes.append(f"{path.name} has no known header, so its two columns were read as record and label.")
-        return Table(["record", "label"], rows)
-    first_row = ", ".join(rows[0].cells)[:200] if rows else "nothing"
+    table = plain_table(sheets)
+    first_cells = table.rows[0].cells if table.rows else []
+    has_titles = bool(first_cells) and not any(index.find(cell) for cell in first_cells)
+    if table.rows and not options.label_titles and all(row.width <= 2 for row in table.rows):
+        return replace(table, titles=["record", "label"], origin=f"{table.origin}, which has no known header")
+    if has_titles and len(table.rows) > 1 and any(index.find(cell) for cell in table.rows[1].cells):
+        return replace(table, titles=first_cells, rows=table.rows[1:])
     raise EcglensError(
-        f"{path} needs a header with the columns `record` (or `file`) and `{label_title or 'label'}`, but it starts "
-        f"with: {first_row}. Rename the columns, or name the label column with --label-column"
+        f"{path} needs a header with the columns `record` (or `file`) and `label`, but it starts with: "
+        f"{', '.join(first_cells)[:200] or 'nothing'}. Rename the columns, or name the label column with --label-column"
     )
 
 
 def read_labels_table(
-    path: Path, index: FileIndex, found: dict[Path, FileLabels], log: ImportLog, label_title: str | None = None
-) -> bool:
-    """Add a table's labels, patients and folds to `found`, and return whether it has a label column."""
-    table = _find_labels_table(path, index, label_title, log)
-    columns = label_columns(table.titles, label_title)
-    if columns and cells.title_key(table.titles[columns[0]]) not in ("label", "labels"):
-        log.notes.append(f"The labels are from the column {', '.join(table.titles[column] for column in columns)}.")
-    candidates = cells.find_columns(table.titles, [*cells.LABEL_TITLES, _NUMBERED_LABEL_TITLE])
-    unused = [table.titles[column] for column in candidates if column not in columns]
-    if unused and label_title is None:
+    path: Path,
+    index: FileIndex,
+    found: dict[Path, Facts],
+    options: ImportOptions,
+    log: ImportLog,
+    *,
+    with_labels: bool = True,
+) -> Table:
+    """Add a table's labels, patients, folds and covariates to `found`, and return the table."""
+    table = _find_labels_table(path, index, options)
+    record_column = find_record_column(table, index, options, [], log)
+    columns = choose_columns(table, options, [record_column], with_labels=False)
+    table, files_of_row = match_rows(table, record_column, columns.patient, index, log)
+    if with_labels:  # Rows that name no file, such as a total, must not decide what a column holds.
+        columns = replace(choose_columns(table, options, [record_column]), patient=columns.patient, fold=columns.fold)
+    report_columns(table, columns, {"records": [record_column]}, options, log)
+
+    facts_of_row = read_facts(table, columns)
+    name_labels(facts_of_row, options.label_separator, log)
+    label_sets = defaultdict(set)
+    for row, files, facts in zip(table.rows, files_of_row, facts_of_row, strict=True):
+        for file in files:
+            add_facts(found, file, facts, f"{table.origin}, line {row.line}: {row.cell(record_column)}")
+        if facts.labels:
+            label_sets[index.relative_name(without_extension(files[0]))].add(facts.labels)
+    if disagreeing := [name for name, own in label_sets.items() if len(own) > 1]:
         log.warnings.append(
-            f"These columns of {path.name} may also hold labels, but were not used: {', '.join(unused)}. Choose "
-            "another column with --label-column, or put several labels into one cell, separated by `;`."
+            f"Records with several rows of different labels in {table.origin} were given all of them "
+            f"({len(disagreeing):,}): {list_some(disagreeing, 10)}. If a row was meant to correct another, remove the "
+            "old one."
         )
-    assigned = _assign_rows(path, table, index, found, log)
-    labels_of_cell = parse_label_cells((_label_cell(row, table, columns) for row, _ in assigned), log)
-    for row, entry in assigned:
-        entry.labels = tuple(sorted({*entry.labels, *labels_of_cell[_label_cell(row, table, columns)]}))
-    return bool(columns)
-
-
-def _parse_seconds(cell: str, title: str, decimal_comma: bool) -> float:
-    """Convert a number in the unit of its column's title, or a time such as `1:02:03.5`, to seconds."""
-    if ":" in cell:
-        parts = [float(part.replace(",", ".")) for part in cell.split(":")]
-        return sum(part * 60**power for power, part in enumerate(reversed(parts)))
-    value = cells.parse_number(re.sub(r"\s*(s|secs?|seconds?)$", "", cell), decimal_comma)
-    # The whole title is matched, since the key of `From (s)` also ends in "ms".
-    matches = (re.fullmatch(pattern, cells.title_key(title)) for pattern in _TIME_TITLES)
-    unit = next(match["unit"] or "s" for match in matches if match)
-    if unit.startswith(("ms", "milli")):
-        return value / 1000
-    return value * 60 if unit.startswith("min") else value
-
-
-def read_events_table(
-    path: Path, index: FileIndex, found: dict[Path, FileLabels], log: ImportLog, label_title: str | None = None
-) -> None:
-    """Add a table's events, patients and folds to `found`."""
-
-    def header_score(titles: list[str]) -> int:
-        starts = cells.find_columns(titles, _START_TITLES)
-        ends = cells.find_columns(titles, _END_TITLES + _DURATION_TITLES)
-        return int(all([len(titles) >= 4, starts, ends, label_columns(titles, label_title)]))
-
-    table = find_table(path, header_score)
-    if table is None:
-        raise EcglensError(
-            f"{path} needs a header with the columns `record`, `start_s`, `end_s` and `{label_title or 'label'}`. "
-            "Times are in seconds from the start of the recording"
-        )
-    start_column = cells.find_columns(table.titles, _START_TITLES)[0]
-    end_column = cells.find_columns(table.titles, _END_TITLES + _DURATION_TITLES)[0]
-    end_is_duration = cells.find_column(table.titles, _END_TITLES) is None
-    columns = label_columns(table.titles, label_title)
-    decimal_comma = cells.uses_decimal_comma(
-        row.cell(column) for row in table.rows for column in (start_column, end_column)
-    )
-    assigned = _assign_rows(path, table, index, found, log)
-    labels_of_cell = parse_label_cells((_label_cell(row, table, columns) for row, _ in assigned), log)
-    for row, entry in assigned:
-        where, labels = f"line {row.line}", labels_of_cell[_label_cell(row, table, columns)]
-        try:
-            start_s = _parse_seconds(row.cell(start_column), table.titles[start_column], decimal_comma)
-            end_s = _parse_seconds(row.cell(end_column), table.titles[end_column], decimal_comma)
-        except ValueError:
-            start_s = end_s = math.nan
-        if end_is_duration:
-            end_s += start_s
-        if not math.isfinite(start_s + end_s):
-            log.leave_out(where, f"an event of {path.name} whose start or end is not a number of seconds")
-        elif end_s < max(start_s, 0):
-            log.leave_out(where, f"an event of {path.name} that ends before it or its recording starts")
-        elif not labels:
-            log.leave_out(where, f"an event of {path.name} without a label")
-        else:
-            if len(labels) > 1:
-                log.remark(where, "an event with several labels, which together form a class of their own")
-            entry.events.append(Episode(max(start_s, 0), end_s, "+".join(labels)))
+    return table

@@ -1,114 +1,75 @@
-"""Settle the patient and fold of each record, and write the database's `patients.csv` and `labels.csv`."""
+"""Write the tables of an imported database: `patients.csv`, `labels.csv` and `covariates.csv`."""
 
-from dataclasses import replace
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from ecglens.core.errors import EcglensError
 from ecglens.core.files import write_table
 from ecglens.core.labels import SEPARATOR
-from ecglens.importing.cells import title_key
-from ecglens.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, list_some
+from ecglens.datasets.cohort import COVARIATES_FILE
+from ecglens.importing.dataset import ImportedDataset, ImportLog, list_some
+from ecglens.io.tables import cells
 
-_MIN_ID_LENGTH = 3  # A shorter patient id would occur in file names by chance.
+_UNKNOWN_VALUES = {"unknown", "?", "missing", "none recorded"}
+_MIN_NUMERIC_SHARE = 0.8  # A column with fewer numbers holds categories, such as the classes 1, 2a, 2b and 3.
+_MAX_CATEGORIES = 50
 
 
-def _number_folds(records: list[ImportedRecord], log: ImportLog) -> dict[str, int]:
-    """Return a whole number for each value of the fold column, or nothing if the column cannot be used."""
-    folds = sorted({record.fold for record in records})
-    if folds == [""]:
-        return {}
-    if "" in folds or len(folds) < 2:
-        problem = "is empty for some records" if "" in folds else "has only one value"
-        log.warnings.append(f"The fold column {problem}, so it is not used, and the study makes its own folds.")
-        return {}
-    fold_of_patient: dict[str, str] = {}
-    for record in records:
-        if record.patient and fold_of_patient.setdefault(record.patient, record.fold) != record.fold:
-            raise EcglensError(
-                f"patient {record.patient} is in the folds {fold_of_patient[record.patient]} and {record.fold}, and "
-                "so would be in both the training and the test data. Correct the fold column, or remove it"
+def _number(cell: str, decimal_comma: bool) -> float:
+    try:
+        value = cells.parse_number(cell, decimal_comma)
+    except ValueError:
+        return np.nan
+    return value if np.isfinite(value) else np.nan
+
+
+def _parse_covariate(name: str, texts: list[str], log: ImportLog) -> pd.Series:
+    """Convert a covariate's cells to numbers, or else to categories in their most common spelling."""
+    counts = Counter(text for text in texts if not cells.is_missing(text) and text.casefold() not in _UNKNOWN_VALUES)
+    decimal_comma = cells.uses_decimal_comma(counts)
+    numbers = {text: _number(text, decimal_comma) for text in counts}
+    words = [text for text in counts if np.isnan(numbers[text])]
+    if not counts:
+        log.warnings.append(f"The covariate {name} is empty for every record.")
+    if (
+        sum(counts[word] for word in words) <= (1 - _MIN_NUMERIC_SHARE) * counts.total()
+        and len(words) < len(counts) / 2
+    ):
+        if words:
+            log.warnings.append(
+                f"These values of {name} are not numbers, and count as missing: {list_some(words, 10)}."
             )
-    if all(fold.isdecimal() for fold in folds):
-        return {fold: int(fold) for fold in folds}
-    numbers = {fold: number for number, fold in enumerate(folds, 1)}
-    log.notes.append(f"The folds were numbered: {list_some([f'{k} is {v}' for k, v in numbers.items()], 10)}.")
-    return numbers
-
-
-def _assign_pseudonyms(records: list[ImportedRecord], log: ImportLog, *, has_folds: bool) -> list[str]:
-    """Return a pseudonym for each record's patient.
-
-    Copies of one signal would leak, so they share a patient. If the given folds separate them, that is warned of.
-    """
-    patients = [
-        f"patient {record.patient}" if record.patient else f"record {record.source_stem or record.name}"
-        for record in records
-    ]
-    first_with_signal: dict[str, int] = {}
-    leaking_pairs = []
-    for index, record in enumerate(records):
-        original = first_with_signal.setdefault(record.signal.sha256, index)
-        if patients[original] == patients[index]:
-            continue
-        pair = f"{records[original].name} = {record.name}"
-        if has_folds and records[original].fold != record.fold:
-            leaking_pairs.append(pair)
-        else:
-            log.remark(pair, "the signals are identical, so they count as one patient")
-            patients = [patients[original] if patient == patients[index] else patient for patient in patients]
-    if leaking_pairs:
+        values = pd.Series(texts).map(numbers).astype(float)
+        return values.astype("Int64") if (values.dropna() % 1 == 0).all() and values.abs().max() < 2**53 else values
+    spellings: dict[str, str] = {}
+    for text, _ in counts.most_common():
+        spellings.setdefault(cells.identifier_key(text), " ".join(text.split()))
+    if len(spellings) > _MAX_CATEGORIES:
         log.warnings.append(
-            "Identical signals are in different folds, so a model is tested on data that it was trained on: "
-            f"{list_some(leaking_pairs, 10)}. Remove the copies, or the fold column."
+            f"The covariate {name} has {len(spellings):,} different values that are not numbers. Free text and dates "
+            "can identify patients, and make no subgroups."
         )
-    numbers = {patient: number for number, patient in enumerate(dict.fromkeys(patients), 1)}
-    return [f"P{numbers[patient]:05}" for patient in patients]
+    return pd.Series(texts).map({text: spellings[cells.identifier_key(text)] for text in counts}).astype(object)
 
 
-def _warn_of_ids_in_names(records: list[ImportedRecord], log: ImportLog) -> None:
-    """Warn if most files are named after their patient, since the pseudonyms then hide nothing."""
-    revealing = [
-        record.name
-        for record in records
-        if len(title_key(record.patient)) >= _MIN_ID_LENGTH
-        and title_key(record.patient) in title_key(record.source_stem)
-    ]
-    if len(revealing) > len(records) / 2:
-        log.warnings.append(
-            f"The file names contain the patients' names or ids, as in {revealing[0]}. They are kept as record names, "
-            "which go to git and to the DVC remote. If they identify people, rename the files and import them again."
-        )
-
-
-def write_record_tables(dataset: ImportedDataset, folder: Path) -> ImportedDataset:
-    """Write the tables, and return the data set with the pseudonyms and fold numbers that they hold."""
-    log = dataset.log
-    has_patients = any(record.patient for record in dataset.records)
-    if has_patients:
-        for record in dataset.records:
-            if not record.patient:
-                log.remark(record.name, "no patient is given, so the record counts as a patient of its own")
-        _warn_of_ids_in_names(dataset.records, log)
-    fold_numbers = _number_folds(dataset.records, log)
-    pseudonyms = _assign_pseudonyms(dataset.records, log, has_folds=bool(fold_numbers))
-    records = [
-        replace(record, patient=pseudonym, fold=str(fold_numbers.get(record.fold, "")))
-        for record, pseudonym in zip(dataset.records, pseudonyms, strict=True)
-    ]
-
-    names = [record.name for record in records]
-    write_table(folder / "patients.csv", pd.DataFrame({"record": names, "patient": pseudonyms}))
-    labels = pd.DataFrame({"record": names, "label": [SEPARATOR.join(record.labels) for record in records]})
-    if fold_numbers:
+def write_record_tables(dataset: ImportedDataset, covariates: tuple[str, ...], folder: Path) -> None:
+    """Write the tables of records whose pseudonyms and folds are settled, and note the kind of each covariate."""
+    records = dataset.records
+    names = pd.DataFrame({"record": [record.name for record in records]})
+    write_table(folder / "patients.csv", names.assign(patient=[record.patient for record in records]))
+    labels = names.assign(label=[SEPARATOR.join(record.labels) for record in records])
+    if dataset.folds is not None:
         labels["fold"] = [record.fold for record in records]
-    if fold_numbers or any(record.labels for record in records):
+    if dataset.folds is not None or any(record.labels for record in records):
         write_table(folder / "labels.csv", labels)
-    return replace(
-        dataset,
-        records=records,
-        has_patients=has_patients,
-        has_folds=bool(fold_numbers),
-        test_fold=fold_numbers.get("test"),
-    )
+    if not covariates:
+        return
+    table = names.copy()
+    for name in covariates:
+        table[name] = _parse_covariate(name, [record.covariates.get(name, "") for record in records], dataset.log)
+        dataset.covariates[name] = "number" if pd.api.types.is_numeric_dtype(table[name]) else "category"
+        if n_missing := table[name].isna().sum():
+            dataset.log.notes.append(f"The covariate {name} is missing for {n_missing:,} of {len(table):,} records.")
+    write_table(folder / COVARIATES_FILE, table)

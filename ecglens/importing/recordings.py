@@ -1,139 +1,58 @@
-"""Import a folder of recordings, with labels from a table, from events, or from the WFDB records themselves."""
+"""Convert a folder of labelled recordings to a database."""
 
 import errno
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError, explain
 from ecglens.importing import annotations
-from ecglens.importing.dataset import ImportedDataset, ImportedRecord, ImportLog, LabelKind, list_some
+from ecglens.importing.dataset import (
+    CohortPlan,
+    Facts,
+    ImportedDataset,
+    ImportedRecord,
+    ImportLog,
+    LabelKind,
+    Member,
+    list_some,
+)
 from ecglens.importing.file_index import FileIndex
-from ecglens.importing.label_names import parse_label_cells
-from ecglens.importing.label_tables import FileLabels, read_events_table, read_labels_table
+from ecglens.importing.folds import assign_folds, refuse_shared_patients, usable_fold_names
+from ecglens.importing.label_sources import FoundLabels, find_labels
+from ecglens.importing.options import ImportOptions
+from ecglens.importing.pseudonyms import assign_pseudonyms, group_members
 from ecglens.importing.record_tables import write_record_tables
+from ecglens.importing.review import review_records
 from ecglens.importing.wfdb_writer import write_record
 from ecglens.io.discovery import without_extension
 from ecglens.io.formats import is_no_recording, open_with_default_rate
 from ecglens.io.lead_selection import select_leads, standard_names
+from ecglens.io.leads import NoRecordingError
 from ecglens.io.wfdb.annotations import read_annotations
-
-LabelSource = Literal["table", "events", "comments", "annotations"]
 
 _SHORT_EVENT_S = 2  # Events that are typically shorter cannot fill a window, so segments are centred on them.
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_TABLE_SUFFIX = r"\.(csv|tsv|xlsx?)"
+# An event that ends later than this after its recording was not merely rounded up, but is in other units or times.
+_LATE_END_SHARE, _LATE_END_S = 0.05, 5
 
 
-@dataclass(frozen=True)
-class RecordingOptions:
-    """The options of `ecglens import` that apply to a folder of recordings."""
-
-    labels: Path | None = None
-    events: Path | None = None
-    label_title: str | None = None
-    rate_hz: float | None = None  # for files that state none
-    leads: tuple[str, ...] = ()
-    annotator: str = "atr"
-    prefer_rhythms: bool = False  # over the beats, where annotations have both
-    keep_files_without_events: bool = False
-
-
-def _tables_in_folder(index: FileIndex, stem_pattern: str) -> list[Path]:
-    """Return the tables with a matching name that lie highest in the folder. Sub-folders often repeat parts of them."""
-    tables = [path for path in index.files if re.fullmatch(stem_pattern + _TABLE_SUFFIX, path.name, re.IGNORECASE)]
-    top_depth = min((len(path.parts) for path in tables), default=0)
-    return [path for path in tables if len(path.parts) == top_depth]
-
-
-def _only_table(tables: list[Path], index: FileIndex, log: ImportLog) -> Path | None:
-    """Return the table if there is exactly one, and warn if there are several."""
-    if len(tables) > 1:
-        names = list_some(map(index.relative_name, tables), 5)
-        log.warnings.append(
-            f"None of the tables {names} was used. Choose one, or join them, and give it with --labels."
-        )
-    return tables[0] if len(tables) == 1 else None
-
-
-def _annotation_file(path: Path, options: RecordingOptions) -> Path:
-    return path.with_name(f"{path.stem}.{options.annotator}")
-
-
-def _collect_labels(
-    index: FileIndex, options: RecordingOptions, log: ImportLog
-) -> tuple[LabelSource, dict[Path, FileLabels], set[Path]]:
-    """Return where the labels come from, what is known about each file, and the tables that were read."""
-    found: dict[Path, FileLabels] = {}
-    labels_table = options.labels
-    if labels_table is None and options.events is None:
-        labels_table = _only_table(_tables_in_folder(index, r"(labels|reference(-v\d)?)"), index, log)
-    patients_table = _only_table(_tables_in_folder(index, "patients"), index, log)
-    has_record_labels = False
-    if labels_table is not None:
-        label_title = None if options.events else options.label_title
-        has_record_labels = read_labels_table(labels_table, index, found, log, label_title)
-    if options.events is not None:
-        read_events_table(options.events, index, found, log, options.label_title)
-    if patients_table is not None and not any(entry.patient for entry in found.values()):
-        patients: dict[Path, FileLabels] = {}
-        try:
-            read_labels_table(patients_table, index, patients, ImportLog())
-        except EcglensError as error:
-            log.warnings.append(f"{patients_table.name} was not used: {error}")
-            patients = {}
-        for path, entry in patients.items():
-            found.setdefault(path, FileLabels()).patient = entry.patient
-        if patients:
-            log.notes.append(f"The patients are from {index.relative_name(patients_table)}.")
-    tables = {path.resolve() for path in (labels_table, options.events, patients_table) if path is not None}
-
-    if options.events is not None:
-        if has_record_labels:
-            log.notes.append("The labels are from --events. Only patients and folds were taken from --labels.")
-        return "events", found, tables
-    if has_record_labels and labels_table is not None:
-        if options.labels is None:
-            log.notes.append(f"The labels are from {index.relative_name(labels_table)}.")
-        return "table", found, tables
-    headers = [path for path in index.files if path.suffix.lower() == ".hea"]
-    comments = {path: annotations.read_diagnosis_comment(path) for path in headers}
-    n_annotated = sum(_annotation_file(path, options).is_file() for path in headers)
-    if sum(map(bool, comments.values())) > n_annotated:
-        labels_of_comment = parse_label_cells(comments.values(), log)
-        for path, comment in comments.items():
-            found.setdefault(path, FileLabels()).labels = labels_of_comment[comment]
-        log.notes.append("The labels are from the `Dx:` comments of the headers.")
-        return "comments", found, tables
-    if n_annotated:
-        return "annotations", found, tables
-    if labels_table is not None:
-        raise EcglensError(f"{labels_table} has no column `label`. Name the label column with --label-column")
-    if log.warnings:
-        raise EcglensError(f"found no labels in {index.folder}. {' '.join(log.warnings)}")
-    raise EcglensError(
-        f"found no labels: {index.folder} has no WFDB records with .{options.annotator} files or `Dx:` comments. Give "
-        "a table with --labels or --events, or use --segments for a table of pre-cut segments"
-    )
-
-
-def _missing_label(path: Path, entry: FileLabels, source: LabelSource, options: RecordingOptions) -> str | None:
+def _missing_label(path: Path, found: FoundLabels, options: ImportOptions) -> str | None:
     """Return why a file has no label, or None if it has one."""
-    if source == "events":
-        if entry.events or options.keep_files_without_events:
+    facts = found.facts.get(path, Facts())
+    if found.source == "events":
+        if facts.events or options.background is not None:
             return None
         return "a file without events. Use --background to import such files too"
-    if source == "annotations":
-        is_annotated = path.suffix.lower() == ".hea" and _annotation_file(path, options).is_file()
+    if found.source == "annotations":
+        is_annotated = annotations.annotation_file(path, options.annotator)
         return None if is_annotated else f"a file without .{options.annotator} annotations"
-    return None if entry.labels else "a file without a label"
+    return None if facts.labels else "a file without a label"
 
 
 def _record_name(relative_path: str, taken: set[str]) -> str:
@@ -151,18 +70,18 @@ def _record_name(relative_path: str, taken: set[str]) -> str:
 
 
 def _convert_file(
-    path: Path, folder: Path, name: str, options: RecordingOptions, *, with_annotations: bool
+    path: Path, target: Path, options: ImportOptions, lead_numbers: dict[str, str], *, with_annotations: bool
 ) -> tuple[ImportedRecord, list[str]]:
-    """Write one file as the record `folder/name`, and return it with remarks for the summary."""
+    """Write one file as the record `target`, and return it with remarks for the summary."""
     with open_with_default_rate(path, options.rate_hz) as recording:
         leads, remarks = select_leads(recording.leads, options.leads, options.rate_hz)
         source = None
         if with_annotations:
             source = read_annotations(path.with_suffix(""), options.annotator, leads[0].rate_hz)
-        signal = write_record(folder / name, leads, standard_names([lead.name for lead in leads]))
-    record = ImportedRecord(name, signal)
+        signal = write_record(target, leads, standard_names([lead.name for lead in leads], lead_numbers))
+    record = ImportedRecord(target.name, signal)
     if source is not None:
-        record.episodes, record.beat_counts = annotations.copy_annotations(folder / name, record, source)
+        record.episodes, record.beat_counts = annotations.copy_annotations(target, record, source)
     if signal.has_gaps:
         remarks.append("samples are missing, and the study skips the segments that they fall in")
     if len(signal.leads) < len(leads):
@@ -170,7 +89,7 @@ def _convert_file(
     return record, [*recording.notes, *remarks]
 
 
-def _annotation_kind(records: list[ImportedRecord], options: RecordingOptions) -> LabelKind:
+def _annotation_kind(records: list[ImportedRecord], options: ImportOptions) -> LabelKind:
     """Classify beats where at least two beat classes occur in several records, and otherwise rhythms."""
     records_per_class = Counter(
         name
@@ -183,31 +102,47 @@ def _annotation_kind(records: list[ImportedRecord], options: RecordingOptions) -
     return "episodes" if options.prefer_rhythms or (n_beat_classes < 2 and has_rhythms) else "beats"
 
 
-def import_recordings(
-    source: Path, folder: Path, options: RecordingOptions, skip_folder: Callable[[Path], bool] = lambda folder: False
-) -> ImportedDataset:
-    """Convert the labelled recordings under `source` to a database in the empty `folder`."""
-    log, index = ImportLog(), FileIndex(source, skip_folder)
-    label_source, found, tables = _collect_labels(index, options, log)
-    records: list[ImportedRecord] = []
-    entries: list[FileLabels] = []
+def _log_failure(shown: str, error: Exception, log: ImportLog) -> None:
+    """Log a file that could not be converted. The stored reason ends before any detail, which may quote the file."""
+    reason = explain(error) or type(error).__name__
+    is_plain = isinstance(error, EcglensError) and reason.startswith(("it ", "its ", "the file ", "none of "))
+    stored_reason = re.split(r"[:(]|\. ", reason)[0].strip() if is_plain else "it is damaged, or cannot be read"
+    log.leave_out(shown, reason, "file" if isinstance(error, NoRecordingError) else "record", stored_reason)
+
+
+def _convert_files(
+    index: FileIndex, found: FoundLabels, folder: Path, options: ImportOptions, log: ImportLog
+) -> list[tuple[ImportedRecord, Facts]]:
+    """Write every labelled file as a record, and log why each other file was left out."""
+    files = [path for path in index.files if path.resolve() not in found.table_files]
+    reasons = {path: _missing_label(path, found, options) for path in files}
+    labelled_formats = {path.suffix.lower() for path in files if not reasons[path]}
+    converted: list[tuple[ImportedRecord, Facts]] = []
     taken_names: set[str] = set()
     imported_stems: set[Path] = set()
-    files = [path for path in index.files if path.resolve() not in tables]
+    lead_numbers: dict[str, str] = {}
     for path in tqdm(files, desc="Importing", unit="file", mininterval=1):
-        shown, entry = index.relative_name(path), found.get(path, FileLabels())
-        if reason := _missing_label(path, entry, label_source, options):
-            log.leave_out(shown, "not a recording" if is_no_recording(path) else reason)
+        shown, facts = index.relative_name(path), found.facts.get(path, Facts())
+        if reason := reasons[path]:
+            if is_no_recording(path):
+                log.leave_out(shown, "not a recording", "file")
+            elif path.suffix.lower() not in labelled_formats:
+                log.leave_out(shown, "a file of another type than the labelled ones", "file")
+            else:
+                log.leave_out(shown, reason, "record", reason.partition(". ")[0])
             continue
         name = _record_name(shown, taken_names)
         try:
-            record, remarks = _convert_file(path, folder, name, options, with_annotations=label_source == "annotations")
+            with_annotations = found.source == "annotations"
+            record, remarks = _convert_file(
+                path, folder / name, options, lead_numbers, with_annotations=with_annotations
+            )
         except Exception as error:  # One damaged file must not end the import, whatever its reader raises.
             if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in _DISK_FULL):
                 raise
             for suffix in (".hea", ".dat"):
                 (folder / f"{name}{suffix}").unlink(missing_ok=True)
-            log.leave_out(shown, explain(error) or type(error).__name__)
+            _log_failure(shown, error, log)
             continue
         if without_extension(path) in imported_stems:
             remarks.append("another file differs from it only in its extension, and both were imported")
@@ -215,28 +150,108 @@ def import_recordings(
             log.remark(f"{shown} is {name}", "renamed, since WFDB allows only letters, digits, - and _")
         for remark in remarks:
             log.remark(shown, remark)
-        record.source_stem = without_extension(path).as_posix()
-        record.patient, record.fold = entry.patient, entry.fold
-        record.labels = entry.labels if label_source in ("table", "comments") else ()
-        records.append(record)
-        entries.append(entry)
+        record.name, record.source_stem, record.source_format = (
+            name,
+            without_extension(path).as_posix(),
+            path.suffix.lower(),
+        )
+        record.patient, record.covariates = facts.patient, facts.covariates
+        record.labels = facts.labels if found.source == "records" else ()
+        converted.append((record, facts))
         taken_names.add(name.casefold())
         imported_stems.add(without_extension(path))
-    if not records:
+    return converted
+
+
+def _write_events(
+    converted: list[tuple[ImportedRecord, Facts]], folder: Path, plan: CohortPlan, log: ImportLog
+) -> ImportedDataset:
+    """Write the events as annotations, and return the data set of the records."""
+    events = [event for _, facts in converted for event in facts.events]
+    is_short = bool(events and np.median([event.end_s - event.start_s for event in events]) < _SHORT_EVENT_S)
+    rhythms = annotations.name_rhythms((event.label for event in events), plan.rhythm_of_label)
+    late = []
+    for record, facts in converted:
+        duration_s, last_end_s = record.signal.duration_s, max((event.end_s for event in facts.events), default=0)
+        if last_end_s > duration_s + max(_LATE_END_S, _LATE_END_SHARE * duration_s):
+            late.append(f"{record.name} ({last_end_s:,.0f} s of {duration_s:,.0f} s)")
+        record.episodes = annotations.write_events(
+            folder / record.name, record, facts.events, rhythms, log, mark_centres=is_short
+        )
+    if late:
+        log.warnings.append(
+            f"Events end far beyond their recording in {list_some(late, 5)}. Times must count seconds from the start "
+            "of the recording, and not samples, milliseconds or the time of day. Check the rate too."
+        )
+    records = [record for record, _ in converted]
+    return ImportedDataset("short_events" if is_short else "episodes", records, log, rhythm_of_label=rhythms)
+
+
+def _label_amounts(record: ImportedRecord, kind: LabelKind) -> dict[str, float]:
+    """Return how much a record has of each label: 1 of a whole record's, or else the beats or the seconds."""
+    amounts: dict[str, float] = dict.fromkeys(record.labels, 1)
+    if kind == "beats":
+        for name, symbols in annotations.AAMI_CLASSES.items():
+            amounts[name] = sum(record.beat_counts[symbol] for symbol in symbols)
+    else:
+        for start_s, end_s, label in record.episodes:
+            amounts[label] = amounts.get(label, 0) + end_s - start_s
+    return {label: amount for label, amount in amounts.items() if amount}
+
+
+def _settle_cohort(dataset: ImportedDataset, source_folds: list[str], plan: CohortPlan) -> None:
+    """Review the records, and then give each its pseudonym and its fold."""
+    records, log = dataset.records, dataset.log
+    members = [
+        Member(
+            name=record.name,
+            shown=record.name,
+            source=record.source_stem,
+            patient=record.patient,
+            fold=fold,
+            digest=record.signal.sha256,
+            is_flat=record.signal.is_flat,
+            amounts=_label_amounts(record, dataset.kind),
+        )
+        for record, fold in zip(records, usable_fold_names(source_folds, plan, log), strict=True)
+    ]
+    refuse_shared_patients(members)
+    review_records(records, [set(member.amounts) - {""} for member in members], log)
+    dataset.has_patients = any(record.patient for record in records)
+    for record in records:
+        if dataset.has_patients and not record.patient:
+            log.remark(record.name, "no patient is given, so the record counts as a patient of its own")
+    pseudonyms = assign_pseudonyms(members, group_members(members, log), plan)
+    dataset.folds = assign_folds(members, pseudonyms, plan, log)
+    for position, record in enumerate(records):
+        record.patient = pseudonyms[position]
+        record.fold = dataset.folds.numbers[position] if dataset.folds else None
+
+
+def import_recordings(
+    source: Path,
+    folder: Path,
+    options: ImportOptions,
+    plan: CohortPlan,
+    skip_folder: Callable[[Path], bool] = lambda folder: False,
+) -> ImportedDataset:
+    """Convert the labelled recordings under `source` to a database in the empty `folder`."""
+    log, index = ImportLog(), FileIndex(source, skip_folder)
+    found = find_labels(index, options, log)
+    converted = _convert_files(index, found, folder, options, log)
+    if not converted:
         raise EcglensError(f"no recording in {source} could be imported:{log.describe_left_out()}")
 
-    if label_source == "events":
-        events = [event for entry in entries for event in entry.events]
-        is_short = bool(events and np.median([event.end_s - event.start_s for event in events]) < _SHORT_EVENT_S)
-        rhythms = annotations.name_rhythms(event.label for event in events)
-        for record, entry in zip(records, entries, strict=True):
-            record.episodes = annotations.write_events(
-                folder / record.name, record, entry.events, rhythms, log, mark_centres=is_short
-            )
-        dataset = ImportedDataset("short_events" if is_short else "episodes", records, log, rhythm_of_label=rhythms)
-    elif label_source == "annotations":
+    records = [record for record, _ in converted]
+    if found.source == "events":
+        dataset = _write_events(converted, folder, plan, log)
+    elif found.source == "annotations":
         rhythms = {episode.label: episode.label for record in records for episode in record.episodes if episode.label}
-        dataset = ImportedDataset(_annotation_kind(records, options), records, log, rhythm_of_label=rhythms)
+        dataset = ImportedDataset(
+            _annotation_kind(records, options), records, log, has_own_annotations=True, rhythm_of_label=rhythms
+        )
     else:
         dataset = ImportedDataset("records", records, log)
-    return write_record_tables(dataset, folder)
+    _settle_cohort(dataset, [facts.fold for _, facts in converted], plan)
+    write_record_tables(dataset, options.covariates, folder)
+    return dataset

@@ -17,7 +17,7 @@ from ecglens.signals.resampling import fill_gaps
 from ecglens.signals.spans import runs_of
 
 _CHUNK_VALUES = 2**22  # bounds the memory that a long recording needs
-_MAX_BRIDGED_GAP_S = 0.1
+MAX_BRIDGED_GAP_S = 0.1
 _GAIN_PER_MV = 1000  # 16-bit samples then resolve 1 µV, up to ±32 mV.
 _MIN_16_BIT_PEAK_MV = 0.1  # A smaller signal probably has a wrong unit, and 1 µV would be too coarse for it.
 
@@ -31,7 +31,7 @@ def _read_chunks(leads: Sequence[Lead]) -> Iterator[np.ndarray]:
             samples = lead.read(start, min(start + step, n_samples)) * (millivolts_per_unit(lead) or 1)
             bridged = fill_gaps(samples)
             for gap_start, gap_stop in runs_of(~np.isfinite(samples)):
-                if gap_stop - gap_start > _MAX_BRIDGED_GAP_S * lead.rate_hz:
+                if gap_stop - gap_start > MAX_BRIDGED_GAP_S * lead.rate_hz:
                     bridged[gap_start:gap_stop] = np.nan
             columns.append(bridged)
         yield np.column_stack(columns)
@@ -48,11 +48,12 @@ def write_record(path: Path, leads: Sequence[Lead], names: Sequence[str]) -> Sto
     """Write leads of equal rate and length as the record `path`. A lead without any valid sample is left out."""
     fits_in_memory = leads[0].n_samples * len(leads) <= _CHUNK_VALUES
     cached = list(_read_chunks(leads)) if fits_in_memory else None
-    peaks, amplitudes = np.full(len(leads), np.nan), []
+    highest, lowest, amplitudes = np.full(len(leads), np.nan), np.full(len(leads), np.nan), []
     for chunk in cached or _read_chunks(leads):
-        peaks = np.fmax(peaks, np.fmax.reduce(np.abs(chunk), axis=0))
+        highest, lowest = np.fmax(highest, np.fmax.reduce(chunk)), np.fmin(lowest, np.fmin.reduce(chunk))
         valid = [column[np.isfinite(column)] for column in chunk.T]
         amplitudes += [np.ptp(np.percentile(column, [0.5, 99.5])) for column in valid if len(column)]
+    peaks = np.fmax(highest, -lowest)
     kept = np.flatnonzero(np.isfinite(peaks)).tolist()
     if not kept:
         raise EcglensError("it has no valid sample")
@@ -79,9 +80,10 @@ def write_record(path: Path, leads: Sequence[Lead], names: Sequence[str]) -> Sto
         leads=tuple(names[index] for index in kept),
         n_samples=leads[0].n_samples,
         has_known_unit=has_known_unit,
-        amplitude=float(np.median(amplitudes)),
+        amplitude=float(np.median([amplitude for amplitude in amplitudes if amplitude] or [0])),
         has_gaps=has_gaps,
         sha256=digest.hexdigest(),
+        flat_leads=tuple(names[index] for index in kept if highest[index] == lowest[index]),
     )
     scale = f"{np.format_float_positional(gain, trim='-')}/{'mV' if has_known_unit else 'NU'}"
     lines = [f"{path.name} {len(kept)} {np.format_float_positional(signal.rate_hz, trim='-')} {signal.n_samples}"]

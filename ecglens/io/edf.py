@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.text import decode
 from ecglens.io.leads import Lead, NoRecordingError, RawRecording, check_size, cut_short_note, with_gaps
 from ecglens.io.names import is_named_ecg
 
@@ -30,6 +31,7 @@ _SIGNAL_FIELD_BYTES = {
     "samples_per_record": 8,
 }
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\x14")  # onset, duration, texts
 _MAPPED_BYTES = 2**25  # The most that is memory-mapped at a time
 _ONSET_TOLERANCE = 0.001  # Record times are rounded, so they may be off by this fraction of a record.
 
@@ -235,3 +237,18 @@ def read_edf(path: Path) -> RawRecording:
     if not header.is_continuous and annotations and records.n_complete and record_s:
         leads = _insert_gaps(leads, _record_onsets_s(records, annotations), record_s)
     return RawRecording(leads, notes)
+
+
+def read_edf_annotations(path: Path) -> list[tuple[float, float, str]]:
+    """Return the start, duration and text of each annotation of an EDF+ file, in seconds from its first sample."""
+    header = _read_header(path)
+    records = _find_records(path, header)
+    annotations, first_onset_s = [], None
+    for signal in header.signals:
+        if signal.fields["label"] in _ANNOTATION_LABELS:
+            data = records.read_bytes(0, records.n_complete, signal.byte_range).tobytes()
+            for onset, duration, texts in _ANNOTATION_LIST.findall(data):
+                first_onset_s = float(onset) if first_onset_s is None else first_onset_s  # the first record's time
+                start_s, duration_s = float(onset) - first_onset_s, float(duration or 0)
+                annotations += [(start_s, duration_s, decode(text)) for text in texts.split(b"\x14") if text]
+    return annotations

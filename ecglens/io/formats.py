@@ -19,6 +19,7 @@ from ecglens.io.discovery import brainvision_header, files_in, wfdb_header
 from ecglens.io.edf import is_edf, read_edf
 from ecglens.io.fhir import is_fhir, read_fhir
 from ecglens.io.leads import MIN_SAMPLES, NoRecordingError, RawRecording, check_size
+from ecglens.io.tables.workbooks import PARQUET_SIGNATURE, XLS_SIGNATURE
 from ecglens.io.text.table import is_text, read_text
 from ecglens.io.unsupported import describe_unsupported
 from ecglens.io.wav import is_wav, read_wav
@@ -57,7 +58,7 @@ class Format(NamedTuple):
 
 
 def _is_workbook(file: InputFile) -> bool:
-    if file.head.startswith(sheets.XLS_SIGNATURE):
+    if file.head.startswith(XLS_SIGNATURE):
         return True
     return is_zip(file.head) and "xl/workbook.xml" in zip_names(file.path)
 
@@ -131,7 +132,7 @@ FORMATS = {
         lambda file: trees.read_tree(file.path, file.given_hz, file.stack, is_matlab=file.extension == ".mat"),
     ),
     "Parquet": Format(
-        lambda file: file.head.startswith(sheets.PARQUET_SIGNATURE),
+        lambda file: file.head.startswith(PARQUET_SIGNATURE),
         lambda file: sheets.read_parquet(file.path, file.given_hz, file.stack),
     ),
     "Excel": Format(_is_workbook, lambda file: sheets.read_workbook(file.path, file.given_hz, file.stack)),

@@ -43,17 +43,23 @@ def _standard_name(name: str) -> str | None:
     return None
 
 
-def standard_names(names: list[str]) -> list[str]:
-    """Return a distinct name for each lead. Free text could name the patient, so it becomes `ECG1`, `ECG2` etc."""
+def standard_names(names: list[str], numbered: dict[str, str] | None = None) -> list[str]:
+    """Return a distinct name for each lead. Free text could name the patient, so it becomes `ECG1`, `ECG2` etc.
+
+    `numbered` remembers what each free text became, so that a lead has one name in all files, whatever their order.
+    """
+    numbered = {} if numbered is None else numbered
     known = [_standard_name(name) for name in names]
     if known == [None]:
         return ["ECG"]
+    known = [standard or numbered.get(name.casefold()) for standard, name in zip(known, names, strict=True)]
     result: list[str] = []
-    for name in known:
-        if name is None or name in result:
-            numbered = (f"ECG{number}" for number in range(1, 2 * len(names) + 1))
-            name = next(candidate for candidate in numbered if candidate not in result and candidate not in known)
-        result.append(name)
+    for name, own in zip(names, known, strict=True):
+        if own is None or own in result:
+            candidates = (f"ECG{number}" for number in range(1, 2 * len(names) + 1))
+            own = next(candidate for candidate in candidates if candidate not in result and candidate not in known)
+            numbered.setdefault(name.casefold(), own)
+        result.append(own)
     return result
 
 

@@ -2,77 +2,37 @@
 
 import csv
 import re
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import ExitStack
-from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ecglens.core.errors import EcglensError
 from ecglens.io.archives import UnpackBudget, temporary_folder
 from ecglens.io.damage import report_damage
 from ecglens.io.leads import MAX_LEADS, MIN_SAMPLES, NoRecordingError, RawRecording
 from ecglens.io.names import is_named_ecg
+from ecglens.io.tables.workbooks import open_workbook
 from ecglens.io.text.rates import stated_rate_hz
 from ecglens.io.text.table import read_text
 
-XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-PARQUET_SIGNATURE = b"PAR1"
 _TEXT_BYTES_PER_BYTE = 4  # Numbers take more room as text, which should not count against the limit on unpacking.
-Rows = Iterable[Iterable[Any]]
 
 
 class _Sheet(NamedTuple):
     number: int  # counted from 1
     name: str
+    is_hidden: bool
     text_file: Path
     n_values: int
 
 
-def _cell_text(value: Any) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, datetime | time):
-        return value.isoformat(timespec="microseconds")
-    if isinstance(value, timedelta):
-        return repr(value.total_seconds())
-    return " ".join(str(value).split())
-
-
-def _xls_sheets(path: Path, stack: ExitStack) -> Iterator[tuple[str, Rows]]:
-    import xlrd
-
-    log = stack.enter_context((temporary_folder(stack) / "log").open("w"))  # xlrd would print to standard output.
-    book = xlrd.open_workbook(path, logfile=log)
-
-    def value_of(cell: Any) -> Any:
-        return xlrd.xldate_as_datetime(cell.value, book.datemode) if cell.ctype == xlrd.XL_CELL_DATE else cell.value
-
-    for sheet in book.sheets():
-        yield sheet.name, (map(value_of, row) for row in sheet.get_rows())
-
-
-def _sheets(path: Path, stack: ExitStack) -> Iterator[tuple[str, Rows]]:
-    """Yield the name and the rows of each sheet."""
-    stream = stack.enter_context(path.open("rb"))
-    if stream.read(len(XLS_SIGNATURE)) == XLS_SIGNATURE:
-        yield from _xls_sheets(path, stack)
-        return
-    import openpyxl
-
-    for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
-        sheet.reset_dimensions()  # Some programs write wrong dimensions.
-        yield sheet.title, sheet.iter_rows(values_only=True)
-
-
-def _write_sheet(rows: Rows, target: Path, budget: UnpackBudget) -> int:
+def _write_sheet(rows: Iterable[list[str]], target: Path, budget: UnpackBudget) -> int:
     """Write a sheet as tab-separated text, and return the number of cells that have a value."""
     n_values = 0
     with target.open("w", encoding="utf-8", newline="") as out:
         writer = csv.writer(out, delimiter="\t", lineterminator="\n")
         for row in rows:
-            cells = [_cell_text(value) for value in row]
+            cells = [" ".join(cell.split()) for cell in row]
             n_written = writer.writerow(cells)
             budget.spend(n_written / _TEXT_BYTES_PER_BYTE)
             n_values += sum(map(bool, cells))
@@ -82,28 +42,20 @@ def _write_sheet(rows: Rows, target: Path, budget: UnpackBudget) -> int:
 def _convert_workbook(path: Path, stack: ExitStack) -> list[_Sheet]:
     folder, budget = temporary_folder(stack), UnpackBudget(path)
     sheets = []
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            for number, (name, rows) in enumerate(_sheets(path, stack), 1):
-                text_file = folder / str(number)
-                sheets.append(_Sheet(number, name, text_file, _write_sheet(rows, text_file, budget)))
-    except (EcglensError, MemoryError):
-        raise
-    except Exception as error:  # The libraries raise many kinds of exception for a damaged file.
-        if "find workbook" in str(error):
-            raise NoRecordingError("it is an Office document, but not a workbook") from None
-        cause = "it has XML entities" if "Forbidden" in repr(error.__cause__ or error) else str(error)[:200]
-        raise EcglensError(f"it is a truncated or damaged workbook: {cause}") from None
+    with path.open("rb") as stream, open_workbook(stream) as worksheets:
+        for number, (name, is_hidden, rows) in enumerate(worksheets, 1):
+            text_file = folder / str(number)
+            sheets.append(_Sheet(number, name, is_hidden, text_file, _write_sheet(rows, text_file, budget)))
     return sheets
 
 
 def read_workbook(path: Path, given_hz: float | None, stack: ExitStack) -> RawRecording:
-    """Read the sheet that is named as an ECG, or else the fullest one. A small sheet beside it may state the rate."""
+    """Read the visible sheet that is named as an ECG, or else the fullest. A small sheet may state the rate."""
     sheets = _convert_workbook(path, stack)
     data_sheets = [sheet for sheet in sheets if sheet.n_values >= MIN_SAMPLES]
     if not data_sheets:
         raise NoRecordingError(f"no sheet of this workbook has {MIN_SAMPLES} values or more")
-    chosen = max(data_sheets, key=lambda sheet: (is_named_ecg(sheet.name), sheet.n_values))
+    chosen = max(data_sheets, key=lambda sheet: (not sheet.is_hidden, is_named_ecg(sheet.name), sheet.n_values))
     metadata = "\n".join(sheet.text_file.read_text("utf-8") for sheet in sheets if sheet not in data_sheets)
     recording = read_text(chosen.text_file, given_hz, stack, stated_rate_hz(metadata.splitlines()))
     if len(data_sheets) > 1:

@@ -1,7 +1,7 @@
 """Collect the variables of MATLAB, HDF5 and `.npz` files, which nest arrays in structs, cells and groups."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from ecglens.io.variables import Variable, VariablePath, recording_from_variable
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MAX_VARIABLES = 20_000
+_MAX_CELLS = 2**19  # A cell array of text may label each of many pre-cut segments.
 _MAX_DEPTH = 16
 _MAX_TEXT_CHARS = 2**16
 
@@ -118,13 +119,13 @@ class _Hdf5Walker:
                 yield Variable((*path, name), _CompoundField(dataset, name))
         elif dataset.dtype.kind != "O":
             yield Variable(path, dataset)
-        elif dataset.size <= _MAX_VARIABLES:
+        elif dataset.size <= _MAX_VARIABLES or h5py.check_string_dtype(dataset.dtype):
             yield from _walk_value(path, dataset[()])
 
     def _walk_matlab_cells(self, path: VariablePath, dataset: Any) -> Iterator[Variable]:
         import h5py
 
-        cells = [dataset.file[reference] for reference in dataset[()].ravel()[:_MAX_VARIABLES] if reference]
+        cells = [dataset.file[reference] for reference in dataset[()].ravel()[:_MAX_CELLS] if reference]
         texts = [text for cell in cells if isinstance(cell, h5py.Dataset) and (text := _matlab_text(cell)) is not None]
         if cells and len(texts) == len(cells):
             yield Variable(path, np.concatenate(texts))
@@ -133,8 +134,9 @@ class _Hdf5Walker:
             yield from self.walk(_cell_path(path, number), cell)
 
 
-def read_tree(path: Path, given_hz: float | None, stack: ExitStack, *, is_matlab: bool) -> RawRecording:
-    """Read a MATLAB file of any version, or an HDF5 file."""
+@contextmanager
+def open_variables(path: Path, stack: ExitStack, *, is_matlab: bool) -> Iterator[list[Variable]]:
+    """Yield the variables of a MATLAB or HDF5 file, and name any damage that reading them finds."""
     import h5py
     from scipy.io import loadmat
 
@@ -143,12 +145,18 @@ def read_tree(path: Path, given_hz: float | None, stack: ExitStack, *, is_matlab
             variables = list(_Hdf5Walker(path).walk((), stack.enter_context(h5py.File(path))))
         else:
             variables = list(_walk_value((), loadmat(path, simplify_cells=True)))
-        return recording_from_variables(variables, given_hz, use_full_names=is_matlab)
+        yield variables
     except (EcglensError, MemoryError):
         raise
     except Exception as error:  # The libraries raise many kinds of exception for a damaged file.
         format_name = "MATLAB" if is_matlab else "HDF5"
         raise EcglensError(f"it is truncated, or is not a valid {format_name} file: {error}") from None
+
+
+def read_tree(path: Path, given_hz: float | None, stack: ExitStack, *, is_matlab: bool) -> RawRecording:
+    """Read a recording from a MATLAB or HDF5 file."""
+    with open_variables(path, stack, is_matlab=is_matlab) as variables:
+        return recording_from_variables(variables, given_hz, use_full_names=is_matlab)
 
 
 def read_npz(path: Path, given_hz: float | None, stack: ExitStack) -> RawRecording:

@@ -66,8 +66,8 @@ def test_a_short_record_is_kept_and_a_rare_label_is_reported(project):
     study, segments, signals = study_of(project, result)
     assert signals.shape == (20, 2, 1000)
     assert "r0" in set(segments["record"])
-    assert study["evaluate"] == {"headline": "selected/cubic_svm", "positive": "AF", "unit": "record"}
-    assert study["split"] == {"protocols": ["patient"], "folds": 5}
+    assert study["evaluate"].items() >= {"positive": "AF", "unit": "record"}.items()
+    assert study["split"] == {"protocols": ["patient"], "given_folds": True}
     for text in ("needs 2 patients: rare", "padded with its last value (1): r0", "each record counts as a patient"):
         assert text in result.stdout
 
@@ -88,7 +88,7 @@ def test_mixed_rates_and_leads_are_reported_and_all_records_are_used(project):
     result = import_table(project, "--labels", "record,label", ["r0,A", "r1,B", "r2,A", "r3,B"], "--rate", 500)
 
     study, segments, _ = study_of(project, result)
-    assert len(segments) == study["split"]["folds"] == 4
+    assert len(segments) == len({entry.fold for entry in find_records(project / "data" / "raw", ["mine"])}) == 4
     assert study["segment"]["leads"] == ["MLII", "ECG"]
     for text in ("250 Hz in 2; 500 Hz in 2", "No lead is in every record", "only 4 patients"):
         assert text in result.stdout

@@ -5,9 +5,11 @@ import pytest
 
 from ecglens.core.errors import EcglensError
 from ecglens.importing.dataset import ImportLog
+from ecglens.importing.event_tables import read_events_table
 from ecglens.importing.file_index import FileIndex
 from ecglens.importing.label_names import parse_label_cells
-from ecglens.importing.label_tables import read_events_table, read_labels_table
+from ecglens.importing.label_tables import read_labels_table
+from ecglens.importing.options import ImportOptions
 
 LABELS = {"a01.edf": ("AF", "PVC"), "site 2/007.csv.gz": ("Normal",), "müller.hea": ("AF",)}
 
@@ -24,7 +26,7 @@ def read(index, content, reader=read_labels_table, **options):
     path, found, log = index.folder.parent / "table", {}, ImportLog()
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    reader(path, index, found, log, **options)
+    reader(path, index, found, ImportOptions(**options), log)
     return {index.relative_name(file): entry for file, entry in found.items()}, log
 
 
@@ -165,11 +167,19 @@ def test_abbreviated_patient_titles_are_recognised(index, title):
     assert found["a01.edf"].patient == "p1"
 
 
-def test_unread_sheets_and_label_columns_are_warned_of(index):
+def test_one_of_two_visible_sheets_must_be_named_and_a_hidden_one_is_passed_over(index):
     with (index.folder.parent / "table").open("wb") as stream, pd.ExcelWriter(stream, engine="openpyxl") as book:
-        for record in ("a01", "müller"):
-            table = pd.DataFrame({"record": [record], "diagnosis": ["AF"], "diagnosis 2": ["PVC"]})
-            table.to_excel(book, sheet_name=record, index=False)
-    warnings = " ".join(read(index, None)[1].warnings)
-    assert "2 sheets with the same header" in warnings
-    assert "were not used: diagnosis 2" in warnings
+        for sheet in ("hidden", "draft", "final"):
+            pd.DataFrame({"record": ["a01"], "diagnosis": [sheet]}).to_excel(book, sheet_name=sheet, index=False)
+        book.sheets["hidden"].sheet_state = "hidden"
+    with pytest.raises(EcglensError, match=r"sheets 'draft' and 'final'.*--sheet"):
+        read(index, None)
+    found, log = read(index, None, sheet="Final")
+    assert found["a01.edf"].labels == ("final",)
+    assert log.sources == ["table (sheet 'final'): records from 'record'; labels from 'diagnosis'."]
+
+
+def test_unused_columns_are_named_and_a_rival_label_column_is_warned_of(index):
+    _, log = read(index, "record,diagnosis,diagnosis 2,age\na01,AF,PVC,70\n")
+    assert log.sources[0].endswith("Not used: 'diagnosis 2', 'age'.")
+    assert "were not used: 'diagnosis 2'" in log.warnings[0]

@@ -8,6 +8,8 @@ import pytest
 import wfdb
 
 from ecglens.core.errors import EcglensError
+from ecglens.importing.dataset import CohortPlan
+from ecglens.importing.options import ImportOptions
 from ecglens.importing.precut import import_segments
 
 SIGNALS = np.random.default_rng(0).normal(size=(30, 40)).round(4)
@@ -19,8 +21,8 @@ TITLED = pd.DataFrame(SIGNALS, columns=[f"t{number}" for number in range(40)]).a
 def read_back(path, rate_hz=125, **options):
     """Return the data set, the segments in their original order, and the table with their labels and patients."""
     folder = path.parent / "db"
-    folder.mkdir()
-    dataset = import_segments(path, folder, rate_hz, **options)
+    folder.mkdir(exist_ok=True)
+    dataset = import_segments(path, folder, ImportOptions(rate_hz=rate_hz, **options), CohortPlan())
     table = pd.read_csv(folder / "segments.csv")
     for name in ("labels.csv", "patients.csv"):
         table = table.merge(pd.read_csv(folder / name, dtype=str), how="left")
@@ -116,8 +118,10 @@ def test_whole_number_samples_are_not_taken_for_labels(tmp_path, is_label_first)
     assert table["label"].tolist() == LABELS.astype(str).tolist()
 
 
-def test_an_unread_sheet_is_reported(tmp_path):
+def test_one_of_two_sheets_must_be_named(tmp_path):
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         TITLED[:20].to_excel(book, sheet_name="train")
         TITLED[20:].to_excel(book, sheet_name="test")
-    assert "sheet 2: only the largest sheet" in read_back(tmp_path / "a.xlsx")[0].log.describe_left_out()
+    with pytest.raises(EcglensError, match=r"'train' and 'test'.*--sheet"):
+        read_back(tmp_path / "a.xlsx")
+    np.testing.assert_allclose(read_back(tmp_path / "a.xlsx", sheet="test")[1][:, 0], SIGNALS[20:], atol=1e-6)

@@ -10,7 +10,9 @@ from ecglens.core.errors import EcglensError
 from ecglens.datasets.listing import find_records
 from ecglens.datasets.simulate import simulate_patient, write_record
 from ecglens.importing import wfdb_writer
-from ecglens.importing.recordings import RecordingOptions, import_recordings
+from ecglens.importing.dataset import CohortPlan
+from ecglens.importing.options import ImportOptions
+from ecglens.importing.recordings import import_recordings
 from ecglens.io.lead_selection import millivolts_per_unit, standard_names
 from ecglens.io.leads import array_lead
 from ecglens.io.wfdb.annotations import read_annotations
@@ -34,7 +36,7 @@ def convert(source, table=None, kind="labels", **options):
     if table is not None:
         options[kind] = source.parent / "table.csv"
         options[kind].write_text(table, "utf-8")
-    return import_recordings(source, folder, RecordingOptions(**options)), folder
+    return import_recordings(source, folder, ImportOptions(**options), CohortPlan()), folder
 
 
 def write_csv(path, number, seconds=12):

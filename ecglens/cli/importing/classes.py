@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.labels import NO_LABELS
 from ecglens.importing.annotations import AAMI_CLASSES, UNLABELLED
 from ecglens.importing.dataset import Episode, ImportedDataset, ImportedRecord, list_some
 
@@ -35,6 +36,7 @@ class LabelCount:
     n_records: int = 0
     n_segments: int = 0
     patients: set[str] = field(default_factory=set)
+    folds: set[int | None] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,12 @@ class ClassChoice:
     def names(self) -> list[str]:
         """Return the names of the classes."""
         return [rule["name"] for rule in self.rules]
+
+    @property
+    def unused_labels(self) -> list[str]:
+        """Return the labels that belong to no class."""
+        used = {str(label) for rule in self.rules for key in ("labels", "rhythms") for label in rule.get(key, [])}
+        return [label for label in self.counts if label not in used and label not in self.names]
 
 
 def _n_whole_windows(episode: Episode, window_s: float) -> int:
@@ -115,7 +123,7 @@ def _segments_by_label(record: ImportedRecord, dataset: ImportedDataset, window_
             yield event.label, int(window_s / 2 <= centre_s <= record.signal.duration_s - window_s / 2)
     else:
         n_windows = max(1, math.floor(record.signal.duration_s / window_s + 1e-6))
-        yield from ((label, n_windows) for label in record.labels)
+        yield from ((label, n_windows) for label in record.labels if label != NO_LABELS)
 
 
 def _count_labels(dataset: ImportedDataset, window_s: float) -> dict[str, LabelCount]:
@@ -130,6 +138,7 @@ def _count_labels(dataset: ImportedDataset, window_s: float) -> dict[str, LabelC
             count.n_segments += n
             if n:
                 count.patients.add(record.patient)
+                count.folds.add(record.fold)
     by_records = dataset.kind == "records"
     return dict(sorted(counts.items(), key=lambda item: -(item[1].n_records if by_records else item[1].n_segments)))
 
@@ -145,7 +154,7 @@ def _scorable_labels(
     segment_minimums = {"records": [1], "segments": [_MIN_SEGMENTS]}.get(
         dataset.kind, [_ENOUGH_SEGMENTS, _MIN_SEGMENTS]
     )
-    if dataset.kind != "segments" or dataset.has_patients:
+    if dataset.can_split_patients:
         for min_patients, min_segments in product(patient_minimums, segment_minimums):  # the strictest first
             labels = [
                 label
@@ -185,7 +194,10 @@ def _settle_background(
     own = counts.get(background, LabelCount())
     n_records = sum(any(e.label in ("", background) for e in record.episodes) for record in dataset.records)
     counts[background] = LabelCount(
-        n_records, own.n_segments + unlabelled.n_segments, own.patients | unlabelled.patients
+        n_records,
+        own.n_segments + unlabelled.n_segments,
+        own.patients | unlabelled.patients,
+        own.folds | unlabelled.folds,
     )
     return dict(sorted(counts.items(), key=lambda item: -item[1].n_segments)), background
 
@@ -201,6 +213,19 @@ def _class_rule(label: str, dataset: ImportedDataset, background: str | None) ->
     return {"name": label, "rhythms": rhythms}
 
 
+def has_several_labels(dataset: ImportedDataset) -> bool:
+    """Return whether a record may have any number of labels: several, or none because nothing was found."""
+    return any(len(record.labels) > 1 or NO_LABELS in record.labels for record in dataset.records)
+
+
+def classes_of_study(dataset: ImportedDataset, segment: dict[str, Any]) -> ClassChoice:
+    """Count the labels in the segments of a study that exists, whose entry in the section `segment` is given."""
+    is_precut = dataset.kind == "segments"
+    window_s = _window_s(dataset) if is_precut else segment["length"] / segment["rate"]
+    counts = {label: count for label, count in _count_labels(dataset, window_s).items() if label}
+    return ClassChoice(segment["classes"], counts, window_s, bool(segment.get("multi_label")), is_patient_wise=True)
+
+
 def choose_classes(dataset: ImportedDataset, background: str | None = None) -> ClassChoice:
     """Make a class of every label that has enough data to be scored, and log what that leaves out.
 
@@ -208,8 +233,8 @@ def choose_classes(dataset: ImportedDataset, background: str | None = None) -> C
     """
     log, window_s = dataset.log, _window_s(dataset)
     counts, background = _settle_background(dataset, _count_labels(dataset, window_s), background)
-    n_with_several = sum(len(record.labels) > 1 for record in dataset.records)
-    labels, is_patient_wise, needs = _scorable_labels(dataset, counts, n_with_several > 0)
+    is_multi_label = has_several_labels(dataset)
+    labels, is_patient_wise, needs = _scorable_labels(dataset, counts, is_multi_label)
     if len(labels) < 2:
         found = [f"{label} (patients: {len(n.patients)}, segments: {n.n_segments})" for label, n in counts.items()]
         raise EcglensError(
@@ -219,13 +244,12 @@ def choose_classes(dataset: ImportedDataset, background: str | None = None) -> C
 
     if rare := [label for label in counts if label not in labels]:
         log.warnings.append(f"Labels too rare to score, since a class needs {needs}: {list_some(rare, 20)}.")
-    if dataset.kind == "records" and not n_with_several:
-        for record in dataset.records:
-            if record.labels[0] in rare:
-                log.remark(record.name, "imported, but not in the study, since its label is too rare")
+    n_without_finding = sum(dataset.size_of(record) for record in dataset.records if NO_LABELS in record.labels)
+    if n_without_finding:
+        log.notes.append(f"{n_without_finding:,} {dataset.unit}s have no finding. The study keeps them, in no class.")
     if not is_patient_wise:
         has_no_patients = dataset.kind == "segments" and not dataset.has_patients
-        cause = "There is no `patient` column" if has_no_patients else "Fewer than two labels occur in several patients"
+        cause = "There is no `patient` column" if has_no_patients else "The labels cannot be split between patients"
         log.warnings.append(
             f"{cause}, so the study has only the `random` protocol. Its scores are intra-patient, and overstate how "
             "well a model does on new patients."
@@ -233,4 +257,4 @@ def choose_classes(dataset: ImportedDataset, background: str | None = None) -> C
     # Numbers sort by value, so that the classes 0, 1, 2 are also the columns 0, 1, 2 of a model's output.
     labels.sort(key=lambda label: (int(label) if label.isdecimal() else math.inf, label))
     rules = [_class_rule(label, dataset, background) for label in labels]
-    return ClassChoice(rules, counts, window_s, n_with_several > 0, is_patient_wise)
+    return ClassChoice(rules, counts, window_s, is_multi_label, is_patient_wise)

@@ -1,20 +1,26 @@
 """Design the study for an imported data set, as entries for the sections of `params.yaml`."""
 
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecglens.cli.importing.classes import ClassChoice
-from ecglens.importing.dataset import ImportedDataset
+from ecglens.core.errors import EcglensError
+from ecglens.datasets.listing import list_database, select_entries
+from ecglens.features.shipped import SHIPPED_PIN
+from ecglens.importing.dataset import ImportedDataset, ImportLog
+from ecglens.importing.review import ECG_AMPLITUDE_MV
 from ecglens.io.lead_selection import STANDARD_LEADS
 from ecglens.models.default_recipe import NEIGHBOUR_DESCRIPTORS, default_sections
+from ecglens.models.networks.seen_records import is_seen
 
 _N_FOLDS = 5
+_FEWEST_VALIDATION_FOLDS = 3
 _WINDOW_RATE_HZ, _BEAT_RATE_HZ = 100, 125
 _MAX_CHANNELS = 12
 _PREFERRED_LEADS = ("II", "MLII", *STANDARD_LEADS)  # Lead II shows the P wave and the QRS complex best.
-_ECG_AMPLITUDE_MV = (0.02, 50)  # A signal of unknown unit whose amplitude is outside this range is not in mV.
 _MEDIAN_AMPLITUDE_MV = (0.1, 4)  # The median record of a data set in mV. A standardised ECG spans more.
 _MAX_SEGMENTS = 15_000  # of recordings, beyond which more segments of the same patients cost time and add little
 _MIN_SEGMENTS_PER_RECORD = 3  # that sampling leaves room for, where the labels belong to records
@@ -57,7 +63,7 @@ def _lead_parameters(dataset: ImportedDataset) -> dict[str, list[str]]:
 
 def _is_in_millivolts(dataset: ImportedDataset) -> bool:
     """Return whether amplitudes can be compared between records, and read on a fixed scale in mV."""
-    low_mv, high_mv = _ECG_AMPLITUDE_MV
+    low_mv, high_mv = ECG_AMPLITUDE_MV
     signals = [record.signal for record in dataset.records if record.signal.amplitude > 0]
     median = np.median([signal.amplitude for signal in signals]) if signals else 0
     if not _MEDIAN_AMPLITUDE_MV[0] <= median <= _MEDIAN_AMPLITUDE_MV[1]:
@@ -105,40 +111,65 @@ def _segment_section(name: str, dataset: ImportedDataset, choice: ClassChoice) -
     return section
 
 
+def _can_score_on_folds(dataset: ImportedDataset, choice: ClassChoice) -> bool:
+    """Return whether two classes occur in several of the database's folds, or one in and outside its test set."""
+    if dataset.folds is None:
+        return False
+    shared = [choice.counts[name].folds for name in choice.names if len(choice.counts[name].folds) > 1]
+    if dataset.folds.test_fold is None:
+        return len(shared) >= 2
+    return any(dataset.folds.test_fold in folds for folds in shared)
+
+
 def _split_section(dataset: ImportedDataset, choice: ClassChoice) -> dict[str, Any]:
-    """Use the table's folds if they can score at least two classes, and otherwise let the study make its own."""
-    log = dataset.log
-    if not choice.is_patient_wise:
-        return {"protocols": ["random"], "folds": _N_FOLDS}
-    if not dataset.has_patients:
+    """Use the database's folds if they can score the classes, and otherwise let the study make its own."""
+    log, folds = dataset.log, dataset.folds
+    if choice.is_patient_wise and not dataset.has_patients:
         log.warnings.append(
             "There is no `patient` column, so each record counts as a patient. If someone has several records, the "
             "scores are too optimistic."
         )
+    protocols = ["patient"] if choice.is_patient_wise else ["random"]
     # Where the label belongs to the record, shuffling its windows would only test whether a model knows the record.
-    protocols = ["patient"] if dataset.kind == "records" else ["random", "patient"]
-    patients = set().union(*(choice.counts[name].patients for name in choice.names))
-    if dataset.has_folds:
-        folds = {int(record.fold) for record in dataset.records if record.patient in patients}
-        folds_of_class = [
-            {record.fold for record in dataset.records if record.patient in choice.counts[name].patients}
-            for name in choice.names
-        ]
-        if sum(len(own) > 1 for own in folds_of_class) >= 2:
-            if dataset.test_fold in folds:
-                log.notes.append("The study uses the table's folds, and tests only the fold `test`.")
-                return {"protocols": ["patient"], "given_folds": True, "test_folds": [dataset.test_fold]}
-            log.notes.append(f"The study uses the table's {len(folds)} folds.")
-            return {"protocols": ["patient"], "given_folds": True}
-        log.warnings.append("Fewer than two classes occur in several of the table's folds, so the study makes its own.")
-    if len(patients) < _N_FOLDS:
-        log.warnings.append(f"With only {len(patients)} patients, the study has {len(patients)} folds, not {_N_FOLDS}.")
-    return {"protocols": protocols, "folds": min(_N_FOLDS, len(patients))}
+    may_shuffle = choice.is_patient_wise and dataset.kind != "records" and not dataset.has_copies
+    own_protocols = ["random", "patient"] if may_shuffle else protocols
+    n_patients = len(set().union(*(choice.counts[name].patients for name in choice.names)))
+    if folds is None or not _can_score_on_folds(dataset, choice):
+        if folds is not None and folds.test_fold is not None:
+            raise EcglensError(
+                "no class occurs both in the test set and outside it, so nothing could be scored. Choose a larger "
+                "test set, or none"
+            )
+        if folds is not None and folds.source == "table":
+            log.warnings.append(
+                "Fewer than two classes occur in several of the table's folds, so the study makes its own."
+            )
+        return {"protocols": own_protocols, "folds": min(_N_FOLDS, n_patients) if choice.is_patient_wise else _N_FOLDS}
+
+    n_folds = len(set().union(*(choice.counts[name].folds for name in choice.names)))
+    if folds.test_fold is not None:
+        n_tested = sum(dataset.size_of(record) for record in dataset.records if record.fold == folds.test_fold)
+        log.notes.append(
+            f"The test set has {n_tested:,} {dataset.unit}s. Only it is tested, and no model trains on it."
+        )
+        if folds.source == "import" and n_folds > _FEWEST_VALIDATION_FOLDS:
+            log.notes.append("Tune by the `validation` scores, which are cross-validated outside the test set.")
+            protocols.append("validation")
+        return {"protocols": protocols, "given_folds": True, "test_folds": [folds.test_fold]}
+    if folds.source == "table":
+        log.notes.append(f"The study uses the table's {n_folds} folds.")
+        return {"protocols": protocols, "given_folds": True}
+    if n_patients < _N_FOLDS and choice.is_patient_wise:
+        log.warnings.append(f"With only {n_patients} patients, the study has {n_folds} folds, not {_N_FOLDS}.")
+    log.notes.append(
+        f"The {n_folds} folds are stored with the data. To change them, replace `given_folds` by `folds: N`."
+    )
+    return {"protocols": own_protocols, "given_folds": True}
 
 
-def _evaluate_section(dataset: ImportedDataset, choice: ClassChoice, headline: str) -> dict[str, Any]:
+def _evaluate_section(dataset: ImportedDataset, choice: ClassChoice) -> dict[str, Any]:
     """Of two classes, the rarer one is the positive class, unless its name means "nothing found"."""
-    section = {"headline": headline}
+    section = {}
     if len(choice.names) == 2 and not choice.is_multi_label:
         common, rare = (label for label in choice.counts if label in choice.names)
         negative_labels = _NEGATIVE_LABELS | {"other", "unlabelled"}
@@ -159,8 +190,25 @@ def _n_rows(dataset: ImportedDataset, choice: ClassChoice, per_class: int | None
     return n_rows
 
 
-def design_study(name: str, dataset: ImportedDataset, choice: ClassChoice) -> dict[str, dict[str, Any]]:
-    """Return the study's entry for each section of `params.yaml`, and log the decisions that a user should know."""
+def record_seen_by_network(folder: Path) -> str | None:
+    """Return the name of a record of the database in `folder` that the ECG network was trained on, if there is one."""
+    entries = select_entries(list_database(folder, hashed=False), folder.parent, [folder.name])
+    return next((entry.name for entry in entries if is_seen(entry)), None)
+
+
+def _may_use_network(folder: Path, log: ImportLog) -> bool:
+    if not SHIPPED_PIN.is_file():
+        return False
+    if seen := record_seen_by_network(folder):
+        log.notes.append(
+            f"The study leaves out the pretrained ECG network. It was trained on PTB-XL, and {seen} is one of those "
+            "records, so scores with it would be too high."
+        )
+    return seen is None
+
+
+def design_study(name: str, dataset: ImportedDataset, choice: ClassChoice, folder: Path) -> dict[str, dict[str, Any]]:
+    """Return the entry for each section of `params.yaml` of the database in `folder`, and log what was decided."""
     segment = _segment_section(name, dataset, choice)
     split = _split_section(dataset, choice)
     in_millivolts = _is_in_millivolts(dataset)
@@ -175,7 +223,8 @@ def design_study(name: str, dataset: ImportedDataset, choice: ClassChoice) -> di
         in_millivolts=in_millivolts,
         multi_label=choice.is_multi_label,
         annotated_beats=dataset.kind == "beats",
+        ecg_network=_may_use_network(folder, dataset.log),
     )
     dataset.log.notes.append(f"The study classifies segments of {choice.window_s:.3g} s with the model {headline}.")
-    evaluate = _evaluate_section(dataset, choice, headline)
+    evaluate = model_sections["evaluate"] | _evaluate_section(dataset, choice)
     return {"segment": segment, "split": split, **model_sections, "evaluate": evaluate}

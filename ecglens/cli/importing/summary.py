@@ -38,12 +38,14 @@ def _overview(dataset: ImportedDataset) -> list[str]:
     facts["Leads"] = _with_counts(", ".join(signal.leads) for signal in signals)
     facts["Rates"] = _with_counts(f"{round(signal.rate_hz, 1):g} Hz" for signal in signals)
     facts["Units"] = _with_counts("mV" if signal.has_known_unit else "not stated" for signal in signals)
-    return [f"  {title:<9} {value}" for title, value in facts.items()]
+    if dataset.covariates:
+        facts["Covariates"] = ", ".join(f"{name} ({kind})" for name, kind in dataset.covariates.items())
+    return [f"  {title:<10} {value}" for title, value in facts.items()]
 
 
 def _label_table(dataset: ImportedDataset, choice: ClassChoice, *, in_full: bool) -> list[str]:
-    rare = [label for label in choice.counts if label not in choice.names]
-    common = [label for label in choice.counts if label in choice.names]
+    rare = choice.unused_labels
+    common = [label for label in choice.counts if label not in rare]
     shown = common + (rare if in_full else rare[:_MAX_RARE_LABELS])
     width = max(len(label) for label in ["Label", *shown])
     columns = {
@@ -58,9 +60,9 @@ def _label_table(dataset: ImportedDataset, choice: ClassChoice, *, in_full: bool
     lines = [f"  {'Label':<{width}}" + "".join(f"{title:>10}" for title in columns)]
     for row, label in enumerate(shown):
         numbers = "".join(f"{values[row]:>10,}" for values in columns.values())
-        lines.append(f"  {label:<{width}}{numbers}" + ("  too rare to score" if label in rare else ""))
+        lines.append(f"  {label:<{width}}{numbers}" + ("  not in the study" if label in rare else ""))
     if len(shown) < len(choice.counts):
-        lines.append(f"  and {len(choice.counts) - len(shown):,} more rare labels")
+        lines.append(f"  and {len(choice.counts) - len(shown):,} more labels that are not in the study")
     return lines
 
 
@@ -71,18 +73,31 @@ def _grouped(items_by_reason: dict[str, dict[str, None]], limit: int | None) -> 
     ]
 
 
-def format_summary(name: str, dataset: ImportedDataset, choice: ClassChoice, *, in_full: bool) -> str:
-    """Describe the import. Unless `in_full` is set, long lists are cut short."""
+def _change_lines(changes: dict[str, list[str]], limit: int | None) -> list[str]:
+    return [
+        f"  {len(names):,} {change}" + (f": {list_some(names, limit)}" if names else "")
+        for change, names in changes.items()
+    ]
+
+
+def format_summary(
+    name: str, dataset: ImportedDataset, choice: ClassChoice, changes: dict[str, list[str]] | None, *, in_full: bool
+) -> str:
+    """Describe the import, with the `changes` of an update. Unless `in_full` is set, long lists are cut short."""
     log, limit = dataset.log, None if in_full else _MAX_LEFT_OUT
-    remarks = _grouped(log.remarks, None if in_full else _MAX_NAMES_PER_REMARK)
+    names_limit = None if in_full else _MAX_NAMES_PER_REMARK
+    sources = log.sources[: None if in_full else _MAX_REMARKS]
+    remarks = _grouped(log.remarks, names_limit)
     if not in_full and len(remarks) > _MAX_REMARKS:
         remarks[_MAX_REMARKS:] = [f"  and {len(remarks) - _MAX_REMARKS:,} more"]
     notes = [*(f"  {note}" for note in log.notes), *remarks]
     sections = [
         [f"Imported into data/raw/{name}:", *_overview(dataset)],
         _label_table(dataset, choice, in_full=in_full),
+        ["Read from:", *(f"  {source}" for source in sources)],
+        [] if changes is None else ["Compared with the last import:", *_change_lines(changes, names_limit)],
         ["Left out:", *_grouped(log.left_out, limit)] if log.left_out else ["Nothing was left out."],
         ["Notes:", *notes] if notes else [],
-        [f"Warning: {warning}" for warning in log.warnings],
+        [f"Warning: {warning}" for warning in dict.fromkeys(log.warnings)],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
