@@ -15,6 +15,7 @@ from ecglens.core.import_paths import import_path_fault, own_code_digest, warn_o
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.core.saved import save_model
 from ecglens.core.targets import Targets, targets_of
+from ecglens.evaluation.card.model_card import write_model_card
 from ecglens.features.stored import stored_backbone_weights
 from ecglens.models.inference.training_data import describe_training_data
 from ecglens.models.networks.folds import FoldResult, train_study
@@ -85,13 +86,17 @@ def _model_card(
     return card
 
 
-def _learned_rows(study: str, table: pd.DataFrame, final_fit: Fit, settings: FitParams) -> pd.DataFrame:
-    """Return the rows of the study's own records that the saved model's weights are trained on."""
+def _learned_rows(table: pd.DataFrame, final_fit: Fit, settings: FitParams) -> pd.DataFrame:
+    """Return the rows that the saved model's weights are trained on."""
     learned = table.iloc[final_fit.train]
     if settings.validation_folds:
-        learned = learned[~learned["given_fold"].isin(settings.validation_folds)]
-    own_records = common.segment_table(study)[["database", "record"]].drop_duplicates()
-    return learned[learned["view"] == 0].merge(own_records)
+        return learned[~learned["given_fold"].isin(settings.validation_folds)]
+    return learned
+
+
+def _own_rows(study: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows that are plain segments of the study's own records, and not copies or what `mix` has added."""
+    return rows[rows["view"] == 0].merge(common.segment_table(study)[["database", "record"]].drop_duplicates())
 
 
 def main(study: str) -> None:
@@ -109,7 +114,8 @@ def main(study: str) -> None:
     _check_params(params, table, recipe["classes"], name)
     plan = params.plan(targets_of(recipe), scoring.get("positive"), name)
     masks = lead_masks(params, recipe["segment"].get("channels", []), name)
-    rows = Rows.from_table(table, params, plan, scoring.get("unit", "segment"), masks)
+    unit = scoring.get("unit", "segment")
+    rows = Rows.from_table(table, params, plan, unit, masks)
 
     inputs = [common.data(kind, study) for kind in {"segments", "splits", params.reads}]
     settings = [
@@ -126,6 +132,7 @@ def main(study: str) -> None:
         staged(Path("models", study), folder=True) as model_folder,
         staged(Path("plots", study, "learning.csv")) as curves_path,
     ):
+        learned = _learned_rows(table, folds[-1], params.fit_of(headline, name))
         predictions: list[pd.DataFrame] = []
         curves = []
         for trained in train_study(arrays, rows, folds, params, headline, seed, name, resume):
@@ -134,10 +141,11 @@ def main(study: str) -> None:
                 curves.append(curve_table(trained.result["curves"], trained.fold.protocol, trained.model))
             if weights := unpack_weights(trained.result):
                 card = _model_card(trained, recipe, params, arrays, segment_arrays) | plan.to_card()
-                learned = _learned_rows(study, table, folds[-1], params.fit_of(headline, name))
-                card |= describe_training_data(learned, recipe, common.RAW)
+                card |= describe_training_data(_own_rows(study, learned), recipe, common.RAW)
                 save_model(model_folder, card, weights | stored_backbone_weights(common.data(params.reads, study)))
-        write_table(predictions_path, pd.concat(predictions))
+        all_predictions = pd.concat(predictions, ignore_index=True)
+        write_table(predictions_path, all_predictions)
+        write_model_card(model_folder, all_predictions, learned, headline, unit)
         mean_curves = pd.concat(curves).groupby(["protocol", "model", "rows", "epoch"]).mean()
         write_table(curves_path, mean_curves.reset_index())
     if any(model.is_custom for model in params.models.values()):

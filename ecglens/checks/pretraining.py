@@ -7,7 +7,6 @@ from ecglens.core.params import Fault
 from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, published_name, selects
 from ecglens.datasets.listing import RecordEntry, databases_of
 from ecglens.features.entropy import ECG_NETWORK
-from ecglens.models.networks.seen_records import is_seen
 
 _TRAINING_FOLDS = range(1, 9)
 
@@ -49,8 +48,11 @@ def _leak(params: Parameters, study: str, seen: RecordEntry) -> Iterator[Fault]:
 def _is_seen(entry: RecordEntry) -> bool:
     if published_name(entry.database) == PTB_XL and entry.fold is not None:
         return entry.fold in _TRAINING_FOLDS
-    is_other_source = entry.database in CATALOGUE and published_name(entry.database) != PTB_XL
-    return not is_other_source and is_seen(entry)
+    if entry.database in CATALOGUE and published_name(entry.database) != PTB_XL:
+        return False
+    from ecglens.models.networks.seen_records import is_seen  # It is slow to import, and only a team's data needs it.
+
+    return is_seen(entry)
 
 
 def leaks_among_records(params: Parameters, study: str, entries: Sequence[RecordEntry]) -> list[Fault]:

@@ -6,13 +6,14 @@ from functools import lru_cache, partial
 
 import numpy as np
 from scipy import ndimage
-from scipy.signal import firwin
 
 from ecglens.signals.resampling import fill_gaps, resample
 
 
 @lru_cache(maxsize=32)
 def _lowpass_taps(rate_hz: float) -> np.ndarray:
+    from scipy.signal import firwin  # Imported late, since it takes a second that most stages can save.
+
     return np.asarray(firwin(int(rate_hz / 4) | 1, min(40, 0.45 * rate_hz), fs=rate_hz))
 
 

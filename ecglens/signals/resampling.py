@@ -4,7 +4,6 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import firwin, resample_poly
 
 
 def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
@@ -31,6 +30,8 @@ def fill_gaps(signal: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def _polyphase_taps(up: int, down: int) -> np.ndarray:
+    from scipy.signal import firwin  # Imported late, since it takes a second that most stages can save.
+
     taps = firwin(20 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5.0))
     for phase in range(up):  # Each phase gets a gain of exactly 1, or a large offset would turn into ripple.
         taps[phase::up] /= taps[phase::up].sum() * up
@@ -41,5 +42,7 @@ def resample(signal: np.ndarray, ratio: Fraction) -> np.ndarray:
     """Resample along the last axis with a polyphase filter. The length is multiplied by `ratio`, and rounded up."""
     if ratio == 1:
         return signal
+    from scipy.signal import resample_poly
+
     up, down = ratio.numerator, ratio.denominator
     return np.asarray(resample_poly(signal, up, down, axis=-1, window=_polyphase_taps(up, down), padtype="edge"))

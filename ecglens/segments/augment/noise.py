@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
-from scipy.signal import butter, sosfilt
 
 Rng = np.random.Generator
 Simulator = Callable[[int, float, Rng], np.ndarray]  # takes the number of samples, the rate in Hz and a generator
@@ -57,6 +56,8 @@ def _muscle_noise(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
 
 def electrode_motion(n_samples: int, rate_hz: float, rng: Rng) -> np.ndarray:
     """Simulate spikes, and jumps that decay. These are the artefacts that are most easily mistaken for beats."""
+    from scipy.signal import sosfilt  # Imported late, since it takes a second that most stages can save.
+
     jumps = rng.standard_normal(n_samples) * (rng.random(n_samples) < log_uniform(rng, 0.3, 4) / rate_hz)
     decay_per_sample = np.exp(-1 / (log_uniform(rng, 0.02, 0.6) * rate_hz))
     wave = sosfilt([[1, 0, 0, 1, -decay_per_sample, 0]], jumps)
@@ -116,6 +117,8 @@ def usual_height(signal: np.ndarray, rate_hz: float) -> float:
 
 def random_recorder_filter(signal: np.ndarray, rate_hz: float, rng: Rng) -> np.ndarray:
     """Apply a first-order band-pass with random corners, as the analogue input of another recorder would."""
+    from scipy.signal import butter, sosfilt
+
     band_hz = [log_uniform(rng, 0.05, 1.2), min(log_uniform(rng, 22, 90), 0.49 * rate_hz)]
     return np.asarray(sosfilt(butter(1, band_hz, "bandpass", fs=rate_hz, output="sos"), signal))
 
