@@ -1,5 +1,6 @@
 """Read the libraries that `requirements.txt` pins, and say which of them an import can reach."""
 
+import codecs
 import re
 from collections.abc import Iterable
 from importlib import metadata
@@ -42,11 +43,16 @@ def parse_requirement(line: str) -> Requirement | None:
     return requirement
 
 
+def requirements_text(folder: Path) -> str:
+    """Return a folder's `requirements.txt`, or nothing. Like pip, this reads the UTF-16 that PowerShell writes."""
+    content = (folder / REQUIREMENTS).read_bytes() if (folder / REQUIREMENTS).is_file() else b""
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+
+
 def read_requirements(folder: Path) -> list[Requirement]:
     """Return the requirements in a folder's `requirements.txt`, for every platform."""
-    path = folder / REQUIREMENTS
-    lines = path.read_text("utf-8-sig", "replace").splitlines() if path.is_file() else []
-    return [requirement for line in lines if (requirement := parse_requirement(line))]
+    return [requirement for line in requirements_text(folder).splitlines() if (requirement := parse_requirement(line))]
 
 
 def libraries_of(imports: Iterable[str]) -> set[str]:

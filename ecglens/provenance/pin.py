@@ -8,7 +8,13 @@ from typing import NamedTuple
 from ecglens.core.errors import EcglensError
 from ecglens.provenance import PACKAGE
 from ecglens.provenance.code_files import CODE_FOLDER, RESOURCE_SUFFIXES
-from ecglens.provenance.libraries import REQUIREMENTS, differs_from_installed, installed_version, parse_requirement
+from ecglens.provenance.libraries import (
+    REQUIREMENTS,
+    differs_from_installed,
+    installed_version,
+    parse_requirement,
+    requirements_text,
+)
 from ecglens.provenance.sources import hash_bytes
 
 _HASH_COMMENT = "  # code "
@@ -33,16 +39,14 @@ def package_hash(package: Path = PACKAGE) -> str:
 
 
 def is_pin(line: str) -> bool:
-    """Tell whether a line of `requirements.txt` installs ecglens."""
+    """Tell whether a line of `requirements.txt` installs ecglens, also as `pip freeze` writes a checkout."""
     requirement = parse_requirement(line)
-    return requirement is not None and requirement.name == "ecglens"
+    return requirement.name == "ecglens" if requirement else bool(re.match(r"[^#]+#egg=ecglens(?![\w-])", line))
 
 
 def read_pin(project: Path) -> Pin | None:
     """Return a project's pin, or None if it has none. A line that was written by hand has an empty hash."""
-    path = project / REQUIREMENTS
-    lines = path.read_text("utf-8-sig", "replace").splitlines() if path.is_file() else []
-    for line in filter(is_pin, lines):
+    for line in filter(is_pin, requirements_text(project).splitlines()):
         code = re.search(r"\s# code (\w+)", line)
         return Pin(re.split(r"\s+#", line)[0].strip(), code[1] if code else "")
     return None

@@ -52,3 +52,19 @@ def test_a_damaged_file_is_named(tmp_path, summary):
     write_project(tmp_path, {"x": summary})
     with pytest.raises(EcglensError, match=r"x\.json is damaged"):
         results_table(tmp_path)
+
+
+def test_external_scores_follow_those_of_their_study(tmp_path):
+    write_project(tmp_path, {"a": {"patient": SCORES}, "b": {"validation": SCORES}, "site": {"external": SCORES}})
+    (tmp_path / "params.yaml").write_text("{evaluate: {a: {}, b: {}}, validate: {site: {study: a}}}")
+    table = results_table(tmp_path)
+    rows = [line.split()[:2] for line in table.splitlines()[1:4]]
+    assert rows == [["a", "inter-patient"], ["site", "external"], ["b", "validation"]]
+    assert "saved model of a: site." in table
+
+
+def test_scores_are_shown_and_marked_while_the_lock_has_a_merge_conflict(tmp_path):
+    write_project(tmp_path, {"a": {"patient": SCORES}})
+    (tmp_path / "dvc.lock").write_text("stages:\n<<<<<<< HEAD\n  a: 1\n")
+    table = results_table(tmp_path)
+    assert "inter-patient *" in table and "dvc.lock cannot be read: a." in table

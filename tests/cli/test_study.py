@@ -101,3 +101,14 @@ def test_removing_a_study_keeps_the_outputs_of_the_teams_own_stages(folder):
     assert cli("study", "remove", "beats5").exit_code == 0
     assert [path for path in outputs.values() if (folder / path).exists()] == ["data/reviewed/beats5"]
     assert list(load_yaml(folder / "dvc.lock")["stages"]) == ["review@beats5"]
+
+
+@pytest.mark.parametrize(("name", "studies_left"), [("site", ["ventricular"]), ("ventricular", [])])
+def test_a_validation_is_removed_by_its_name_or_with_its_study(folder, name, studies_left):
+    params = "{segment: {ventricular: {}}, validate: {site: {study: ventricular}}}"
+    (folder / "params.yaml").write_text(params)
+    (folder / "data/raw/site").mkdir(parents=True)
+    (folder / "metrics/site").mkdir(parents=True)
+    assert "Kept data/raw/site" in cli("study", "remove", name).stdout and not (folder / "metrics/site").exists()
+    params = load_yaml(folder / "params.yaml")
+    assert (params["validate"], list(params["segment"])) == ({}, studies_left)

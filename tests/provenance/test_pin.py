@@ -22,9 +22,10 @@ def test_the_version_is_that_of_the_citation():
     ("code", "fault"),
     [(package_hash(), None), ("0123", "--no-deps 'ecglens @ file:///a.whl#sha256=1'"), ("", "upgrade")],
 )
-def test_only_the_pinned_code_may_run(tmp_path, code, fault):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_only_the_pinned_code_may_run(tmp_path, code, fault, encoding):
     pin = Pin("ecglens @ file:///a.whl#sha256=1", code)
-    (tmp_path / "requirements.txt").write_bytes(pinned_requirements(pin).replace("\n", "\r\n").encode("utf-8-sig"))
+    (tmp_path / "requirements.txt").write_bytes(pinned_requirements(pin).replace("\n", "\r\n").encode(encoding))
     assert read_pin(tmp_path) == pin
     assert fault in pin_fault(tmp_path) if fault else pin_fault(tmp_path) is None
 
@@ -40,7 +41,7 @@ def test_a_library_that_differs_from_its_pin_gets_a_warning(tmp_path):
 
 
 def test_requirements_get_the_installed_versions_and_keep_the_teams_lines():
-    old = "# ours\necglens==0.3\nnumpy>=1,<1.1  # why\ntorch==1; os_name == 'other'\nxgboost==5\n"
+    old = "# ours\n-e git+https://host.test/e@c#egg=ecglens\nnumpy>=1,<1.1  # why\ntorch==1; os_name == 'other'\nxgboost==5\n"
     new = pinned_requirements(Pin("ecglens==0.4", "ab"), old)
     numpy = f"numpy=={metadata.version('numpy')}  # why"
     assert new.splitlines()[1:6] == ["# ours", "ecglens==0.4  # code ab", numpy, *old.splitlines()[3:]]

@@ -21,7 +21,7 @@ from ecglens.cli.project.yaml_editor import YamlEditor
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import staged
 from ecglens.provenance.data_hashes import locked_outputs, read_yaml
-from ecglens.provenance.libraries import REQUIREMENTS
+from ecglens.provenance.libraries import REQUIREMENTS, requirements_text
 from ecglens.provenance.pin import Pin, package_hash
 
 _MOST_NAMES_SHOWN = 12
@@ -136,7 +136,7 @@ def upgrade_project(project: Path) -> list[str]:
     if conflicts := [*plan.conflicts, *(f"the stage `{name}` in dvc.yaml" for name in pipeline.conflicts)]:
         raise _refusal(conflicts)
 
-    source, old_requirements = find_install_source(), _read(project / REQUIREMENTS).decode("utf-8-sig", "replace")
+    source, old_requirements = find_install_source(), requirements_text(project)
     requirements = pinned_requirements(Pin(source.requirement, package_hash()), old_requirements)
     plan.written |= {"dvc.yaml": pipeline.text.encode(), REQUIREMENTS: requirements.encode()}
     added = [name for name in plan.written if not (project / name).is_file()]
