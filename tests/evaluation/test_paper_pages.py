@@ -156,8 +156,8 @@ def test_a_picture_uses_another_font_or_names_the_missing_one(tmp_path, title, f
     ("entries", "expected"),
     [
         ({}, "no row of the training data"),
-        ({"training_rows_kept": 1234}, "the features of 1,234 training rows"),
-        ({"estimator": {}}, "may keep the features and labels of any"),
+        ({"training_rows_kept": 1234, "estimator": {"class": "cubic_svm"}}, "the features of 1,234 training rows"),
+        ({"estimator": {"class": "sklearn.svm:SVC"}}, "may keep the features and labels of any"),
     ],
 )
 def test_the_model_card_has_the_studys_scores_and_says_what_it_gives_away(project, tmp_path, entries, expected):

@@ -48,6 +48,8 @@ def cohort(study: StudyResults) -> NotedTable:
     note = "A patient or record with several classes counts under each."
     if any(key.endswith(" ") for row in rows for key in row):
         note += " Covariates are counted once per record, and a median has its quartiles in parentheses."
+    if any(row["split"] == "training" for row in rows):
+        note += " The training rows include those that were held out for tuning, calibration and thresholds."
     if any(row["split"] == "cross-validation" for row in rows):
         note += " In cross-validation, each row is tested in one fold, and trains the models of the others."
     return NotedTable("The cohort", pd.DataFrame(rows), note)
