@@ -118,12 +118,13 @@ def test_simulated_scores_never_stand_beside_published_ones(project):
 
 def test_a_multi_label_study_leads_with_auroc_and_shows_its_pictures(project, monkeypatch):
     (project / "report.yaml").unlink()
-    run_evaluate(project, "own", make_predictions(), unit="record")
+    run_evaluate(project, "own", make_predictions(), unit="record", class_groups={"ill": {"exclude": ["NORM"]}})
     (project / "plots/own/errors.png").write_bytes(b"picture")
     auroc = json.loads((project / "metrics/own.json").read_text())["patient"]["auroc"]
     assert f"| own | macro AUROC | {100 * auroc:.1f} (" in summary(project)
     page = (project / "docs/results/own.md").read_text()
     assert "| protocol | records | patients |" in page and "| inter-patient | 80 | 40 |" in page
+    assert ") over the ill." in page and "| ill | m | inter-patient | 2 | 80 |" in page
     assert "![The most confident errors](../../plots/own/errors.png)" in page
     monkeypatch.setattr(quotes, "DOCS", project / "docs")
     assert "| NORM | inter-patient |" in quotes.quoted("<!-- results: own / Each class -->\n")

@@ -164,6 +164,12 @@ def result_in_words(study: StudyResults) -> str:
     where = f"In the external data set {study.name}, on" if study.validated else "On"
     of_class = f" for {positive}" if positive else ""
     sentences = [f"{where} {size}, the model has {join_words(scores)}{of_class}."]
+    if groups := [
+        f"{with_interval(group, 'auroc')} over the {group['group']}"
+        for group in study.rows("class_groups")
+        if (group["protocol"], group["model"]) == (protocol, study.headline)
+    ]:
+        sentences.append(f"Its macro AUROC is {join_words(groups)}.")
     for compared in study.rows("baseline"):
         if (compared["protocol"], compared["measure"]) == (protocol, "auroc"):
             sentences.append(f"Its AUROC differs from the baseline's by {difference_with_interval(compared)} points.")
