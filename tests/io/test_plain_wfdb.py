@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from ecglens.core.errors import EcglensError
 from ecglens.io.wfdb.header import read_all_signals, read_header
 from ecglens.io.wfdb.plain_header import parse_plain_header
 
@@ -40,3 +41,9 @@ def test_headers_and_samples_equal_those_of_wfdb(tmp_path, old, new, is_plain):
     assert repr(vars(header)) == repr(vars(wfdb.rdheader(str(tmp_path / "r"))))
     signals = read_all_signals(tmp_path / "r", header)
     np.testing.assert_array_equal(signals, wfdb.rdrecord(str(tmp_path / "r"), return_res=32).p_signal.T, strict=True)
+
+
+def test_an_empty_header_is_called_empty(tmp_path):
+    (tmp_path / "r.hea").write_text("# A comment\n")
+    with pytest.raises(EcglensError, match="it is empty"):
+        read_header(tmp_path / "r")

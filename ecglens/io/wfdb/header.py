@@ -68,7 +68,8 @@ def parse_header(record: Path, *, signals: bool = True) -> Any:
     try:
         header = parse_plain_header(path.read_bytes()) or wfdb.rdheader(str(record.absolute()), rd_segments=True)
     except (ValueError, IndexError, TypeError, KeyError) as error:
-        raise EcglensError(f"{record}.hea is no valid WFDB header: {error}") from None
+        cause = error if header_fields(path)[0] else "it is empty, or holds only comments"
+        raise EcglensError(f"{record}.hea is no valid WFDB header: {cause}") from None
     for part in parts_of(header):
         n_described = len(part.file_name or ())
         if n_described != part.n_sig or (signals and not part.n_sig):
