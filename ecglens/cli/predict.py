@@ -66,10 +66,11 @@ def _print_summary(outcomes: Sequence["Outcome"], n_skipped: int, out: Path) -> 
     help="The sampling rate of files that do not state theirs.",
 )
 @click.option("--unit", type=click.Choice(["V", "mV", "uV"]), help="The unit of files that do not state theirs.")
-@click.option("--leads", metavar="NAME,...", help="The leads, in order, of files that do not name theirs.")
+@click.option("--lead", "leads", multiple=True, help="Read only this lead, by name or number. May be repeated.")
+@click.option("--lead-names", metavar="NAME,...", help="The leads, in order, of files that do not name theirs.")
 @click.option("--per-window", is_flag=True, help="Write a row for each window, and not for each recording.")
 @click.option("--allow-code", is_flag=True, help="Let a model that you trust import the code that it names.")
-def predict(model: str, paths: tuple[Path, ...], out: Path, leads: str | None, **settings: Any) -> None:
+def predict(model: str, paths: tuple[Path, ...], out: Path, lead_names: str | None, **settings: Any) -> None:
     """Score recordings with a saved model, and write a row for each.
 
     MODEL is a folder such as models/clinic, or ptbxl_full for the 12-lead classifier that ships with ecglens. Each
@@ -84,8 +85,8 @@ def predict(model: str, paths: tuple[Path, ...], out: Path, leads: str | None, *
 
     folder = find_model(model)
     classes = _reported_classes(folder)
-    lead_names = tuple(name.strip() for name in leads.split(",")) if leads else ()
-    options = batch.Options(folder.absolute(), lead_names=lead_names, **settings)
+    names = tuple(name.strip() for name in lead_names.split(",")) if lead_names else ()
+    options = batch.Options(folder.absolute(), lead_names=names, **settings)
     sources = _without_output(batch.find_sources(paths), out)
     with staged(out) as draft:
         draft.touch()  # A folder that cannot be written to is reported before the long work.

@@ -39,6 +39,7 @@ class Options:
     model: Path
     rate_hz: float | None = None
     unit: str | None = None
+    leads: tuple[str, ...] = ()  # the ones to read
     lead_names: tuple[str, ...] = ()  # for files that do not name their leads
     per_window: bool = False
     allow_code: bool = False
@@ -89,10 +90,12 @@ def _scorer(options: Options) -> "Scorer":
 
 
 def _score_file(path: Path, source: Source, options: Options) -> "WindowScores":
-    recording = read_recording(path, rate=options.rate_hz, unit=options.unit)
+    recording = read_recording(path, rate=options.rate_hz, unit=options.unit, leads=options.leads)
     if options.lead_names and are_unnamed(recording.leads):
         if len(options.lead_names) != len(recording.leads):
-            raise EcglensError(f"--leads names {len(options.lead_names)} leads, and it has {len(recording.leads)}")
+            raise EcglensError(
+                f"--lead-names has {len(options.lead_names)} names, and it has {len(recording.leads)} leads"
+            )
         recording = replace(recording, leads=list(options.lead_names))
     return _scorer(options).score_recording(recording, source.covariates)
 
@@ -136,21 +139,32 @@ def score_sources(sources: Sequence[Source], options: Options) -> Iterator[Outco
 
 
 def without_other_files(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Drop what a folder holds beside its recordings. A file with the extension of a recording is a damaged one."""
-    extensions = {outcome.source.path.suffix.lower() for outcome in outcomes if outcome.is_recording}
-    return [
-        outcome
-        for outcome in outcomes
-        if outcome.is_recording or not outcome.source.is_found or outcome.source.path.suffix.lower() in extensions
-    ]
+    """Drop what a folder holds beside its recordings.
+
+    A file that has the extension of the recordings, and is not named after one as a sidecar is, is a damaged one.
+    """
+    recordings = [outcome.source.path for outcome in outcomes if outcome.is_recording]
+    extensions, stems = {path.suffix.lower() for path in recordings}, set(map(without_extension, recordings))
+
+    def is_damaged(path: Path) -> bool:
+        return path.suffix.lower() in extensions and without_extension(path) not in stems
+
+    return [one for one in outcomes if one.is_recording or not one.source.is_found or is_damaged(one.source.path)]
+
+
+def _distinct_names(sources: Sequence[Source]) -> list[str]:
+    """Name each file by its `record`. Files that share one keep their extension, or if need be their whole path."""
+    names = [source.record for source in sources]
+    with_extensions = [Path(source.record).with_name(source.path.name).as_posix() for source in sources]
+    for longer_names in (with_extensions, [source.path.as_posix() for source in sources]):
+        n_files = Counter(names)
+        names = [name if n_files[name] == 1 else longer for name, longer in zip(names, longer_names, strict=True)]
+    return [name.encode(errors="replace").decode() for name in names]  # A file's name need not be valid Unicode.
 
 
 def prediction_table(outcomes: Sequence[Outcome], classes: Sequence[str], *, per_window: bool) -> pd.DataFrame:
-    """Join the outcomes into the table that `ecglens predict` writes. Files that share a name get their whole path."""
-    n_files = Counter(outcome.source.record for outcome in outcomes)
-    sources = [outcome.source for outcome in outcomes]
-    names = [source.record if n_files[source.record] == 1 else source.path.as_posix() for source in sources]
-    names = [name.encode(errors="replace").decode() for name in names]  # A file's name need not be valid Unicode.
+    """Join the outcomes into the table that `ecglens predict` writes."""
+    names = _distinct_names([outcome.source for outcome in outcomes])
 
     def joined(key: str) -> np.ndarray:
         return np.concatenate([outcome.rows[key] for outcome in outcomes])

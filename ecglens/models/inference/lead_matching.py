@@ -101,4 +101,4 @@ def match_leads(card: Mapping[str, Any], names: Sequence[str]) -> LeadMatch:
                 found = match(card, usual_names)
                 assumed = f"the leads have no standard names, and were read as {', '.join(usual_names)}"
                 return replace(found, warnings=[assumed, *found.warnings])
-        raise MissingLeadError(f"{error}. If you know which leads these are, name them with --leads") from None
+        raise MissingLeadError(f"{error}. If you know which leads these are, name them with --lead-names") from None

@@ -1,5 +1,6 @@
 """The public way to read a file: `ecglens.read_recording`. It chooses leads and units as `ecglens import` does."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -41,7 +42,9 @@ class Recording:
     notes: tuple[str, ...] = ()
 
 
-def read_recording(path: str | PathLike[str], *, rate: float | None = None, unit: str | None = None) -> Recording:
+def read_recording(
+    path: str | PathLike[str], *, rate: float | None = None, unit: str | None = None, leads: Sequence[str | int] = ()
+) -> Recording:
     """Read the ECG leads of a file in any format that ecglens knows. Other signals, such as SpO2, are left out.
 
     Parameters
@@ -52,6 +55,8 @@ def read_recording(path: str | PathLike[str], *, rate: float | None = None, unit
         The sampling rate in Hz, for a file that does not state it.
     unit
         `V`, `mV` or `uV`, for a file that does not state its unit.
+    leads
+        The leads to read, by name or by number from 1. They keep the file's order. By default, all ECG leads are read.
 
     Returns
     -------
@@ -70,13 +75,14 @@ def read_recording(path: str | PathLike[str], *, rate: float | None = None, unit
     """
     if unit is not None and unit not in MILLIVOLTS_PER_UNIT:
         raise EcglensError(f"unit: {not_one_of(unit, MILLIVOLTS_PER_UNIT)}")
+    wanted = (leads,) if isinstance(leads, str) else tuple(map(str, leads))
     with open_with_default_rate(Path(path), rate) as raw:
-        leads, _ = select_leads(raw.leads, (), rate)
-        n_samples = leads[0].n_samples
-        require_resources("the recording", memory=4 * len(leads) * n_samples)
-        factors = [millivolts_per_unit(lead) or MILLIVOLTS_PER_UNIT.get(unit or "") for lead in leads]
-        signals = np.empty((len(leads), n_samples), np.float32)
-        for row, (lead, factor) in enumerate(zip(leads, factors, strict=True)):
+        chosen, _ = select_leads(raw.leads, wanted, rate)
+        n_samples = chosen[0].n_samples
+        require_resources("the recording", memory=4 * len(chosen) * n_samples)
+        factors = [millivolts_per_unit(lead) or MILLIVOLTS_PER_UNIT.get(unit or "") for lead in chosen]
+        signals = np.empty((len(chosen), n_samples), np.float32)
+        for row, (lead, factor) in enumerate(zip(chosen, factors, strict=True)):
             samples = lead.read(0, n_samples)
             signals[row] = np.where(np.abs(samples) < _LARGEST_VALUE, samples, np.nan) * (factor or 1)
-    return Recording(signals, leads[0].rate_hz, [lead.name for lead in leads], all(factors), tuple(raw.notes))
+    return Recording(signals, chosen[0].rate_hz, [lead.name for lead in chosen], all(factors), tuple(raw.notes))

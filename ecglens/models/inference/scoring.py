@@ -143,7 +143,8 @@ class Scorer:
         quality = self.check(signals, recording.rate, match)
         if quality.refusal:
             raise EcglensError(quality.refusal)
-        warnings = [*recording.notes, *match.warnings, *quality.warnings, *self.covariate_warnings(covariates)]
+        warnings = [note.removesuffix(".") for note in recording.notes]
+        warnings += [*match.warnings, *quality.warnings, *self.covariate_warnings(covariates)]
 
         starts_s = positions / self.cut.rate
         ends_s = np.minimum(starts_s + self.cut.length / self.cut.rate, signals.shape[1] / recording.rate)

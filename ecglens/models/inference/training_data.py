@@ -110,9 +110,15 @@ def _amplitude_warning(height: float, known: TrainingData | None) -> str | None:
 
 
 def _rate_warning(rate_hz: float, known: TrainingData | None, model_rate_hz: float) -> str | None:
-    low, high = known.rates_hz if known else (model_rate_hz, model_rate_hz)
-    lacks_detail = rate_hz < _MIN_RATE_SHARE * min(low, model_rate_hz)
-    if not lacks_detail and low / _FAR_RATE_RATIO <= rate_hz <= high * _FAR_RATE_RATIO:
+    if known is None:
+        is_too_slow = rate_hz < _MIN_RATE_SHARE * model_rate_hz
+        return (
+            f"the sampling rate, {rate_hz:g} Hz, is far below the model's, {model_rate_hz:g} Hz"
+            if is_too_slow
+            else None
+        )
+    low, high = known.rates_hz
+    if max(_MIN_RATE_SHARE * min(low, model_rate_hz), low / _FAR_RATE_RATIO) <= rate_hz <= high * _FAR_RATE_RATIO:
         return None
     usual = f"{low:g}" if low == high else f"{low:g} to {high:g}"
     return f"the sampling rate, {rate_hz:g} Hz, is far from the training data's, {usual} Hz"

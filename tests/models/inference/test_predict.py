@@ -69,7 +69,7 @@ def test_format_unit_rate_and_order_of_leads_do_not_matter(clinic, signals, tmp_
     edfio.Edf(edf).write(folder / "fast.edf")
     np.save(folder / "bare.npy", 1000 * signals[::-1])
 
-    table = predict(clinic / "models/clinic", folder, "--rate", 250, "--unit", "uV", "--leads", "V1,MLII")
+    table = predict(clinic / "models/clinic", folder, "--rate", 250, "--unit", "uV", "--lead-names", "V1,MLII")
     assert list(table.index) == ["bare", "fast", "plain", "ward 2/swapped"] and set(table["warning"]) == {""}
     np.testing.assert_allclose(table[SCORES], table.loc[["plain"] * 4, SCORES], atol=0.02)
 
