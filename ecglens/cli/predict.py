@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 _N_LISTED = 5
 
 
-def _reported_classes(folder: Path) -> list[str]:
-    """Return the classes that get a column, or refuse a model that does not score windows."""
+def _read_card(folder: Path) -> dict[str, Any]:
+    """Return a model's `model.json`, or refuse a model that does not score windows."""
     from ecglens.core.saved import read_saved_model
 
     card = read_saved_model(folder).card
@@ -25,7 +25,7 @@ def _reported_classes(folder: Path) -> list[str]:
             f"the model in {folder} works on single beats, and predict scores whole recordings. "
             f"Use `ecglens analyze FILE --model {folder} --out DIR`"
         )
-    return [name for name in card.get("classes", ()) if name not in card.get("report_as", {})]
+    return card
 
 
 def _without_output(sources: Sequence["Source"], out: Path) -> list["Source"]:
@@ -68,9 +68,12 @@ def _print_summary(outcomes: Sequence["Outcome"], n_skipped: int, out: Path) -> 
 @click.option("--unit", type=click.Choice(["V", "mV", "uV"]), help="The unit of files that do not state theirs.")
 @click.option("--lead", "leads", multiple=True, help="Read only this lead, by name or number. May be repeated.")
 @click.option("--lead-names", metavar="NAME,...", help="The leads, in order, of files that do not name theirs.")
+@click.option("--covariates", type=PATH, metavar="FILE", help="A table of the covariates that the model reads.")
 @click.option("--per-window", is_flag=True, help="Write a row for each window, and not for each recording.")
 @click.option("--allow-code", is_flag=True, help="Let a model that you trust import the code that it names.")
-def predict(model: str, paths: tuple[Path, ...], out: Path, lead_names: str | None, **settings: Any) -> None:
+def predict(
+    model: str, paths: tuple[Path, ...], out: Path, lead_names: str | None, covariates: Path | None, **settings: Any
+) -> None:
     """Score recordings with a saved model, and write a row for each.
 
     MODEL is a folder such as models/clinic, or ptbxl_full for the 12-lead classifier that ships with ecglens. Each
@@ -81,13 +84,19 @@ def predict(model: str, paths: tuple[Path, ...], out: Path, lead_names: str | No
 
     from ecglens.core.files import staged, write_table
     from ecglens.models.inference import batch
+    from ecglens.models.inference.covariate_table import with_covariates
     from ecglens.models.inference.model_folders import find_model
 
     folder = find_model(model)
-    classes = _reported_classes(folder)
+    card = _read_card(folder)
+    classes = [name for name in card.get("classes", ()) if name not in card.get("report_as", {})]
     names = tuple(name.strip() for name in lead_names.split(",")) if lead_names else ()
     options = batch.Options(folder.absolute(), lead_names=names, **settings)
     sources = _without_output(batch.find_sources(paths), out)
+    if covariates is not None:
+        if not card.get("covariates"):
+            raise EcglensError(f"the model in {folder} reads no covariates. Leave out --covariates")
+        sources = with_covariates(sources, covariates, list(card["covariates"]))
     with staged(out) as draft:
         draft.touch()  # A folder that cannot be written to is reported before the long work.
         progress = tqdm(batch.score_sources(sources, options), "Scoring", len(sources), unit="file", mininterval=1)

@@ -108,8 +108,9 @@ class TrainedModel:
         """
         self._refuse_if_neighbours_are_needed()
         array, match = self._checked_signals(signals, rate, leads)
-        rows = _covariate_rows(covariates, len(array))
-        missing = dict.fromkeys(message for row in rows for message in self._scorer.covariate_warnings(row))
+        checked = [self._scorer.known_covariates(row) for row in _covariate_rows(covariates, len(array))]
+        rows = [known for known, _ in checked]
+        missing = dict.fromkeys(message for _, messages in checked for message in messages)
         for message in [*match.warnings, *missing, *self._signal_warnings(array, rate, match)]:
             warnings.warn(message, stacklevel=2)
         scores = [np.empty((0, len(self.classes)))]

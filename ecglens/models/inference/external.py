@@ -15,17 +15,18 @@ import pandas as pd
 
 from ecglens.core.device import device_jobs
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import read_json
 from ecglens.core.labels import SEPARATOR
 from ecglens.core.saved import read_saved_model
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.database import AnnotatedRecord, read_record
 from ecglens.datasets.listing import RecordEntry
-from ecglens.features.ecg_network import read_shipped_model
+from ecglens.features.shipped import SHIPPED_PIN
 from ecglens.models.inference.fingerprints import fingerprint, is_among
 from ecglens.models.inference.label_mapping import map_labels, rules_for_annotations, rules_for_labelled_records
 from ecglens.models.inference.lead_matching import MissingLeadError, match_leads
 from ecglens.models.inference.scoring import Covariates, Scorer
-from ecglens.models.inference.training_data import training_data_of
+from ecglens.models.networks.seen_records import is_seen
 from ecglens.models.predictions.rows import FoldScores
 from ecglens.segments.labels import NO_CLASS
 from ecglens.segments.params import SegmentParams
@@ -58,10 +59,16 @@ class _ScoredRecord:
 
 @lru_cache(maxsize=1)
 def _open_model(folder: Path, card_text: str) -> tuple[Scorer, bytes]:
-    """Return a model, and the fingerprints of all the records that it or its ECG network learned from."""
+    """Return a model, and the fingerprints of the records that it learned from."""
     scorer = Scorer(read_saved_model(folder), allow_code=True)  # The project's own code has trained it.
-    cards = [scorer.card, read_shipped_model().card] if scorer.model.ecg_inputs else [scorer.card]
-    return scorer, b"".join(known.fingerprint_bytes for known in map(training_data_of, cards) if known)
+    return scorer, scorer.training_data.fingerprint_bytes if scorer.training_data else b""
+
+
+def _has_ecg_network(scorer: Scorer) -> bool:
+    """Return whether a model uses the ECG network as a backbone, or is the model of that network's own study."""
+    return bool(scorer.model.ecg_inputs) or (
+        scorer.card["kind"] == "network" and scorer.card["study"] == read_json(SHIPPED_PIN)["model"]
+    )
 
 
 def _segments_of(record: AnnotatedRecord, params: SegmentParams, dropped: str = "") -> pd.DataFrame:
@@ -75,7 +82,8 @@ def _score_record(
     entry: RecordEntry, covariates: Covariates, params: SegmentParams, scorer: Scorer, known: bytes
 ) -> _ScoredRecord:
     record = read_record(entry, [], params.annotator, other_leads=True)
-    if any(is_among(fingerprint(lead, record.rate_hz), known) for lead in record.signals):
+    is_known = any(is_among(fingerprint(lead, record.rate_hz), known) for lead in record.signals)
+    if is_known or (_has_ecg_network(scorer) and is_seen(entry)):
         return _ScoredRecord(entry, pd.DataFrame(), was_trained_on=True)
     try:
         match = match_leads(scorer.card, record.leads)
@@ -88,9 +96,10 @@ def _score_record(
         return _ScoredRecord(entry, segments.assign(dropped=segments["dropped"].replace("", "no class")))
     # Descriptors read a segment's neighbours, whether or not those are kept.
     is_read = is_kept | bool(scorer.cut.descriptions)
+    covariates, covariate_warnings = scorer.known_covariates(covariates)
     prepared = scorer.prepare(record.signals, record.rate_hz)
     scores = scorer.score(prepared, segments["position"].to_numpy()[is_read], covariates)[is_kept[is_read]]
-    warnings = [*match.warnings, *scorer.covariate_warnings(covariates)]
+    warnings = [*match.warnings, *covariate_warnings]
     if scorer.unfamiliarity_warnings(record.signals, record.rate_hz):
         warnings.append("the amplitude or the sampling rate is far from the training data's")
     return _ScoredRecord(entry, segments, scores, warnings)

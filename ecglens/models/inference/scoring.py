@@ -13,6 +13,7 @@ from ecglens.core.device import repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.saved import SavedModel
 from ecglens.core.targets import targets_of
+from ecglens.io.tables.cells import identifier_key
 from ecglens.models.inference.lead_matching import LeadMatch, match_leads
 from ecglens.models.inference.recordings import Recording
 from ecglens.models.inference.signal_quality import Quality, check_quality
@@ -97,16 +98,22 @@ class Scorer:
             self.training_data, signals, rate_hz, self.cut.rate, reads_amplitude=reads_amplitude
         )
 
-    def covariate_warnings(self, covariates: Covariates) -> list[str]:
-        """Warn of each covariate that the model reads and that is missing, or of a category that it has not seen."""
-        warnings = []
+    def known_covariates(self, covariates: Covariates) -> tuple[Covariates, list[str]]:
+        """Return the covariates that the model can use, spelled as it learned them, and a warning for each other."""
+        known, warnings = {}, []
         for name, categories in self.model.covariates.items():
-            value = "" if pd.isna(covariates.get(name)) else str(covariates[name]).strip()
-            if not value:
+            text = "" if pd.isna(covariates.get(name)) else str(covariates[name]).strip()
+            spellings = {identifier_key(category): category for category in categories or ()}
+            if not text:
                 warnings.append(f"{name} is not given, so the model took the training data's average")
-            elif categories is not None and value not in categories:
-                warnings.append(f"{name} is not one of {', '.join(categories)}, so the model took their average")
-        return warnings
+            elif categories is None and np.isfinite(pd.to_numeric(text, errors="coerce")):
+                known[name] = text
+            elif identifier_key(text) in spellings:
+                known[name] = spellings[identifier_key(text)]
+            else:
+                expected = "a number" if categories is None else f"one of {', '.join(categories)}"
+                warnings.append(f"{name} is not {expected}, so the model took the training data's average")
+        return known, warnings
 
     def prepare(self, signals: np.ndarray, rate_hz: float) -> np.ndarray:
         """Resample and denoise raw leads × samples, as the model's study did."""
@@ -143,8 +150,9 @@ class Scorer:
         quality = self.check(signals, recording.rate, match)
         if quality.refusal:
             raise EcglensError(quality.refusal)
+        covariates, covariate_warnings = self.known_covariates(covariates)
         warnings = [note.removesuffix(".") for note in recording.notes]
-        warnings += [*match.warnings, *quality.warnings, *self.covariate_warnings(covariates)]
+        warnings += [*match.warnings, *quality.warnings, *covariate_warnings]
 
         starts_s = positions / self.cut.rate
         ends_s = np.minimum(starts_s + self.cut.length / self.cut.rate, signals.shape[1] / recording.rate)

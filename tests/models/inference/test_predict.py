@@ -1,7 +1,9 @@
 """`ecglens predict` and `ecglens.read_recording`."""
 
+import importlib
 import json
 import shutil
+from contextlib import chdir
 
 import edfio
 import numpy as np
@@ -12,7 +14,7 @@ from scipy.signal import resample_poly
 
 import ecglens
 from ecglens.core.files import read_table
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, set_params
 
 SCORES = ["score_NSR", "score_CHF"]
 
@@ -128,6 +130,30 @@ def test_an_operating_point_decides_the_label(clinic, signals, tmp_path):
         (model / "model.json").write_text(json.dumps(card | {"thresholds": [None, threshold]}))
         assert predict(model, tmp_path / "new").loc["one", "predicted"] == label
         assert ecglens.load_model(model).predict([signals], 250) == [label]
+
+
+def test_covariates_reach_the_model_and_missing_ones_are_warned_of(clinic, signals, tmp_path):
+    project = shutil.copytree(clinic, tmp_path / "project")
+    (project / "data/raw/simulated/covariates.csv").write_text("record,age,sex\nchf05,80,male\nnsr07,30,female\n")
+    set_params(
+        project,
+        {"classify.clinic.covariates": ["age", "sex"], "evaluate.clinic.headline": "descriptors/logistic_regression"},
+    )
+    with chdir(project):
+        importlib.import_module("stages.index").main()
+        importlib.import_module("stages.classify").main("clinic")
+    for name in ("old", "young", "unknown"):
+        write_csv(tmp_path / f"new/{name}.csv", {"MLII": signals[0], "V1": signals[1]})
+    (tmp_path / "people.csv").write_text("File;Age;Sex\nold.csv;79,5;Male\nyoung;31;female\n")
+
+    table = predict(project / "models/clinic", tmp_path / "new", "--covariates", tmp_path / "people.csv")
+    assert table.loc[["old", "young"], ["predicted", "warning"]].to_numpy().tolist() == [["CHF", ""], ["NSR", ""]]
+    assert "age is not given" in table.loc["unknown", "warning"]
+    model = ecglens.load_model(project / "models/clinic")
+    scores = model.predict_proba([signals] * 2, 250, covariates={"age": [79.5, 31], "sex": ["male", "female"]})
+    np.testing.assert_allclose(scores, table.loc[["old", "young"], SCORES], atol=1e-5)
+    with pytest.warns(UserWarning, match="sex is not one of female, male"):
+        model.predict_proba([signals], 250, covariates={"age": [50], "sex": ["M"]})
 
 
 def test_files_of_one_name_stay_apart_and_no_input_is_overwritten(clinic, signals, tmp_path):
