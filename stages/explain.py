@@ -11,6 +11,8 @@ from ecglens.evaluation.explanation.cases import confident_errors, typical_succe
 from ecglens.evaluation.plots.breakdowns import draw_confusions, draw_patients
 from ecglens.evaluation.plots.cases import draw_errors, draw_saliency
 from ecglens.evaluation.plots.images import image_layouts
+from ecglens.models.classifiers.covariates import covariate_matrix, covariates_of_rows
+from ecglens.models.classifiers.feature_sets import COVARIATES
 from ecglens.models.inference.study_model import StudyModel
 from ecglens.segments.params import SegmentParams
 from stages import common
@@ -22,6 +24,10 @@ def main(study: str) -> None:
     entries = listed_records(common.LISTS / f"segment.{study}.csv", common.RAW, params.records, params.exclude)
     model = StudyModel(read_saved_model(Path("models", study)), allow_code=True)  # The project trained it itself.
     table, arrays = common.segment_table(study), common.arrays_of("segments", study)
+    if model.covariates:
+        by_record = read_table(common.LISTS / f"covariates.{study}.csv")
+        covariates = covariates_of_rows(table, by_record, list(model.covariates), f"classify.{study}.covariates")
+        arrays[COVARIATES] = covariate_matrix(covariates, model.covariates)
     predictions = read_table(Path("data/predictions", f"{study}.csv"))
     rows = with_rows(predictions[predictions["model"] == about["headline"]], table)
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
@@ -12,6 +11,7 @@ from torch import Tensor, nn
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.import_paths import import_object, running_own_code
+from ecglens.features.params import check_backbone_name
 from ecglens.features.stages import PooledStages, pooled_stages_of
 
 IMAGENET = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
@@ -69,14 +69,6 @@ SOURCES: dict[str, Callable[[str, bool], Backbone]] = {
     "timm": _from_timm,
     "torchvision": _from_torchvision,
 }
-
-
-def check_backbone_name(name: str) -> str:
-    """Return the name of a model of timm or torchvision, and raise a ValueError for any other name."""
-    # No URL, repository or path: a saved model names its backbone, and must not be able to bring code.
-    if not re.fullmatch(r"\w+/\w[\w.-]*", name) or name.partition("/")[0] not in SOURCES:
-        raise ValueError(f"{name!r} must be {' or '.join(f'{source}/<model>' for source in SOURCES)}")
-    return name
 
 
 BackboneName = Annotated[str, AfterValidator(check_backbone_name)]

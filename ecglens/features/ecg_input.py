@@ -7,7 +7,7 @@ import numpy as np
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.features.ecg_network import CROP_SAMPLES, DENOISE, LEADS, RATE_HZ
-from ecglens.features.params import UNKNOWN_LEAD, EcgBackboneParams
+from ecglens.features.params import UNKNOWN_LEAD, EcgBackboneParams, input_fault, source_of
 from ecglens.segments.descriptors.surroundings import SURROUNDINGS_S
 from ecglens.segments.params import CutParams
 from ecglens.signals.denoising import preprocess
@@ -43,25 +43,6 @@ def _resampled(signals: np.ndarray, source: str | None, cut: CutParams) -> np.nd
     return preprocess(signals, ratio, RATE_HZ, denoise)
 
 
-def _source_of(backbone: EcgBackboneParams, cut: CutParams) -> str:
-    return backbone.source or ("surroundings" if "surroundings" in cut.describe else "signals")
-
-
-def input_fault(backbone: EcgBackboneParams, cut: CutParams) -> str | None:
-    """Return why the network cannot read a study's segments as `backbone` asks, or None if it can."""
-    source = _source_of(backbone, cut)
-    if cut.around != "beats" and ("at_beat" in backbone.take or source == "surroundings"):
-        return "`at_beat` and `surroundings` need a study with `around: beats`"
-    if source == "surroundings" and source not in cut.describe:
-        return "its source is not computed. Add `surroundings` to the study's `describe`"
-    if source == "signals" and cut.context and cut.around == "beats":
-        return "with `context`, it reads each beat's surroundings. Add `surroundings` to the study's `describe`"
-    n_leads = len(cut.channels) if source == "signals" and cut.channels else 1
-    if backbone.read_as and len(backbone.read_as) != n_leads:
-        return f"`read_as` names {len(backbone.read_as)} leads, but `{source}` has {n_leads}"
-    return None
-
-
 def with_input_decided(
     backbone: EcgBackboneParams, arrays: Arrays, cut: CutParams, lead_names: Sequence[str]
 ) -> EcgBackboneParams:
@@ -71,7 +52,7 @@ def with_input_decided(
     """
     if fault := input_fault(backbone, cut):
         raise EcglensError(fault)
-    source = _source_of(backbone, cut)
+    source = source_of(backbone, cut)
     signals = arrays[source]
     read_as = backbone.read_as or standard_leads(lead_names[: signals.shape[1]])
     in_millivolts = backbone.in_millivolts

@@ -1,5 +1,6 @@
-"""The `embed` section of `params.yaml`."""
+"""The `embed` section of `params.yaml`. Validating it does not import torch, which takes seconds."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -7,9 +8,9 @@ from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, 
 
 from ecglens.core.import_paths import check_own_options, is_import_path
 from ecglens.core.params import Count, Name, ParamsSection, Precision, did_you_mean, dump, one_of, refuse
-from ecglens.features.backbones import check_backbone_name
-from ecglens.features.ecg_network import LEADS
 from ecglens.features.entropy import ECG_NETWORK
+from ecglens.io.lead_selection import STANDARD_LEADS
+from ecglens.segments.params import CutParams
 
 NATIVE = "native"  # as an input size: every image keeps its own height and width
 UNKNOWN_LEAD = "unknown"  # in `read_as`: a lead that is not one of the standard twelve
@@ -21,6 +22,14 @@ def _check_input_size(value: Any) -> int | str:
     if value == NATIVE or (type(value) is int and value >= 32):
         return value
     raise ValueError(f"is {value!r}, but should be a whole number of pixels from 32, or {NATIVE!r}")
+
+
+def check_backbone_name(name: str) -> str:
+    """Return the name of a model of timm or torchvision, and raise a ValueError for any other name."""
+    # No URL, repository or path: a saved model names its backbone, and must not be able to bring code.
+    if not re.fullmatch(r"(timm|torchvision)/\w[\w.-]*", name):
+        raise ValueError(f"{name!r} must be timm/<model> or torchvision/<model>")
+    return name
 
 
 def _check_model(name: str) -> str:
@@ -75,13 +84,33 @@ class EcgBackboneParams(ParamsSection):
     take: Annotated[list[Literal["logits", "pooled", "at_beat"]], Field(min_length=1)] = ["logits", "pooled"]
     stages: Annotated[list[Count], Field(min_length=1), AfterValidator(_check_rising)] = [2, 3, 4]
     source: Literal["signals", "surroundings"] | None = None
-    read_as: list[Annotated[str, one_of([*LEADS, UNKNOWN_LEAD])]] = []
+    read_as: list[Annotated[str, one_of([*STANDARD_LEADS, UNKNOWN_LEAD])]] = []
     in_millivolts: bool | None = None
     weights_sha256: Sha256 | None = None
 
     def for_recipe(self) -> dict[str, Any]:
         """Return the parameters as a saved model stores them."""
         return self.model_dump()
+
+
+def source_of(backbone: EcgBackboneParams, cut: CutParams) -> str:
+    """Return the name of the array that the ECG network reads."""
+    return backbone.source or ("surroundings" if "surroundings" in cut.describe else "signals")
+
+
+def input_fault(backbone: EcgBackboneParams, cut: CutParams) -> str | None:
+    """Return why the ECG network cannot read a study's segments as `backbone` asks, or None if it can."""
+    source = source_of(backbone, cut)
+    if cut.around != "beats" and ("at_beat" in backbone.take or source == "surroundings"):
+        return "`at_beat` and `surroundings` need a study with `around: beats`"
+    if source == "surroundings" and source not in cut.describe:
+        return "its source is not computed. Add `surroundings` to the study's `describe`"
+    if source == "signals" and cut.context and cut.around == "beats":
+        return "with `context`, it reads each beat's surroundings. Add `surroundings` to the study's `describe`"
+    n_leads = len(cut.channels) if source == "signals" and cut.channels else 1
+    if backbone.read_as and len(backbone.read_as) != n_leads:
+        return f"`read_as` names {len(backbone.read_as)} leads, but `{source}` has {n_leads}"
+    return None
 
 
 def _kind_of(backbone: Any) -> str:

@@ -38,8 +38,8 @@ def test_features_equal_the_eager_networks_under_its_own_normalisation(monkeypat
     network(torch.rand(4, 3, 64, 64))  # gives the batch norms something to fold
     with torch.no_grad():
         expected = network.eval()((torch.tensor(IMAGES).float().repeat(1, 3, 1, 1) - 0.3) / 0.6).numpy()
-    monkeypatch.setitem(backbones.SOURCES, precision, lambda *_: backbones.Backbone(network, [0.3] * 3, [0.6] * 3))
-    backbone = BackboneParams(model=f"{precision}/net", input_size=64)
+    monkeypatch.setitem(backbones.SOURCES, "timm", lambda *_: backbones.Backbone(network, [0.3] * 3, [0.6] * 3))
+    backbone = BackboneParams(model=f"timm/{precision}", input_size=64)
     found = embed([IMAGES], backbone, EmbedParams(backbones={"x": backbone}, precision=precision))["features"][:, 0]
     assert np.linalg.norm(found - expected) < tolerance * np.linalg.norm(expected)
     assert not any(isinstance(layer, torch.nn.BatchNorm2d) for layer in network.modules())

@@ -6,16 +6,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ecglens.core import import_paths
 from ecglens.core.errors import EcglensError
 from ecglens.core.import_paths import import_object, running_own_code
 from ecglens.models.networks.inputs import Batch, Shapes
-
-NETWORKS_FOLDER = import_paths.OWN_CODE_FOLDER
-is_custom = import_paths.is_import_path
-custom_network_fault = import_paths.import_path_fault
-untracked_imports = import_paths.untracked_imports
-custom_code_digest = import_paths.own_code_digest
 
 _TRIAL_BATCH_SIZES = (2, 1)  # The last batch of a prediction can hold one row, whose axis `squeeze()` would drop.
 
