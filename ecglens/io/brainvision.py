@@ -18,6 +18,7 @@ from ecglens.io.leads import Lead, RawRecording, check_size, cut_short_note, joi
 
 _SAMPLE_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _FRAMES_BYTES = 2**25  # The most that is read at a time from a file with many channels
+_MAX_CHANNELS = 2**16
 _MEMORY_PER_TEXT_BYTE = 20  # Each sample of a channel is briefly a Python string.
 _EXPORT_ADVICE = "Export it in binary form and in the time domain, or as EDF"
 
@@ -74,17 +75,17 @@ class _DataFile:
 class _TextData:
     """The samples of a data file in the format ASCII, which has a line for each sample or for each channel."""
 
-    def __init__(self, path: Path, sections: dict[str, dict[str, str]], n_channels: int, is_multiplexed: bool) -> None:
+    def __init__(self, path: Path, settings: dict[str, str], names: list[str], is_multiplexed: bool) -> None:
         require_resources("this BrainVision file", memory=_MEMORY_PER_TEXT_BYTE * path.stat().st_size)
-        settings, text = sections.get("ascii infos", {}), decode(path.read_bytes())
-        for channel in sections.get("channel infos", {}).values():
-            name = channel.partition(",")[0].replace("\\1", ",")
-            if re.search("[ ,]", name):  # A name that starts a line is one column, even if it has several words.
-                text = re.sub(rf"(?m)^{re.escape(name)}(?!\S)", "name", text)
-        text = text.replace(settings.get("decimalsymbol") or ".", ".").replace(",", " ")
-        lines = text.splitlines()[int(settings.get("skiplines") or 0) :]
-        n_skipped_columns = int(settings.get("skipcolumns") or 0)
-        table = np.stack([np.array(line.split()[n_skipped_columns:], np.float64) for line in lines if line.strip()])
+        n_channels, n_skipped_columns = len(names), int(settings.get("skipcolumns") or 0)
+        # A name that starts a line is one column, even if it has several words.
+        leading_name = re.compile(rf"^(?:{'|'.join(map(re.escape, sorted(names, key=len, reverse=True)))})(?!\S)")
+        rows = []
+        for line in decode(path.read_bytes()).splitlines()[int(settings.get("skiplines") or 0) :]:
+            line = leading_name.sub("name", line) if n_skipped_columns and not is_multiplexed else line
+            if cells := line.replace(settings.get("decimalsymbol") or ".", ".").replace(",", " ").split():
+                rows.append(np.array(cells[n_skipped_columns:], np.float64))
+        table = np.stack(rows)
         self.samples = table.T if is_multiplexed else table
         self.n_channels, self.n_samples = self.samples.shape
         if self.n_channels != n_channels:
@@ -94,7 +95,9 @@ class _TextData:
         return np.asarray(self.samples[channel, start:stop] * resolution)
 
 
-def _open_data(header: Path, sections: dict[str, dict[str, str]]) -> tuple[_DataFile | _TextData, int]:
+def _open_data(
+    header: Path, sections: dict[str, dict[str, str]], names: list[str]
+) -> tuple[_DataFile | _TextData, int]:
     """Open the data file, and count the samples per channel that are missing from its end."""
     common, binary = sections["common infos"], sections.get("binary infos", {})
     sample_type = binary.get("binaryformat", "INT_16").upper()
@@ -105,10 +108,10 @@ def _open_data(header: Path, sections: dict[str, dict[str, str]]) -> tuple[_Data
         raise EcglensError(f"{header.name} names the data file {common.get('datafile', '')}, which does not exist")
     check_size(path.stat().st_size, "its data file has")
 
-    n_channels, n_stated = int(common["numberofchannels"]), int(common.get("datapoints") or 0)
+    n_channels, n_stated = len(names), int(common.get("datapoints") or 0)
     is_multiplexed = common.get("dataorientation", "MULTIPLEXED").upper() == "MULTIPLEXED"
     if common.get("dataformat", "BINARY").upper() == "ASCII":
-        data = _TextData(path, sections, n_channels, is_multiplexed)
+        data = _TextData(path, sections.get("ascii infos", {}), names, is_multiplexed)
         return data, max(n_stated - data.n_samples, 0)
 
     byte_order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
@@ -141,6 +144,20 @@ def _segments(marker_file: Path | None, n_samples: int) -> tuple[list[int], np.n
     return first_samples, np.array([(start - starts[0]).total_seconds() for start in starts])
 
 
+def _channels(sections: dict[str, dict[str, str]]) -> list[tuple[str, float, str]]:
+    """Return the name, resolution and unit of each channel."""
+    n_channels = int(sections["common infos"]["numberofchannels"])
+    if n_channels > _MAX_CHANNELS:
+        raise ValueError(f"its header gives {n_channels:,} channels")
+    channels = []
+    for number in range(1, n_channels + 1):
+        description = sections.get("channel infos", {}).get(f"ch{number}", "")
+        name, _, resolution, unit = [*description.split(","), "", "", ""][:4]
+        name = name.replace(r"\1", ",").strip() or f"signal {number}"  # The format escapes a comma as \1.
+        channels.append((name, float(resolution or 1), unit.strip() or "µV"))
+    return channels
+
+
 def read_brainvision(header: Path) -> RawRecording:
     """Read the recording that a `.vhdr` file describes. A pause between its segments becomes a gap."""
     sections = _read_sections(header)
@@ -150,14 +167,12 @@ def read_brainvision(header: Path) -> RawRecording:
             if not float(common.get(key.casefold()) or 0) > 0:
                 raise ValueError(f"its header does not give {key}")
         rate_hz = round(1e6 / float(common["samplinginterval"]), 6)  # The interval is in microseconds.
-        data, n_missing = _open_data(header, sections)
-        leads = []
-        for channel in range(data.n_channels):
-            description = sections.get("channel infos", {}).get(f"ch{channel + 1}", "")
-            name, _, resolution, unit = [*description.split(","), "", "", ""][:4]
-            name = name.replace(r"\1", ",").strip() or f"signal {channel + 1}"  # The format escapes a comma as \1.
-            read = partial(data.read, channel, float(resolution or 1))
-            leads.append(Lead(name, data.n_samples, read, rate_hz, unit.strip() or "µV"))
+        channels = _channels(sections)
+        data, n_missing = _open_data(header, sections, [name for name, _, _ in channels])
+        leads = [
+            Lead(name, data.n_samples, partial(data.read, number, resolution), rate_hz, unit)
+            for number, (name, resolution, unit) in enumerate(channels)
+        ]
         first_samples, starts_s = _segments(_companion(header, common.get("markerfile", ""), ".vmrk"), data.n_samples)
 
     notes = [cut_short_note(n_missing, rate_hz)] if n_missing else []

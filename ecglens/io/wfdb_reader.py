@@ -7,7 +7,8 @@ linked beside it. The pipeline's downloads do not come this way: `wfdb.header.re
 import os
 import re
 import shutil
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -150,10 +151,16 @@ class _RepairedCopy:
         write_header(self.folder / f"{name}.hea", [[f"{name}/{n_segments}", *record_line[1:]], *kept_lines])
         return n_missing
 
-    def with_original_names(self, message: str) -> str:
-        """Replace the temporary names in an error message by those that the user knows."""
-        pattern = rf"(?:{re.escape(f'{self.folder}{os.sep}')})?({_COPY_NAME}[\d_]*(?:\.dat)?)"
-        return re.sub(pattern, lambda found: self.original_names.get(found[1], ""), message)
+    @contextmanager
+    def original_names_in_errors(self) -> Iterator[None]:
+        """Replace the temporary names in an error's message by those that the user knows. It can also decorate."""
+        try:
+            yield
+        except EcglensError as error:
+            pattern = rf"(?:{re.escape(f'{self.folder}{os.sep}')})?({_COPY_NAME}[\d_]*(?:\.dat)?)"
+            raise EcglensError(
+                re.sub(pattern, lambda found: self.original_names.get(found[1], ""), str(error))
+            ) from None
 
     def with_lost_time(self, lead: Lead, samples_per_frame: int) -> Lead:
         """Insert a gap for the lost end of each segment but the last, so that later samples keep their times."""
@@ -164,26 +171,18 @@ class _RepairedCopy:
         return with_gaps(lead, first_rows, first_rows + n_lost.cumsum())
 
 
-def read_wfdb(header_path: Path, stack: ExitStack) -> RawRecording:
-    """Read a WFDB record. One whose signal files end early is read as far as they go, with a note."""
-    copy = _RepairedCopy(temporary_folder(stack))
+def _read_copy(copy: _RepairedCopy, header_path: Path) -> RawRecording:
     record = copy.folder / _COPY_NAME
-    try:
-        n_missing_frames = copy.add_record(header_path, _COPY_NAME)
-        header = read_header(record)
-    except EcglensError as error:
-        raise EcglensError(copy.with_original_names(str(error))) from None
+    n_missing_frames = copy.add_record(header_path, _COPY_NAME)
+    header = read_header(record)
     if n_missing_frames and not header.sig_len:
         raise EcglensError(f"it is truncated: its header promises {n_missing_frames:,} samples, but it holds none")
 
     layout = parts_of(header)[0]
     is_small = (header.sig_len or 0) * header.n_sig <= _SMALL_RECORD_SAMPLES
     is_plain = layout is header and all((per_frame or 1) == 1 for per_frame in layout.samps_per_frame)
-    try:
-        # wfdb cannot read only part of a record whose header gives no length.
-        whole = read_samples(record).p_signal if not header.sig_len or (is_small and is_plain) else None
-    except EcglensError as error:
-        raise EcglensError(copy.with_original_names(str(error))) from None
+    # wfdb cannot read only part of a record whose header gives no length.
+    whole = read_samples(record).p_signal if not header.sig_len or (is_small and is_plain) else None
     leads = []
     for channel, name in enumerate(lead_names(layout)):
         per_frame, unit = layout.samps_per_frame[channel] or 1, layout.units[channel] or "mV"
@@ -194,6 +193,15 @@ def read_wfdb(header_path: Path, stack: ExitStack) -> RawRecording:
             read = partial(_read_oversampled_channel, record, channel, per_frame)
         else:
             read = partial(_read_channel, record, channel)
-        lead = Lead(name, header.sig_len * per_frame, read, float(header.fs * per_frame), unit)
+        lead = Lead(
+            name, header.sig_len * per_frame, copy.original_names_in_errors()(read), float(header.fs * per_frame), unit
+        )
         leads.append(copy.with_lost_time(lead, per_frame))
     return RawRecording(leads, [cut_short_note(n_missing_frames, header.fs)] if n_missing_frames else [])
+
+
+def read_wfdb(header_path: Path, stack: ExitStack) -> RawRecording:
+    """Read a WFDB record. One whose signal files end early is read as far as they go, with a note."""
+    copy = _RepairedCopy(temporary_folder(stack))
+    with copy.original_names_in_errors():
+        return _read_copy(copy, header_path)

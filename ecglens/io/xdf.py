@@ -15,6 +15,7 @@ from ecglens.core.resources import require_resources
 from ecglens.io.damage import report_damage
 from ecglens.io.leads import MIN_SAMPLES, Lead, NoRecordingError, RawRecording, array_lead
 from ecglens.io.names import is_named_ecg, is_other_signal, mentions_ecg
+from ecglens.io.text.bursts import none_arrives_early
 from ecglens.io.text.columns import Timing, apply_timing, is_restarting_counter, timing_from_bursts, timing_from_times
 
 SIGNATURE = b"XDF:"
@@ -58,8 +59,8 @@ def _stream_timing(times_s: np.ndarray, nominal_hz: float) -> Timing:
     Most time stamps say when the samples reached the computer, so they jitter and come in bursts. If no sample comes
     early, they are from the device's own clock, and then even a short delay is a gap.
     """
-    stamps, steps_s = array_lead("time stamps", times_s), np.diff(times_s)
-    if steps_s.min() > np.median(steps_s) / 2:
+    stamps = array_lead("time stamps", times_s)
+    if none_arrives_early(times_s):
         with suppress(EcglensError):
             return timing_from_times(stamps, "s", nominal_hz, None)
     return timing_from_bursts(stamps, "s", nominal_hz)

@@ -2,18 +2,22 @@
 
 import gzip
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 import wfdb
+from scipy.io import savemat
 
 from ecglens.core.errors import EcglensError
+from ecglens.importing import segment_parts
 from ecglens.importing.dataset import CohortPlan
 from ecglens.importing.options import ImportOptions
 from ecglens.importing.precut import import_segments
 
 SIGNALS = np.random.default_rng(0).normal(size=(30, 40)).round(4)
 LABELS = np.arange(30) % 3
+LEADS = np.stack([SIGNALS, SIGNALS[::-1] / 4], axis=1)
 MATRIX = np.column_stack([SIGNALS, LABELS])
 TITLED = pd.DataFrame(SIGNALS, columns=[f"t{number}" for number in range(40)]).assign(age=50, Label=LABELS)
 
@@ -125,3 +129,155 @@ def test_one_of_two_sheets_must_be_named(tmp_path):
     with pytest.raises(EcglensError, match=r"'train' and 'test'.*--sheet"):
         read_back(tmp_path / "a.xlsx")
     np.testing.assert_allclose(read_back(tmp_path / "a.xlsx", sheet="test")[1][:, 0], SIGNALS[20:], atol=1e-6)
+
+
+def write_ts(path, leads, labels):
+    cases = [
+        ":".join([*(",".join(map(str, lead)) for lead in case), str(label)])
+        for case, label in zip(leads, labels, strict=True)
+    ]
+    path.write_text("\n".join(["# made up", "@timeStamps false", "@classLabel true 0 1 2", "@data", *cases]))
+
+
+def write_hdf5(path, **arrays):
+    with h5py.File(path, "w") as file:
+        file.update(arrays)
+
+
+def write_titled(path, titles, leads=LEADS, **columns):
+    pd.DataFrame(leads.reshape(len(leads), -1), columns=titles).assign(**columns).to_csv(path, index=False)
+
+
+def write_interleaved(path):
+    titles = [f"t{sample}_ch{lead}" for sample in range(40) for lead in (1, 2)]
+    write_titled(path, titles, LEADS.transpose(0, 2, 1), label=LABELS)
+
+
+LEAD_WRITERS = {
+    "aeon.ts": lambda path: write_ts(path, LEADS, LABELS),
+    "exams.h5": lambda path: write_hdf5(path, tracings=LEADS.transpose(0, 2, 1), y=LABELS.astype("S")),
+    "struct.mat": lambda path: savemat(path, {"set": {"Data": LEADS, "Labels": LABELS.astype(str).astype(object)}}),
+    "last_axis.mat": lambda path: savemat(path, {"X": LEADS.T, "y": LABELS}),
+    "struct_array.mat": lambda path: savemat(
+        path, {"beats": np.array(list(zip(LEADS, LABELS, strict=True)), [("ecg", object), ("label", object)])}
+    ),
+    "r.csv": lambda path: write_titled(path, [f"V{k}.{n}" for k in (1, 2) for n in range(1, 41)], label=LABELS),
+    "repeated.csv": lambda path: write_titled(
+        path, [f"{lead}.{n}".removesuffix(".0") for lead in ("I", "II") for n in range(40)], label=LABELS
+    ),
+    "interleaved.csv": write_interleaved,
+}
+
+
+@pytest.mark.parametrize("name", LEAD_WRITERS)
+def test_every_layout_gives_the_same_leads(tmp_path, name):
+    LEAD_WRITERS[name](tmp_path / name)
+    _, signals, table = read_back(tmp_path / name)
+    np.testing.assert_allclose(signals, LEADS, atol=1e-6)
+    assert table["label"].tolist() == LABELS.astype(str).tolist()
+
+
+def test_leads_are_matched_by_name_across_files(tmp_path):
+    (folder := tmp_path / "set").mkdir()
+    titles = {lead: [f"{lead}_{sample}" for sample in range(40)] for lead in ("I", "II")}
+    write_titled(folder / "a.csv", titles["I"] + titles["II"], LEADS[:15], label=LABELS[:15])
+    write_titled(folder / "b.csv", titles["II"] + titles["I"], LEADS[15:, ::-1], label=LABELS[15:])
+    dataset, signals, _ = read_back(folder)
+    np.testing.assert_allclose(signals, LEADS, atol=1e-6)
+    assert dataset.records[0].signal.leads == ("I", "II")
+
+
+def write_split_tables(folder):
+    for split, rows in (("TEST", slice(0, 12)), ("TRAIN", slice(12, 30))):
+        np.savetxt(folder / f"Set_{split}.txt", np.roll(MATRIX[rows], 1, axis=1))
+        write_ts(folder / f"Set_{split}.ts", SIGNALS[rows, None], LABELS[rows])
+    (folder / "README.md").write_text("About this set.")
+
+
+def write_split_arrays(folder):
+    for split, rows in (("test", slice(0, 12)), ("train", slice(12, 30))):
+        np.save(folder / f"X_{split}.npy", SIGNALS[rows])
+        np.save(folder / f"y_{split}.npy", LABELS[rows])
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        write_split_tables,
+        write_split_arrays,
+        lambda folder: np.savez(
+            folder / "a.npz", x_test=SIGNALS[:12], y_test=LABELS[:12], x_train=SIGNALS[12:], y_train=LABELS[12:]
+        ),
+        lambda folder: TITLED.assign(split=["Test"] * 12 + ["train"] * 18).to_csv(folder / "a.csv"),
+        lambda folder: TITLED.assign(fold=["test"] * 12 + [""] * 18).to_csv(folder / "a.csv"),
+    ],
+)
+def test_a_declared_test_set_is_kept_and_no_format_is_read_twice(tmp_path, write):
+    (tmp_path / "set").mkdir()
+    write(tmp_path / "set")
+    dataset, signals, table = read_back(tmp_path / "set")
+    np.testing.assert_allclose(signals[:, 0], SIGNALS, atol=1e-6)
+    assert table["label"].tolist() == LABELS.astype(str).tolist()
+    assert (table["fold"] == str(dataset.folds.test_fold)).tolist() == [True] * 12 + [False] * 18
+
+
+def test_a_labels_table_is_joined_by_a_shared_id(tmp_path):
+    write_hdf5(tmp_path / "a.hdf5", tracings=SIGNALS, exam_id=np.arange(500, 530))
+    labels = pd.DataFrame({"exam_id": np.arange(500, 530), "patient": np.arange(30) // 3, "label": LABELS})
+    labels[:0:-1].to_csv(tmp_path / "labels.csv", index=False)
+    dataset, signals, table = read_back(tmp_path / "a.hdf5", labels=tmp_path / "labels.csv")
+    np.testing.assert_allclose(signals[:, 0], SIGNALS[1:], atol=1e-6)
+    assert table["label"].tolist() == LABELS[1:].astype(str).tolist()
+    assert "without a row in labels.csv" in dataset.log.describe_left_out()
+
+
+@pytest.mark.parametrize("name", ["y.npy", "y.csv"])
+def test_a_row_of_zeros_has_no_finding(tmp_path, name):
+    np.save(tmp_path / "x.npy", SIGNALS)
+    np.save(tmp_path / "y.npy", np.eye(3)[LABELS][:, :2])
+    np.savetxt(tmp_path / "y.csv", np.eye(3)[LABELS][:, :2], delimiter=",")
+    assert read_back(tmp_path / "x.npy", labels=tmp_path / name)[2]["label"].tolist() == ["0", "1", "(none)"] * 10
+
+
+def test_long_codes_keep_all_their_digits(tmp_path):
+    np.savetxt(tmp_path / "a.csv", np.column_stack([SIGNALS, 164889001 + LABELS]), delimiter=",", fmt="%.10g")
+    assert read_back(tmp_path / "a.csv")[2]["label"].tolist() == (164889001 + LABELS).astype(str).tolist()
+
+
+def test_the_rate_in_a_file_wins_over_the_option(tmp_path):
+    np.savez(tmp_path / "a.npz", X=SIGNALS, y=LABELS, fs=100)
+    dataset, _, _ = read_back(tmp_path / "a.npz", 250)
+    assert dataset.records[0].signal.rate_hz == 100
+    assert "states 100 Hz" in dataset.log.warnings[0]
+
+
+def test_a_long_gap_is_left_out_and_a_shorter_segment_is_padded(tmp_path):
+    signals = SIGNALS.copy()
+    signals[0, 5:25] = signals[1, 10:] = signals[2, 25:] = np.nan
+    np.savez(tmp_path / "a.npz", X=signals, y=LABELS)
+    _, stored, table = read_back(tmp_path / "a.npz")
+    assert table["segment"].tolist() == list(range(3, 31))
+    np.testing.assert_allclose(stored[0, 0, 24:], SIGNALS[2, 24], atol=1e-6)
+
+
+@pytest.mark.parametrize("columns", [{}, {"patient": np.arange(36) // 2}])
+def test_copies_of_a_segment_share_a_fold(tmp_path, columns):
+    rows = [*range(30), *range(0, 30, 5)]
+    np.savez(tmp_path / "a.npz", X=SIGNALS[rows], y=LABELS[rows], **columns)
+    table = read_back(tmp_path / "a.npz")[2]
+    assert table["fold"].nunique() == 5
+    assert table["fold"][30:].tolist() == table["fold"][:30:5].tolist()
+
+
+def test_the_training_copy_of_a_test_segment_is_left_out(tmp_path):
+    rows = [*range(30), 0]
+    np.savez(tmp_path / "a.npz", X=SIGNALS[rows], y=LABELS[rows], fold=["train"] * 20 + ["test"] * 11)
+    assert read_back(tmp_path / "a.npz")[2]["segment"].tolist() == list(range(2, 32))
+
+
+@pytest.mark.parametrize("name", ["savetxt.csv", "matrix.npy", "named.npz"])
+def test_too_many_segments_are_refused(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(segment_parts, "MAX_SEGMENTS", 29)
+    WRITERS[name](tmp_path / name)
+    with pytest.raises(EcglensError, match="at most 29 segments"):
+        read_back(tmp_path / name)

@@ -33,6 +33,12 @@ def arrives_in_bursts(times: np.ndarray) -> bool:
     return bool((steps < step / 2).mean() > _EARLY_ROW_SHARE and long_step > _UNEVEN_STEP_RATIO * short_step)
 
 
+def none_arrives_early(times: np.ndarray) -> bool:
+    """Return whether no row comes too soon. This is the test for stamps that are expected to come in bursts."""
+    steps = np.diff(times)
+    return bool(steps.min() > np.median(steps) / 2)
+
+
 def _time_of_first_row(stamps: Lead, start: int, stop: int, step: float) -> float:
     """Extrapolate when row 0 was sampled, from the row between `start` and `stop` that was delayed least."""
     return float(np.nanmin(stamps.read(start, stop) - step * np.arange(start, stop)))

@@ -21,7 +21,8 @@ _VALID_DIGITS = re.compile(r"\d*[.,]?\d*|\d{1,3}([.,]\d{3})+([.,]\d+)?")
 _GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 # Beside its time, a time stamp may hold digits, punctuation and up to three words, such as a weekday, month and zone.
 _REST_OF_STAMP = re.compile(r"[\W\d]*(?:(?:[a-z]{3,9}|[tz])(?![a-z])[\W\d]*){0,3}")
-_REGION = re.compile(r"\[[a-z_/-]+\]$")  # Java ends a stamp with its zone's region, as in [America/New_York].
+# Java ends a stamp with its zone's region, as in [America/New_York] or [Etc/GMT+5].
+ZONE_REGION = re.compile(r"\[[a-z][\w/+-]*\]$", re.IGNORECASE)
 _FURTHER_CELL = re.compile(r"\d[,;|\t]|[,;|\t]\d|^[,;|]|\d\.\d+(?![\d.])\s*$")
 
 
@@ -41,7 +42,7 @@ def cell_kind(cell: str) -> CellKind:
     if (number := _NUMBER.fullmatch(cell)) and _VALID_DIGITS.fullmatch(number[2]):
         return "number"
     # The space keeps the T before the time and the Z after it from forming a word.
-    rest, n_times = CLOCK_TIME.subn(" ", _REGION.sub("", cell), count=1)
+    rest, n_times = CLOCK_TIME.subn(" ", ZONE_REGION.sub("", cell), count=1)
     if n_times and _REST_OF_STAMP.fullmatch(rest) and not _FURTHER_CELL.search(_DATE.sub("", rest).lstrip()):
         return "clock"
     return "text"

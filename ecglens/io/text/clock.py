@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ecglens.io.leads import SECONDS_PER_DAY
-from ecglens.io.text.cells import CLOCK_TIME
+from ecglens.io.text.cells import CLOCK_TIME, ZONE_REGION
 
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 # What may follow the time: a zone's name such as CEST, an offset such as +02:00, or both, as in GMT+0200 (CEST).
@@ -57,8 +57,8 @@ class ClockParser:
         """Convert the next block of cells. A cell that holds no time gives NaN."""
         if self._iso_origin is not None or (np.isnan(self._last_time_s) and _ISO_START.match(cells[0])):
             texts = pd.Series(cells, dtype=object).str.replace(",", ".")
-            if cells[0].endswith("]"):  # Java adds the zone's region, as in [America/New_York].
-                texts = texts.str.partition("[")[0]
+            if ZONE_REGION.search(cells[0]):
+                texts = texts.str.replace(ZONE_REGION, "", regex=True)
             stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
             if self._iso_origin is None and stamps.notna().mean() > 0.5:
                 self._iso_origin = stamps.min().floor("h")

@@ -167,14 +167,16 @@ def _counts_down(counter: Lead) -> bool:
     return bool((steps < 0).sum() > (steps > 0).sum())
 
 
-def _is_no_clock(counter: Lead) -> bool:
-    """Return whether a rising column is named as another signal, such as a temperature."""
-    return is_other_signal(counter.name) and not _is_labelled_as_time(counter) and not time_unit(counter.name)
+def _is_neither_clock_nor_signal(column: Lead) -> bool:
+    """Return whether a column rises without telling the time, as the number of a trial or a temperature does.
 
-
-def _numbers_trials(column: Lead) -> bool:
-    """Return whether a column numbers trials or laps. Only its name tells it from a clock in whole seconds."""
-    return is_trial_name(column.name) and not _is_labelled_as_time(column) and not (np.diff(_head(column)) < 0).any()
+    Only its name tells it from a clock.
+    """
+    if _is_labelled_as_time(column) or time_unit(column.name):
+        return False
+    if is_trial_name(column.name):
+        return not (np.diff(_head(column)) < 0).any()
+    return is_other_signal(column.name) and is_counter(column)
 
 
 def _find_timing(counters: Sequence[Lead], stated_hz: float, given_hz: float | None) -> Timing:
@@ -186,8 +188,6 @@ def _find_timing(counters: Sequence[Lead], stated_hz: float, given_hz: float | N
     timing: Timing | None = None
     backward_errors, needs_other_rate = [], False
     for counter in sorted(counters, key=lambda column: not _is_labelled_as_time(column)):
-        if _is_no_clock(counter):
-            continue
         try:
             own = _timing_from_counter(counter, stated_hz, given_hz)
         except BackwardTimeError as error:
@@ -237,7 +237,7 @@ def recording_from_columns(columns: Sequence[Lead], stated_hz: float, given_hz: 
         )
     counters, signals = [], []
     for column in columns:
-        if _numbers_trials(column):
+        if _is_neither_clock_nor_signal(column):
             continue
         if is_counter(column):
             counters.append(column)

@@ -1,0 +1,180 @@
+"""`ecglens import` over time: test sets, updates, external validation, and imports that overlap or are killed."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ecglens.cli.importing import project as project_changes
+from ecglens.cli.importing import study as study_design
+from ecglens.importing.wfdb_writer import write_record
+from ecglens.io.leads import array_lead
+from tests.support import cli, digests, load_yaml, run, set_params
+
+
+@pytest.fixture(scope="module")
+def template(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("update")
+    assert cli("init", folder / "project", "--empty").exit_code == 0
+    for number in range(40):
+        values = np.random.default_rng(number).normal(0, 0.3, 400)
+        write_record(folder / "ecgs" / f"r{number:02}", [array_lead("", values, 100, "mV")], ["II"])
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def project(template, tmp_path, monkeypatch):
+    """A project beside 40 recordings. `dvc add` takes seconds, so only its pointer file is written."""
+    shutil.copytree(template, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path / "project")
+    monkeypatch.setattr(project_changes, "_dvc_add", lambda project, path: (project / f"{path}.dvc").touch())
+    return tmp_path / "project"
+
+
+def labels(numbers, names=("AF", "sinus")):
+    """Label records so that each patient has two, of one class."""
+    table = pd.DataFrame({"record": [f"r{number:02}" for number in numbers], "patient": np.array(numbers) // 2})
+    return table.assign(label=[names[patient % 2] for patient in table["patient"]], age=table["patient"] + 40)
+
+
+def import_labels(table, *options, name="mine", exit_code=0):
+    table.to_csv("../labels.csv", index=False)
+    result = cli("import", "../ecgs", "--name", name, "--labels", "../labels.csv", *options)
+    assert result.exit_code == exit_code, result.output
+    return result
+
+
+def stored(name="mine"):
+    tables = [pd.read_csv(f"data/raw/{name}/{table}.csv", index_col="record") for table in ("patients", "labels")]
+    return pd.concat(tables, axis=1)
+
+
+def test_a_share_of_the_patients_is_set_aside():
+    import_labels(labels(range(40)), "--test-share", 0.2)
+    split, table = load_yaml(Path("params.yaml"))["split"]["mine"], stored()
+    assert split == {"protocols": ["patient", "validation"], "given_folds": True, "test_folds": [6]}
+    assert table[table["fold"] == 6]["label"].value_counts().to_dict() == {"AF": 4, "sinus": 4}
+    assert table.groupby("patient")["fold"].nunique().max() == 1
+
+
+def test_the_record_of_an_import_adds_up():
+    table = labels([*range(36), 98])
+    table.loc[0, "label"] = "rare"
+    Path("../ecgs/r01.dat").unlink()
+    import_labels(table)
+    record = json.loads(Path("data/raw/mine/import.json").read_text())
+    assert (record["n_found"], record["n_imported"], record["n_patients"]) == (40, 35, 18)
+    assert [(own["unit"], own["count"]) for own in record["left_out"]] == [("row", 1), ("record", 1), ("record", 4)]
+    assert record["not_in_study"][0]["names"] == ["r00"]
+
+
+def test_an_update_keeps_the_settings_pseudonyms_and_folds(project):
+    import_labels(labels(range(5, 30)), "--covariate", "age", "--test-share", 0.2)
+    set_params(project, {"select.mine.keep": 0.25})
+    before, params = stored(), Path("params.yaml").read_bytes()
+
+    table = labels([*range(28), *range(30, 40)])
+    table.loc[10:14, "label"] = table["label"].map({"AF": "sinus", "sinus": "AF"})
+    summary = import_labels(table, "--update").stdout
+
+    after, kept = stored(), before.index[:-2]
+    assert Path("params.yaml").read_bytes() == params
+    pd.testing.assert_frame_equal(after.loc[kept, ["patient", "fold"]], before.loc[kept, ["patient", "fold"]])
+    assert after.loc["r04", ["patient", "fold"]].tolist() == before.loc["r05", ["patient", "fold"]].tolist()
+    assert not set(after.loc["r30":, "patient"]) & set(before["patient"])
+    assert len(pd.read_csv("data/raw/mine/covariates.csv")["age"]) == 38
+    for text in ("15 added: r00", "2 removed: r28, r29", "5 relabelled: r10 (sinus to AF)"):
+        assert text in summary
+
+
+def test_an_update_keeps_the_folds_that_a_study_without_stored_ones_last_ran_with(project):
+    signals, names = np.random.default_rng(0).random((40, 20)), np.arange(40) % 2
+    np.savez("../beats.npz", X=signals[:30], y=names[:30], fs=100)
+    assert cli("import", "../beats.npz", "--name", "mine", "--segments").exit_code == 0
+    last_run = pd.read_csv("data/raw/mine/segments.csv").assign(random=np.arange(30) // 6)
+    for path in (Path("data/segments/mine/segments.csv"), Path("data/splits/mine/folds.csv")):
+        path.parent.mkdir(parents=True)
+        last_run.to_csv(path)
+
+    np.savez("../beats.npz", X=signals[::-1], y=names[::-1], fs=100)
+    assert "10 added" in cli("import", "../beats.npz", "--name", "mine", "--segments", "--update").stdout
+    folds = stored().loc[pd.read_csv("data/raw/mine/segments.csv")["record"], "fold"].tolist()
+    assert folds[::-1][:30] == (last_run["random"] + 1).tolist()
+    assert load_yaml(project / "params.yaml")["split"]["mine"]["given_folds"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"label": "AF;sinus"}, "several labels"), ({"fold": ["test"] * 10 + ["train"] * 10}, "would train on")],
+)
+def test_an_update_that_the_study_would_misread_changes_nothing(project, change, message):
+    import_labels(labels(range(20)))
+    before = digests(project, ".")
+    assert message in import_labels(labels(range(20)).assign(**change), "--update", exit_code=1).stderr
+    assert digests(project, ".") == before
+
+
+def test_a_database_for_validation_gets_no_study_and_its_labels_must_match():
+    import_labels(labels(range(20)))
+    theirs = labels(range(20, 40), ("af", "N"))
+    error = import_labels(theirs, "--validate", "mine", name="other", exit_code=1).stderr
+    assert "no class matches N" in error and "AF, sinus" in error and "--map-label" in error
+
+    import_labels(theirs, "--validate", "mine", "--map-label", "N=sinus", name="other")
+    import_labels(theirs[:2], "--update", name="other")
+    params = load_yaml(Path("params.yaml"))
+    assert params["validate"] == {"other": {"study": "mine", "labels": {"N": "sinus"}}}
+    assert "other" not in params["segment"]
+    assert stored("other")["label"].tolist() == ["af", "af"]
+
+
+@pytest.mark.skipif(not study_design.SHIPPED_PIN.is_file(), reason="needs the shipped ECG network")
+def test_the_ecg_network_is_left_out_for_records_of_ptb_xl():
+    table = labels(range(20))
+    import_labels(table)
+    Path("../ecgs/r00.hea").rename("../ecgs/00001_lr.hea")
+    table.loc[0, "record"] = "00001_lr"
+    assert "trained on PTB-XL, and 00001_lr" in import_labels(table, name="public").stdout
+    embed = load_yaml(Path("params.yaml"))["embed"]
+    assert ["ecg" in embed[name]["backbones"] for name in ("mine", "public")] == [True, False]
+
+
+def test_a_second_import_of_the_same_name_is_refused_and_disturbs_nothing(project):
+    with project_changes.draft_folder(project, "mine") as draft:
+        (draft / "r00.dat").touch()
+        assert "already running" in import_labels(labels(range(20)), exit_code=1).stderr
+        assert (draft / "r00.dat").exists()
+
+
+DIE_IN_DVC_ADD = """
+import os, sys
+from ecglens.cli.importing import project
+from ecglens.cli.import_data import import_data
+project._dvc_add = lambda *_: os.kill(os.getpid(), int(sys.argv[1]))
+import_data(sys.argv[2:])
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    ("signal_name", "options"), [("SIGKILL", []), ("SIGKILL", ["--update"]), ("SIGHUP", ["--update"])]
+)
+def test_a_killed_import_shows_git_no_recording_and_can_be_repeated(project, signal_name, options):
+    if options:
+        import_labels(labels(range(20)))
+    before = digests(project, "data")
+    labels(range(24)).to_csv("../labels.csv", index=False)
+    arguments = [str(int(getattr(signal, signal_name))), "../ecgs", "--name", "mine", "--labels", "../labels.csv"]
+    assert subprocess.run([sys.executable, "-c", DIE_IN_DVC_ADD, *arguments, *options], check=False).returncode
+
+    assert "raw/mine/" not in run("git", "add", "--all", "--dry-run", cwd=project).stdout
+    assert (digests(project, "data") == before) == (signal_name == "SIGHUP")
+    assert ("4 added" in import_labels(labels(range(24)), *options).stdout) == bool(options)
+    assert len(stored()) == 24
