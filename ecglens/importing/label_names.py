@@ -28,7 +28,7 @@ def _plain_number(label: str) -> str:
 def _split_cell(cell: str, separator: str | None) -> tuple[list[str], bool]:
     """Split a cell where it certainly lists labels. Also return whether its parts are then certainly single labels."""
     if separator is not None:
-        parts, are_single = cell.split(separator), True
+        parts, are_single = cell.split(separator.replace(r"\n", "\n")), True
     elif re.fullmatch(r"\[.*\]|\{.*\}", cell, re.DOTALL):  # a Python list or dictionary, as pandas saves them
         quoted = [double or single for double, single in re.findall(r""""([^"]+)"|'([^']+)'""", cell)]
         parts, are_single = quoted or re.split(r"[,\s]+", cell[1:-1]), True
@@ -53,7 +53,7 @@ def _find_lists(labels: set[str], mark: str) -> tuple[dict[str, list[str]], list
     alone = {_spelling_key(own[0]) for own in parts.values() if len(own) == 1}
     leading = alone | {own[0] for own in keys.values()}
     following = {key for own in keys.values() for key in own[1:]}
-    n_movable = len(leading & following)
+    has_lists = len(leading & following) > 1 or any(set(own) <= alone for own in keys.values())
     n_labels_with = Counter([*alone, *(key for own in keys.values() for key in set(own))])
 
     lists, doubtful = {}, []
@@ -64,8 +64,9 @@ def _find_lists(labels: set[str], mark: str) -> tuple[dict[str, list[str]], list
         is_packed = mark == "," and ", " not in label and not re.search(r"\d,\d+(?![a-z\d])", label, re.IGNORECASE)
         if _spelling_key(label) in alone:  # It also occurs on one line, so here it was only wrapped.
             continue
-        is_combined = n_movable > 1 and (own[0] in alone | following or all(n_labels_with[key] > 1 for key in own))
-        if are_codes or set(own) <= alone or is_combined or (is_recurring and (is_packed or mark == "\n")):
+        is_combined = has_lists and (own[0] in alone | following or all(n_labels_with[key] > 1 for key in own))
+        has_known_line = mark == "\n" and bool(set(own) & (alone | (leading & following)))
+        if are_codes or is_combined or has_known_line or (is_recurring and is_packed):
             lists[label] = parts[label]
         elif is_recurring or is_packed:
             doubtful.append(label)
@@ -77,7 +78,7 @@ def _split_cells(cells: Iterable[str], separator: str | None, log: ImportLog) ->
     split = {cell: _split_cell(cell, separator) for cell in cells}
     labels_of_cell = {cell: labels for cell, (labels, _) in split.items()}
     open_cells = [cell for cell, (_, are_single) in split.items() if not are_single]
-    for mark, name in (("\n", "line breaks"), (",", "commas")):
+    for mark, name, typed in (("\n", "line breaks", r"'\n'"), (",", "commas", "','")):
         lists, doubtful = _find_lists({label for cell in open_cells for label in labels_of_cell[cell]}, mark)
         for cell in open_cells:
             labels_of_cell[cell] = [part for label in labels_of_cell[cell] for part in lists.get(label, [label])]
@@ -85,8 +86,8 @@ def _split_cells(cells: Iterable[str], separator: str | None, log: ImportLog) ->
             log.remark(repr(label), f"read as several labels, separated by {name}")
         if doubtful:
             log.warnings.append(
-                f"Each of these was read as one label: {list_some(map(repr, doubtful), 5)}. If their commas separate "
-                "labels, add --label-separator ,"
+                f"Each of these was read as one label: {list_some(map(repr, doubtful), 5)}. If their {name} separate "
+                f"labels, add --label-separator {typed}."
             )
     return {cell: [" ".join(label.split()) for label in labels] for cell, labels in labels_of_cell.items()}
 
