@@ -1,6 +1,7 @@
 """Draw single segments: a model's errors, and the saliency of its successes."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ecglens.evaluation.plots.common import INK, WIDTH_INCHES, lead_label, save_
 from ecglens.evaluation.plots.images import ImageLayout, in_grey, show_image, show_tiles, tile_leads
 
 _MOST_COLUMNS = 6
+_TITLE_CHARACTERS = 90  # on a line above an error. A record with many labels needs more.
 _SALIENCY_COLOURS = "RdBu_r"
 _DARK = 0.1  # Images with a lower median are inverted under a heat map, so that its colours stand out.
 
@@ -44,7 +46,7 @@ def draw_errors(cases: Sequence[Case], layouts: Mapping[str, ImageLayout], title
     grid = figure.subplots(len(cases), len(widths), squeeze=False, width_ratios=widths)
     for (left, *right), case in zip(grid, cases, strict=True):
         assert case.context is not None
-        left.set_title(case.title, loc="left")
+        left.set_title(textwrap.fill(case.title, _TITLE_CHARACTERS, max_lines=2, placeholder=" …"), loc="left")
         _draw_context(left, case.context)
         for axes, (name, image) in zip(right, case.images.items(), strict=True):
             show_image(axes, image, layouts[name])
@@ -69,7 +71,7 @@ def _draw_shaded_trace(axes: Any, trace: np.ndarray, values: np.ndarray | None, 
         extent = (0, len(trace), trace.min() - 1e-6, trace.max() + 1e-6)
         _shade(axes, values, largest or np.abs(values).max(), extent=extent, aspect="auto", alpha=0.6)
     axes.plot(trace, color=INK, linewidth=0.7)
-    axes.set(xticks=[], yticks=[], frame_on=True)
+    axes.set(xticks=[], yticks=[], xlim=(0, len(trace)), frame_on=True)
 
 
 def _backdrops(cases: Sequence[Case], layouts: Mapping[str, ImageLayout]) -> list[Arrays]:
