@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -31,6 +31,7 @@ from ecglens.io.unsupported import describe_unsupported
 
 _TABLE_SUFFIX = r"\.(csv|tsv|xlsx?)"
 _FOLDER, _SPLIT = "folder", "train or test folder"  # the titles of the columns that a file's path gives
+_MAX_COMMENT_TITLES = 100
 _PATIENT_FOLDER = r"(patient|subject|sub|participant)[\W_]*\d+"
 
 
@@ -106,7 +107,8 @@ def _describe_files(files: list[Path]) -> Table:
         comments = annotations.read_comments(path) if path.suffix.lower() == ".hea" else {}
         folder = next((part for part in parts if not split_name(part)), "")
         described.append({_FOLDER: folder, _SPLIT: next(filter(None, map(split_name, parts)), "")} | comments)
-    titles = [title for title, _ in Counter(title for own in described for title in own).most_common(100)]
+    common = Counter(title for own in described for title in own).most_common(_MAX_COMMENT_TITLES)
+    titles = list(dict.fromkeys([_FOLDER, _SPLIT, *(title for title, _ in common)]))
     rows = [Row(line, [own.get(title, "") for title in titles]) for line, own in enumerate(described, 1)]
     return Table(titles, rows, "Folder names and header comments")
 
@@ -121,6 +123,19 @@ def _are_class_folders(folders: list[str]) -> bool:
     return len(counts) > 1 and not is_numbered and counts.total() >= 2 * len(counts)
 
 
+def _has_split_folders(files: list[Path], table: Table, found: FoundLabels, log: ImportLog) -> bool:
+    """Return whether the labelled files lie in folders such as `train` and `test`, which no patient is in both of."""
+    splits_of_patient = defaultdict(set)
+    is_listed = found.has("labels") or found.source == "events"
+    for path, split in zip(files, table.column(table.titles.index(_SPLIT)), strict=True):
+        if split and (path in found.facts or not is_listed):
+            splits_of_patient[found.facts.get(path, Facts()).patient].add(split)
+    if any(patient and len(splits) > 1 for patient, splits in splits_of_patient.items()):
+        log.warnings.append("Some patients are in both a training and a test folder, so these are not used as folds.")
+        return False
+    return len(set().union(*splits_of_patient.values())) > 1
+
+
 def _add_own_facts(
     files: list[Path],
     table: Table,
@@ -130,24 +145,24 @@ def _add_own_facts(
     log: ImportLog,
 ) -> None:
     """Take from the files themselves the labels under `label_titles`, and whatever the tables did not give."""
-    folders = set(table.column(0)) - {""}
+    folders = set(table.column(table.titles.index(_FOLDER))) - {""}
     patient_title = options.patient_title
     if patient_title is None and folders and all(re.fullmatch(_PATIENT_FOLDER, name, re.I) for name in folders):
         patient_title = _FOLDER
     known_covariates = {name for facts in found.facts.values() for name in facts.covariates}
     covariates = tuple(name for name in options.covariates if name not in known_covariates)
-    has_split = len(set(table.column(1)) - {""}) > 1
     options = replace(
         options,
         label_titles=label_titles,
         patient_title=patient_title,
-        fold_title=options.fold_title or (_SPLIT if has_split else None),
+        fold_title=options.fold_title or (_SPLIT if _has_split_folders(files, table, found, log) else None),
         covariates=covariates,
     )
     columns = choose_columns(table, options, with_labels=bool(label_titles))
+    names_patients = len(set(table.column(columns.patient))) > 1  # A comment may say `anonymous` for everyone.
     columns = replace(
         columns,
-        patient=None if found.has("patient") else columns.patient,
+        patient=None if found.has("patient") or not names_patients else columns.patient,
         fold=None if found.has("fold") else columns.fold,
     )
     if columns == Columns([], False, None, None, {}):
@@ -207,8 +222,10 @@ def _find_own_labels(
         log.sources.append(f"The labels are from the .{options.annotator} annotations.")
     elif events := annotations.read_edf_events(files, log):
         _add_events(events, "the EDF+ annotations that have a duration", found, log)
-    elif options.labels is None and not log.warnings and _are_class_folders(own.column(0)):
-        return (_FOLDER,)
+    if options.labels is None and not log.warnings and _are_class_folders(own.column(own.titles.index(_FOLDER))):
+        if found.source == "records":
+            return (_FOLDER,)
+        log.notes.append("The sub-folders were not taken for classes. If they are, add --label-column folder.")
     return ()
 
 

@@ -13,7 +13,7 @@ from ecglens.importing.dataset import ImportedDataset, ImportLog, list_some
 from ecglens.io.tables import cells
 
 _UNKNOWN_VALUES = {"unknown", "?", "missing", "none recorded"}
-_MIN_NUMERIC_SHARE = 0.8  # A column with fewer numbers holds categories, such as the classes 1, 2a, 2b and 3.
+_MAX_WORD_SHARE = 0.2  # A column with more text holds categories, such as the classes 1, 2a, 2b and 3.
 _MAX_CATEGORIES = 50
 
 
@@ -33,10 +33,7 @@ def _parse_covariate(name: str, texts: list[str], log: ImportLog) -> pd.Series:
     words = [text for text in counts if np.isnan(numbers[text])]
     if not counts:
         log.warnings.append(f"The covariate {name} is empty for every record.")
-    if (
-        sum(counts[word] for word in words) <= (1 - _MIN_NUMERIC_SHARE) * counts.total()
-        and len(words) < len(counts) / 2
-    ):
+    if sum(counts[word] for word in words) <= _MAX_WORD_SHARE * counts.total() and len(words) < len(counts) / 2:
         if words:
             log.warnings.append(
                 f"These values of {name} are not numbers, and count as missing: {list_some(words, 10)}."

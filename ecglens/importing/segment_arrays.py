@@ -59,7 +59,6 @@ def _read_tree(path: Path) -> dict[str, Any]:
         with ExitStack() as stack, open_variables(path, stack, is_matlab=is_matlab) as variables:
             check_size(0, max((variable.value.size for variable in variables), default=0), path)
             for names, value in variables:
-                check_size(max(value.shape, default=0) if value.ndim > 1 else 0, 0, path)
                 is_transposed = is_matlab and not isinstance(value, np.ndarray)  # as version 7.3 stores its arrays
                 name = "/".join(re.sub(r" \d+$", "", own) if is_matlab else own for own in names)
                 elements[name].append(np.asarray(value[()]).T if is_transposed else np.asarray(value[()]))

@@ -130,7 +130,10 @@ def _read_top(rows: Iterator[Row], path: Path) -> tuple[Row | None, list[str], l
     if len(preview) < 2:
         raise _not_segments(path)
     if _is_header(preview[0]):
-        return preview[0], [clean_cell(cell) for cell in preview[0].cells[: preview[0].width]], preview[1:]
+        header, *rows_below = preview
+        if not any(re.search(r"\d|nan", cell, re.IGNORECASE) for cell in rows_below[0].cells):  # a row of units
+            del rows_below[0]
+        return header, [clean_cell(cell) for cell in header.cells[: header.width]], rows_below
     widths = Counter(row.width for row in preview)
     # Shorter segments may be padded with empty cells, and then all rows have as many cells as the longest fills.
     is_padded = all(len(row.cells) == max(widths) for row in preview)

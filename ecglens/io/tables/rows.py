@@ -33,7 +33,7 @@ def clean_cell(cell: str) -> str:
 
     Line breaks are kept, since they may separate the items of a list.
     """
-    lines = (" ".join(line.split()) for line in visible(cell).splitlines())
+    lines = (" ".join(line.split()) for line in visible(cell).replace("\0", "").splitlines())
     cell = "\n".join(line for line in lines if line)
     protected = re.fullmatch(r'="(.*)"|\'(\d.*)', cell)
     return (protected[1] or protected[2] or "") if protected else cell
