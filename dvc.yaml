@@ -12,7 +12,7 @@ stages:
     deps: [stages, networks, requirements.txt, ecglens/__init__.py, ecglens/checks, ecglens/core, ecglens/datasets,
            ecglens/evaluation, ecglens/features, ecglens/holter, ecglens/images, ecglens/io, ecglens/models,
            ecglens/provenance, ecglens/segments, ecglens/signals, ecglens/weights/chain.json,
-           ecglens/weights/rules.json]
+           ecglens/weights/ecg_network.json, ecglens/weights/rules.json]
     outs:
       - data/code: {cache: false}
 
