@@ -14,6 +14,7 @@ import pytest
 
 from ecglens.cli.importing import project as project_changes
 from ecglens.cli.importing import study as study_design
+from ecglens.cli.project.yaml_editor import edit_params
 from ecglens.importing.wfdb_writer import write_record
 from ecglens.io.leads import array_lead
 from tests.support import cli, digests, load_yaml, run, set_params
@@ -56,6 +57,12 @@ def stored(name="mine"):
     return pd.concat(tables, axis=1)
 
 
+def write_last_run(segments, folds):
+    for path, table in (("segments/mine/segments.csv", segments), ("splits/mine/folds.csv", folds)):
+        Path("data", path).parent.mkdir(parents=True)
+        table.to_csv(Path("data", path), index=False)
+
+
 def test_a_share_of_the_patients_is_set_aside():
     import_labels(labels(range(40)), "--test-share", 0.2)
     split, table = load_yaml(Path("params.yaml"))["split"]["mine"], stored()
@@ -94,14 +101,26 @@ def test_an_update_keeps_the_settings_pseudonyms_and_folds(project):
         assert text in summary
 
 
+def test_an_update_of_an_earlier_release_keeps_its_pseudonyms_and_the_folds_of_its_last_run(project):
+    import_labels(labels(range(10, 30)))
+    before = stored().assign(fold=np.arange(20) // 4 + 1)
+    Path("data/raw/mine/import.json").unlink()
+    before[["label"]].to_csv("data/raw/mine/labels.csv")
+    with edit_params(project) as params:
+        params.set(("split", "mine"), {"protocols": ["patient"], "folds": 5})
+    write_last_run(before.reset_index(), pd.DataFrame({"patient": before["fold"] - 1}))
+
+    import_labels(labels(range(40)), "--update")
+    pd.testing.assert_frame_equal(stored().loc[before.index], before)
+    assert load_yaml(project / "params.yaml")["split"]["mine"]["given_folds"]
+
+
 def test_an_update_keeps_the_folds_that_a_study_without_stored_ones_last_ran_with(project):
     signals, names = np.random.default_rng(0).random((40, 20)), np.arange(40) % 2
     np.savez("../beats.npz", X=signals[:30], y=names[:30], fs=100)
     assert cli("import", "../beats.npz", "--name", "mine", "--segments").exit_code == 0
     last_run = pd.read_csv("data/raw/mine/segments.csv").assign(random=np.arange(30) // 6)
-    for path in (Path("data/segments/mine/segments.csv"), Path("data/splits/mine/folds.csv")):
-        path.parent.mkdir(parents=True)
-        last_run.to_csv(path)
+    write_last_run(last_run, last_run[["random"]])
 
     np.savez("../beats.npz", X=signals[::-1], y=names[::-1], fs=100)
     assert "10 added" in cli("import", "../beats.npz", "--name", "mine", "--segments", "--update").stdout

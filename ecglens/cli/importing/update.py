@@ -60,7 +60,7 @@ def _folds_of_last_run(project: Path, name: str) -> dict[Any, int]:
     """Return the folds of the study's last run, by record if it split patients, and else by record and first sample."""
     with suppress(OSError, KeyError, ValueError):  # The study may not have run here.
         segments = read_table(project / "data" / "segments" / name / "segments.csv")
-        folds = read_table(project / "data" / "splits" / name / "folds.csv")
+        folds = read_table(project / "data" / "splits" / name / "folds.csv").astype(int)
         if "patient" in folds:
             return dict(zip(segments["record"], (folds["patient"] + 1).tolist(), strict=True))
         places = zip(segments["record"], segments["sample"], strict=True)
