@@ -105,7 +105,7 @@ def _find_labels_table(path: Path, index: FileIndex, options: ImportOptions) -> 
     first_cells = table.rows[0].cells if table.rows else []
     has_titles = bool(first_cells) and not any(index.find(cell) for cell in first_cells)
     if table.rows and not options.label_titles and all(row.width <= 2 for row in table.rows):
-        return replace(table, titles=["record", "label"], origin=f"{table.origin}, which has no known header")
+        return replace(table, titles=["record", "label"])
     if has_titles and len(table.rows) > 1 and any(index.find(cell) for cell in table.rows[1].cells):
         return replace(table, titles=first_cells, rows=table.rows[1:])
     raise EcglensError(

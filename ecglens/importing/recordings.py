@@ -106,7 +106,7 @@ def _log_failure(shown: str, error: Exception, log: ImportLog) -> None:
     """Log a file that could not be converted. The stored reason ends before any detail, which may quote the file."""
     reason = explain(error) or type(error).__name__
     is_plain = isinstance(error, EcglensError) and reason.startswith(("it ", "its ", "the file ", "none of "))
-    stored_reason = re.split(r"[:(]|\. ", reason)[0].strip() if is_plain else "it is damaged, or cannot be read"
+    stored_reason = re.split(r"[:(']|\. ", reason)[0].strip() if is_plain else "it is damaged, or cannot be read"
     log.leave_out(shown, reason, "file" if isinstance(error, NoRecordingError) else "record", stored_reason)
 
 

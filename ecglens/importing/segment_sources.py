@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from ecglens.importing.segment_tables import read_segment_table
 from ecglens.io.discovery import files_in, without_extension
 from ecglens.io.lead_selection import standard_names
 from ecglens.io.tables import cells
+from ecglens.io.tables.rows import Row
 
 # The words by which the name of a file says what it holds, as in `X_train.npy` and `y_train.npy`.
 _SIGNAL_WORDS = {"x", "data", "signal", "signals", "segments", "beats", "features", "inputs", "ecg", "ecgs"}
@@ -42,7 +44,9 @@ class Segments:
 
 def _read_file(path: Path, side_files: dict[str, Path], options: ImportOptions, log: ImportLog) -> list[SegmentPart]:
     """Read a file of segments, with the files that give their `label` or `patient`."""
-    has_labels = "label" not in side_files
+    name_of_title = {"file": without_extension(path).name, "folder": path.parent.name}
+    path_titles = [title for title in options.label_titles if title in name_of_title]
+    has_labels = "label" not in side_files and not path_titles
     if path.suffix.lower() in ARRAY_SUFFIXES:
         parts = read_segment_arrays(path, options, log, has_labels=has_labels)
     else:
@@ -50,6 +54,10 @@ def _read_file(path: Path, side_files: dict[str, Path], options: ImportOptions, 
     for title, side_file in sorted(side_files.items(), reverse=True):  # The labels come last.
         side_table = read_side_table(side_file, len(parts[0].signals), options, title)
         parts = [join_labels_table(part, side_table, options, log) for part in parts]
+    for part, title in product(parts, path_titles):
+        if title not in part.table.titles:
+            rows = [Row(row.line, [name_of_title[title], *row.cells]) for row in part.table.rows]
+            part.table = replace(part.table, titles=[title, *part.table.titles], rows=rows)
     return parts
 
 
@@ -100,7 +108,10 @@ def _read_folder(folder: Path, options: ImportOptions, log: ImportLog) -> list[S
         parts += [replace(part, split=part.split or split_in_name(name)) for part in own]
         check_size(sum(len(part.signals) for part in parts), sum(part.signals.size for part in parts), folder)
     if not parts:
-        raise EcglensError(f"{folder} has no file of segments{log.describe_left_out()}")
+        raise EcglensError(
+            f"{folder} has no file of labelled segments. If each file or sub-folder is a class, add --label-column "
+            f"file or --label-column folder{log.describe_left_out()}"
+        )
     n_paired_in_order = sum(source.endswith("in order.") for source in log.sources)
     if options.labels is not None and n_paired_in_order > 1:
         raise EcglensError(f"{options.labels} can label several files only through a column `id` that they all have")
@@ -112,6 +123,13 @@ def _facts_of_part(part: SegmentPart, options: ImportOptions, log: ImportLog) ->
     columns = choose_columns(table, options)
     if not columns.labels and not options.label_titles and part.likely_label_column is not None:
         columns = replace(columns, labels=[part.likely_label_column])
+        if len(table.titles) > 1 and not re.fullmatch(
+            r"(first |last )?column ?\d*|\d+", table.titles[columns.labels[0]]
+        ):
+            log.warnings.append(
+                f"No column of {table.origin} is titled as the labels, so {table.titles[columns.labels[0]]!r} was "
+                "taken for them. Choose another with --label-column."
+            )
     if not columns.labels:
         found = f" It has {list_some(table.titles, 20)}." if table.titles else ""
         raise EcglensError(

@@ -281,3 +281,13 @@ def test_too_many_segments_are_refused(tmp_path, monkeypatch, name):
     WRITERS[name](tmp_path / name)
     with pytest.raises(EcglensError, match="at most 29 segments"):
         read_back(tmp_path / name)
+
+
+@pytest.mark.parametrize(("title", "pattern"), [("file", "{}.npy"), ("folder", "{}/beats.npy")])
+def test_each_file_or_folder_may_be_a_class(tmp_path, title, pattern):
+    for label, rows in (("AF", SIGNALS[:10]), ("sinus", SIGNALS[10:])):
+        (path := tmp_path / "set" / pattern.format(label)).parent.mkdir(parents=True, exist_ok=True)
+        np.save(path, rows)
+    _, signals, table = read_back(tmp_path / "set", label_titles=(title,))
+    np.testing.assert_allclose(signals[:, 0], SIGNALS, atol=1e-6)
+    assert table["label"].tolist() == ["AF"] * 10 + ["sinus"] * 20
