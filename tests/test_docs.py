@@ -9,26 +9,30 @@ from ecglens.cli import main
 from ecglens.datasets.fetch import FetchParams
 from ecglens.datasets.simulate import SimulateParams
 from ecglens.evaluation.report.document import StudyNotes
-from ecglens.evaluation.scores.study import EvaluateParams
+from ecglens.evaluation.scores.params import ClassGroup, EvaluateParams
 from ecglens.features.entropy import SelectParams
-from ecglens.features.params import BackboneParams, EmbedParams
+from ecglens.features.params import BackboneParams, EcgBackboneParams, EmbedParams
 from ecglens.holter.audit.reference import Ec57Params
 from ecglens.holter.audit.runner import AuditParams
 from ecglens.holter.detector.training import DetectParams
 from ecglens.holter.training.params import MixParams
+from ecglens.images.own import OwnEncodingParams
 from ecglens.images.params import ENCODINGS, EncodeParams, ViewParams
 from ecglens.images.sources import SOURCES
-from ecglens.models.classifiers.params import ClassifyParams
+from ecglens.models.classifiers.params import ClassifyParams, EstimatorParams
+from ecglens.models.inference.validation_params import ValidateParams
 from ecglens.models.networks.inputs import AUGMENTATIONS
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.params import NETWORKS, NetworkParams, TrainParams
+from ecglens.models.predictions.thresholds import OperatingPoint
 from ecglens.segments.params import ClassRule, SegmentParams
 from ecglens.segments.splits.protocols import SplitParams
 from tests.support import ROOT
 
 SECTIONS = [FetchParams, SimulateParams, SegmentParams, ClassRule, SplitParams, EncodeParams, EmbedParams]
 SECTIONS += [BackboneParams, SelectParams, ClassifyParams, TrainParams, NetworkParams, FitParams, EvaluateParams]
-SECTIONS += [DetectParams, Ec57Params, StudyNotes, MixParams, AuditParams, ViewParams]
+SECTIONS += [DetectParams, Ec57Params, StudyNotes, MixParams, AuditParams, ViewParams, ValidateParams]
+SECTIONS += [EstimatorParams, OperatingPoint, ClassGroup, EcgBackboneParams, OwnEncodingParams]
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -38,7 +42,7 @@ def test_quoted_tables_are_current(path):
 
 
 def test_every_parameter_is_described():
-    keys = {key for section in SECTIONS for key in section.model_fields} | {
+    keys = {field.alias or key for section in SECTIONS for key, field in section.model_fields.items()} | {
         *ENCODINGS,
         *NETWORKS,
         *AUGMENTATIONS,
@@ -51,9 +55,9 @@ def test_every_parameter_is_described():
 
 @pytest.mark.parametrize("name", main.commands)
 def test_the_reference_lists_each_commands_flags(name):
-    (usage,) = re.findall(rf"^\| `ecglens {name}\b(.*?)`", (ROOT / "docs/reference.md").read_text(), re.M)
+    usages = re.findall(rf"^\| `ecglens {name}\b(.*?)`", (ROOT / "docs/reference.md").read_text(), re.M)
     flags = {flag for option in main.commands[name].params for flag in option.opts if flag.startswith("--")}
-    assert set(re.findall(r"--[\w-]+", usage)) == flags
+    assert usages and set(re.findall(r"--[\w-]+", " ".join(usages))) == flags
 
 
 def test_no_text_runs_into_a_table():

@@ -100,7 +100,8 @@ def _check_training(params: Parameters, study: str) -> Iterator[Fault]:
 
     classes, merged = class_names(params, study), as_mapping(train.get("report_as"))
     yield from _not_among(f"{section}.report_as", as_strings([*merged, *merged.values()]), classes)
-    yield from _not_among(f"{section}.odds", list(as_mapping(train.get("odds"))), classes)
+    for key in ("odds", "class_weights"):
+        yield from _not_among(f"{section}.{key}", list(as_mapping(train.get(key))), classes)
 
     selectors = params.strings("segment", study, "records")
     if train.get("reads") == "mixtures":
@@ -133,7 +134,7 @@ def _check_own_code(params: Parameters, section: str, study: str) -> Iterator[Fa
 
 
 def _check_ecg_network(params: Parameters, study: str) -> Iterator[Fault]:
-    from ecglens.features.ecg_input import input_fault
+    from ecglens.features.params import input_fault
 
     embed, segment = validated(params, "embed", study), validated(params, "segment", study)
     if embed and segment:

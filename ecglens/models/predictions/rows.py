@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglens.core.labels import SEPARATOR, join_labels
+from ecglens.core.labels import SEPARATOR
 from ecglens.models.predictions.decision import Decision
 
 UNLABELLED = "?"  # the label of a segment that is only context for its neighbours
@@ -20,35 +20,6 @@ def merge_classes(scores: np.ndarray, classes: Sequence[str], report_as: Mapping
     for learned, reported in report_as.items():
         merged[reported] += merged.pop(learned)
     return merged
-
-
-def prediction_rows(
-    segments: pd.DataFrame,
-    protocol: str,
-    fold: int,
-    model: str,
-    scores: pd.DataFrame,
-    precision: str,
-    thresholds: np.ndarray | None = None,
-) -> pd.DataFrame:
-    """Return one row per labelled test segment, with the model's prediction and its score for each class.
-
-    A single-label model predicts the class with the highest score. A multi-label model has `thresholds`, one per
-    class, and predicts every class whose score reaches its threshold.
-    """
-    if thresholds is None:
-        predicted = list(scores.columns[scores.to_numpy().argmax(axis=1)])
-    else:
-        predicted = join_labels(scores.to_numpy() >= thresholds, list(scores.columns))
-    rows = segments[["database", "record", "patient", "sample", "label"]].reset_index(drop=True)
-    head = pd.DataFrame({"protocol": protocol, "model": model, "fold": fold}, index=rows.index)
-    rows = rows.assign(predicted=predicted, rhythm=segments["rhythm"].to_numpy())
-    rows = pd.concat([head, rows, scores.astype(float).add_prefix("score_")], axis=1)
-    rows = rows.assign(noisy=segments["noisy"].to_numpy(int), computed_in=precision)
-    if thresholds is not None:
-        for name, threshold in zip(scores.columns, thresholds, strict=True):
-            rows[f"threshold_{name}"] = float(threshold)
-    return rows[rows["label"] != UNLABELLED]
 
 
 @dataclass(frozen=True)

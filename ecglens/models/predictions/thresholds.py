@@ -4,7 +4,6 @@ import math
 from typing import Annotated, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, model_validator
 
 from ecglens.core.params import ParamsSection
@@ -63,20 +62,3 @@ def operating_threshold(scores: np.ndarray, is_positive: np.ndarray, point: Oper
     highest_negative = -_lowest_to_keep(-scores[~is_positive], point.specificity)
     next_higher = float(scores[scores > highest_negative].min(initial=max(1, highest_negative + 1e-3)))
     return (highest_negative + next_higher) / 2
-
-
-def record_groups(table: pd.DataFrame) -> np.ndarray | None:
-    """Return each segment's record number if the labels belong to whole records, and None otherwise.
-
-    Labels belong to records when all the segments of every record share one label.
-    """
-    records = table.groupby(["database", "record"], sort=False)
-    return records.ngroup().to_numpy() if records["label"].nunique().max() == 1 else None
-
-
-def choose_thresholds(scores: np.ndarray, membership: np.ndarray, records: np.ndarray | None = None) -> np.ndarray:
-    """Return, for each class, the score threshold that gives the highest F1."""
-    if records is not None:
-        scores = pd.DataFrame(scores).groupby(records).mean().to_numpy()
-        membership = pd.DataFrame(membership).groupby(records).max().to_numpy()
-    return np.array([best_f1_threshold(*columns) for columns in zip(scores.T, membership.T, strict=True)])
