@@ -16,7 +16,7 @@ import pandas as pd
 from ecglens.core.device import device_jobs
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_json
-from ecglens.core.labels import SEPARATOR
+from ecglens.core.labels import NO_LABELS, SEPARATOR
 from ecglens.core.saved import read_saved_model
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.database import AnnotatedRecord, read_record
@@ -120,7 +120,8 @@ def _relabelled(
     if has_record_labels:
         mapped = map_labels((label for entry in entries for label in entry.labels), study, labels, name)
         classes = [[own for label in entry.labels for own in mapped[label]] for entry in entries]
-        entries = [replace(entry, label=SEPARATOR.join(own)) for entry, own in zip(entries, classes, strict=True)]
+        joined = [SEPARATOR.join(own) or NO_LABELS for own in classes]
+        entries = [replace(entry, label=label) for entry, label in zip(entries, joined, strict=True)]
     rules = rules_for_labelled_records(study) if has_record_labels else rules_for_annotations(study)
     return list(entries), study.model_copy(update={"classes": rules, "per_record": None})
 
