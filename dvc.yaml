@@ -140,7 +140,7 @@ stages:
       cmd: python -m stages.explain ${key}
       deps: [stages/explain.py, data/code/explain.txt, networks, "data/lists/segment.${key}.csv",
              "data/segments/${key}", "data/predictions/${key}.csv", "models/${key}", "metrics/${key}",
-             "plots/${key}/confusion.csv"]
+             "plots/${key}/confusion.csv", "data/lists/covariates.${key}.csv"]
       params: ["segment.${key}"]
       outs:
         - plots/${key}/confusions.png: {cache: false}
