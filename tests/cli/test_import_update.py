@@ -11,13 +11,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import wfdb
 
 from ecglens.cli.importing import project as project_changes
-from ecglens.cli.importing import study as study_design
 from ecglens.cli.project.yaml_editor import edit_params
 from ecglens.importing.wfdb_writer import write_record
 from ecglens.io.leads import array_lead
 from tests.support import cli, digests, load_yaml, run, set_params
+
+MIRROR = Path(os.environ["PHYSIONET_MIRROR"]).resolve() if os.environ.get("PHYSIONET_MIRROR") else None
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +90,7 @@ def test_an_update_keeps_the_settings_pseudonyms_and_folds(project):
     before, params = stored(), Path("params.yaml").read_bytes()
 
     table = labels([*range(28), *range(30, 40)])
+    table["fold"] = table["patient"] % 2  # The test set of --test-share wins over these, as it would have at first.
     table.loc[10:14, "label"] = table["label"].map({"AF": "sinus", "sinus": "AF"})
     summary = import_labels(table, "--update").stdout
 
@@ -154,7 +157,6 @@ def test_a_database_for_validation_gets_no_study_and_its_labels_must_match():
     assert stored("other")["label"].tolist() == ["af", "af"]
 
 
-@pytest.mark.skipif(not study_design.SHIPPED_PIN.is_file(), reason="needs the shipped ECG network")
 def test_the_ecg_network_is_left_out_for_records_of_ptb_xl():
     table = labels(range(20))
     import_labels(table)
@@ -163,6 +165,15 @@ def test_the_ecg_network_is_left_out_for_records_of_ptb_xl():
     assert "trained on PTB-XL, and 00001_lr" in import_labels(table, name="public").stdout
     embed = load_yaml(Path("params.yaml"))["embed"]
     assert ["ecg" in embed[name]["backbones"] for name in ("mine", "public")] == [True, False]
+
+
+@pytest.mark.skipif(not MIRROR, reason="needs PHYSIONET_MIRROR")
+def test_ptb_xl_is_recognised_among_unnamed_segments():
+    headers = sorted(MIRROR.glob("ptb-xl/*/records100/00000/*.hea"))[:202]
+    signals = [wfdb.rdrecord(header.with_suffix("")).p_signal for header in headers]
+    np.savez("../all.npz", X=signals, y=np.arange(len(signals)) % 2, fs=100)
+    result = cli("import", "../all.npz", "--name", "mine", "--segments")
+    assert "trained on PTB-XL" in result.stdout, result.output
 
 
 def test_a_second_import_of_the_same_name_is_refused_and_disturbs_nothing(project):

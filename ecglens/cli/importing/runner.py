@@ -97,7 +97,9 @@ def _fit_study(
     choice = classes_of_study(dataset, params["segment"][name])
     update.check_fits_study(name, dataset, choice, params)
     backbones = ((entries(params, "embed").get(name) or {}).get("backbones") or {}).values()
-    if any(backbone.get("model") == ECG_NETWORK for backbone in backbones) and (seen := record_seen_by_network(draft)):
+    if any(backbone.get("model") == ECG_NETWORK for backbone in backbones) and (
+        seen := record_seen_by_network(dataset, draft)
+    ):
         dataset.log.warnings.append(
             f"The study uses the ECG network, which was trained on records of PTB-XL such as {seen}. To test on "
             f"them, remove that backbone from embed.{name} in params.yaml."
@@ -114,11 +116,11 @@ def _fit_study(
     return choice, {}
 
 
-def _closing_line(request: ImportRequest) -> str:
+def _closing_line(request: ImportRequest, had_study: bool) -> str:
     name = request.name
     if request.validated_study is not None:
         return f"Run `dvc repro` to score the model of {request.validated_study} on {name}, into metrics/{name}.json."
-    done = f"Kept the settings of the study {name}" if request.is_update else f"Added the study {name} to params.yaml"
+    done = f"Kept the settings of the study {name}" if had_study else f"Added the study {name} to params.yaml"
     return f"{done}. Run `dvc repro` to write metrics/{name}.json."
 
 
@@ -150,4 +152,4 @@ def run_import(project: Path, request: ImportRequest) -> str:
         with suppress(OSError):
             (project / log_path).write_text(full_summary + "\n", "utf-8", errors="replace")
             summary += f"\n\nThe complete lists are in {log_path.as_posix()}."
-    return f"{summary}\n\n{_closing_line(request)}"
+    return f"{summary}\n\n{_closing_line(request, name in entries(params, 'segment'))}"

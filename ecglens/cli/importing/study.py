@@ -1,6 +1,7 @@
 """Design the study for an imported data set, as entries for the sections of `params.yaml`."""
 
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,19 @@ import numpy as np
 
 from ecglens.cli.importing.classes import ClassChoice
 from ecglens.core.errors import EcglensError
-from ecglens.datasets.listing import list_database, select_entries
-from ecglens.features.shipped import SHIPPED_PIN
-from ecglens.importing.dataset import ImportedDataset, ImportLog
+from ecglens.datasets.database import read_record
+from ecglens.datasets.listing import RecordEntry, list_database, select_entries
+from ecglens.importing.dataset import ImportedDataset
 from ecglens.importing.review import ECG_AMPLITUDE_MV
 from ecglens.io.lead_selection import STANDARD_LEADS
 from ecglens.models.default_recipe import NEIGHBOUR_DESCRIPTORS, default_sections
-from ecglens.models.networks.seen_records import is_seen
+from ecglens.models.networks.seen_records import is_seen, is_seen_signal
 
 _N_FOLDS = 5
 _FEWEST_VALIDATION_FOLDS = 3
 _WINDOW_RATE_HZ, _BEAT_RATE_HZ = 100, 125
+_PTB_XL_RECORD_S = 10
+_MAX_COMPARED_SEGMENTS = 50  # of each record, when looking for PTB-XL among pre-cut segments
 _MAX_CHANNELS = 12
 _PREFERRED_LEADS = ("II", "MLII", *STANDARD_LEADS)  # Lead II shows the P wave and the QRS complex best.
 _MEDIAN_AMPLITUDE_MV = (0.1, 4)  # The median record of a data set in mV. A standardised ECG spans more.
@@ -190,19 +193,27 @@ def _n_rows(dataset: ImportedDataset, choice: ClassChoice, per_class: int | None
     return n_rows
 
 
-def record_seen_by_network(folder: Path) -> str | None:
+def _holds_seen_segment(entry: RecordEntry, length: int) -> bool:
+    """Return whether the network was trained on one of the first pre-cut segments of a record."""
+    record = read_record(entry, [], other_leads=True)
+    starts = range(0, record.signals.shape[1], length)[:_MAX_COMPARED_SEGMENTS]
+    return any(is_seen_signal(record.signals[:, at : at + length], record.leads, record.rate_hz) for at in starts)
+
+
+def record_seen_by_network(dataset: ImportedDataset, folder: Path) -> str | None:
     """Return the name of a record of the database in `folder` that the ECG network was trained on, if there is one."""
     entries = select_entries(list_database(folder, hashed=False), folder.parent, [folder.name])
-    return next((entry.name for entry in entries if is_seen(entry)), None)
+    is_seen_record = is_seen
+    if round(dataset.segment_length / dataset.records[0].signal.rate_hz) == _PTB_XL_RECORD_S:
+        is_seen_record = partial(_holds_seen_segment, length=dataset.segment_length)
+    return next((entry.name for entry in entries if is_seen_record(entry)), None)
 
 
-def _may_use_network(folder: Path, log: ImportLog) -> bool:
-    if not SHIPPED_PIN.is_file():
-        return False
-    if seen := record_seen_by_network(folder):
-        log.notes.append(
-            f"The study leaves out the pretrained ECG network. It was trained on PTB-XL, and {seen} is one of those "
-            "records, so scores with it would be too high."
+def _may_use_network(dataset: ImportedDataset, folder: Path) -> bool:
+    if seen := record_seen_by_network(dataset, folder):
+        dataset.log.notes.append(
+            f"The study leaves out the pretrained ECG network. It was trained on PTB-XL, and {seen} holds one of those "
+            "ECGs, so scores with it would be too high."
         )
     return seen is None
 
@@ -223,7 +234,7 @@ def design_study(name: str, dataset: ImportedDataset, choice: ClassChoice, folde
         in_millivolts=in_millivolts,
         multi_label=choice.is_multi_label,
         annotated_beats=dataset.kind == "beats",
-        ecg_network=_may_use_network(folder, dataset.log),
+        ecg_network=_may_use_network(dataset, folder),
     )
     dataset.log.notes.append(f"The study classifies segments of {choice.window_s:.3g} s with the model {headline}.")
     evaluate = model_sections["evaluate"] | _evaluate_section(dataset, choice)

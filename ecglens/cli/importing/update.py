@@ -83,11 +83,12 @@ def plan_update(project: Path, folder: Path, params: dict[str, Any], plan: Cohor
     earlier = _read_members(folder, by_position, last_folds)
     numbers = [int(own.pseudonym[1:]) for own in earlier.values() if re.fullmatch(r"P\d+", own.pseudonym)]
     folds = record.get("folds") or {}
+    n_tested = sum(own.fold is not None and own.fold == folds.get("test") for own in earlier.values())
     segment = entries(params, "segment").get(folder.name) or {}
     return replace(
         plan,
         n_folds=split.get("folds", plan.n_folds),
-        test_share=None,  # The test set keeps its share as it grows.
+        test_share=n_tested / len(earlier) if n_tested and folds.get("source") == "import" else None,
         earlier=earlier,
         earlier_test_fold=folds.get("test") or next(iter(split.get("test_folds", [])), None),
         earlier_fold_numbers=folds.get("names", {}),
