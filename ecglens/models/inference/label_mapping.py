@@ -40,7 +40,7 @@ def map_labels(
         raise EcglensError(
             f"{name}.labels: no class matches {', '.join(unmatched)}. The database has the labels {', '.join(labels)}, "
             f"and the model has the classes {', '.join(classes)}. Map each of them to a class, as in "
-            f"`labels: {{'{unmatched[0]}': '{classes[-1]}'}}`, or to null to leave it out"
+            f"`labels: {{'{unmatched[0]}': CLASS}}`, or to null to leave it out"
         )
     return mapped
 

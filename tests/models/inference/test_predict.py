@@ -167,6 +167,23 @@ def test_files_of_one_name_stay_apart_and_no_input_is_overwritten(clinic, signal
     assert result.exit_code == 1 and "would overwrite" in result.output
 
 
+def test_the_shipped_model_takes_any_leads_and_short_signals(sinus, tmp_path):
+    signal = sinus[0]
+    write_csv(tmp_path / "new/whole.csv", {"II": signal[:2500]})
+    write_csv(tmp_path / "new/brief.csv", {"II": signal[:1250]})
+    result = cli("predict", "ptbxl_full", tmp_path / "new", "--out", tmp_path / "scores.csv")
+    assert "research tool" in result.output
+    table = read_table(tmp_path / "scores.csv").set_index("record")
+    assert (table["score_SR"] > table["score_AFIB"]).all() and table["warning"].str.contains(
+        "without the lead I, III"
+    ).all()
+
+    model = ecglens.load_model("ptbxl_full")
+    with pytest.warns(UserWarning, match="without the lead I, III"):
+        scores = model.predict_proba([signal[:1250]], 250, leads=["II"])
+    np.testing.assert_allclose(scores[0], table.filter(like="score_").loc["brief"], atol=1e-4)
+
+
 def test_a_model_of_an_earlier_release_scores_files(sinus, tmp_path):
     folder = ROOT / "tests/stored/3/models/several_labels"
     leads = json.loads((folder / "model.json").read_text())["leads"]
