@@ -18,7 +18,7 @@ from ecglens.models.inference.lead_matching import LeadMatch, match_leads
 from ecglens.models.inference.recordings import Recording
 from ecglens.models.inference.signal_quality import Quality, check_quality
 from ecglens.models.inference.study_model import StudyModel, name_model_in_errors
-from ecglens.models.inference.training_data import training_data_of, unfamiliarity_warnings
+from ecglens.models.inference.training_data import CHECK_THE_UNIT, training_data_of, unfamiliarity_warnings
 from ecglens.models.predictions.decision import Decision
 from ecglens.models.predictions.rows import merge_classes
 from ecglens.segments.cutting import cut_segments
@@ -153,6 +153,8 @@ class Scorer:
         covariates, covariate_warnings = self.known_covariates(covariates)
         warnings = [note.removesuffix(".") for note in recording.notes]
         warnings += [*match.warnings, *quality.warnings, *covariate_warnings]
+        if not recording.is_millivolts and any(warning.endswith(CHECK_THE_UNIT) for warning in warnings):
+            warnings.append("the file states no unit: give it with --unit")
 
         starts_s = positions / self.cut.rate
         ends_s = np.minimum(starts_s + self.cut.length / self.cut.rate, signals.shape[1] / recording.rate)

@@ -15,6 +15,7 @@ from ecglens.datasets.listing import RecordEntry
 from ecglens.models.inference.fingerprints import fingerprint
 
 CARD_KEY = "training_data"
+CHECK_THE_UNIT = "check the unit"
 _COLUMNS = ["database", "record", "patient", "label", "lead"]
 _PIECE_S = 2  # long enough to hold a beat
 _USUAL_PERCENTILES = (1, 99)
@@ -106,7 +107,7 @@ def _amplitude_warning(height: float, known: TrainingData | None) -> str | None:
     if low / _FAR_AMPLITUDE_RATIO <= height <= high * _FAR_AMPLITUDE_RATIO:
         return None
     usual = "the training data's" if known else "that of an ECG in mV"
-    return f"the amplitude, {height:.3g}, is far from {usual}, {low:g} to {high:g}: check the unit"
+    return f"the amplitude, {height:.3g}, is far from {usual}, {low:g} to {high:g}: {CHECK_THE_UNIT}"
 
 
 def _rate_warning(rate_hz: float, known: TrainingData | None, model_rate_hz: float) -> str | None:

@@ -90,7 +90,7 @@ def test_what_cannot_be_scored_gets_its_reason_and_stops_nothing(clinic, signals
         "good": ({"MLII": mlii, "V1": v1}, ""),
         "=1+1": ({"MLII": mlii, "V1": v1}, ""),
         "gap": ({"MLII": gap, "V1": v1}, "samples are missing in 1 of 4 windows"),
-        "microvolts": ({"MLII": 1000 * mlii, "V1": 1000 * v1}, "the amplitude"),
+        "microvolts": ({"MLII": 1000 * mlii, "V1": 1000 * v1}, "check the unit; the file states no unit"),
         "noisy_lead": ({"MLII": mlii, "V1": noise[0]}, "the lead V1 is noise"),
         "no_noise": ({"MLII": noise[0], "V1": noise[1]}, "it is noise"),
         "no_flat_lead": ({"MLII": mlii, "V1": 0 * v1}, "lead V1"),
