@@ -1,6 +1,7 @@
 """What users stored with a released format must open whole. The files are of simulated patients, and never change."""
 
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -101,11 +102,30 @@ def test_the_models_of_format_3_give_the_stored_scores_again(name):
     np.testing.assert_allclose(model.predict_proba(np.load(stored / "segments.npy"), 125), written, atol=0.01)
 
 
-def test_the_beat_views_of_format_3_give_the_stored_analysis_again(tmp_path):
-    signal, stored = ROOT / "tests/stored/2/simulated.npy", ROOT / "tests/stored/3"
+@pytest.mark.filterwarnings("ignore:.* is not given")
+@pytest.mark.parametrize(("name", "needs_code"), [("fused", False), ("own_code", True)])
+def test_the_models_of_format_4_give_the_stored_scores_again(monkeypatch, name, needs_code):
+    """`fused` carries a small ECG network of its own, and `own_code` the checksum of its backbone and a skops file."""
+    stored = ROOT / "tests/stored/4"
+    monkeypatch.chdir(stored)
+    monkeypatch.delitem(sys.modules, "networks", raising=False)
+    try:
+        model = ecglens.load_model(stored / "models" / name, allow_code=needs_code)
+        scores = model.predict_proba(np.load(ROOT / "tests/stored/3/segments.npy"), 125)
+    finally:
+        for module in ("networks", "networks.mine"):
+            sys.modules.pop(module, None)
+    written = pd.read_csv(stored / "scores" / f"{name}.csv")
+    assert model.classes == list(written.columns) and np.ptp(written["CHF"]) > 0.3
+    np.testing.assert_allclose(scores, written, atol=0.01)
+
+
+@pytest.mark.parametrize(("version", "name"), [("3", "beat_views"), ("4", "beat_surroundings")])
+def test_a_classifier_of_beats_gives_the_stored_analysis_again(tmp_path, version, name):
+    signal, stored = ROOT / "tests/stored/2/simulated.npy", ROOT / "tests/stored" / version
     models = [
         *(ROOT / "tests/stored/2/models" / name for name in ("detector", "holter_vtvf", "holter_af")),
-        stored / "models/beat_views",
+        stored / "models" / name,
     ]
     options = [part for model in models for part in ("--model", model)]
     assert cli("analyze", signal, "--rate", 250, "--out", tmp_path, *options).exit_code == 0
@@ -115,7 +135,7 @@ def test_the_beat_views_of_format_3_give_the_stored_analysis_again(tmp_path):
     pd.testing.assert_frame_equal(found, written, atol=0.01, check_exact=False)
 
 
-@pytest.mark.parametrize("version", ["2", "3"])
+@pytest.mark.parametrize("version", ["2", "3", "4"])
 def test_the_sections_of_the_later_formats_open(monkeypatch, version):
     monkeypatch.chdir(ROOT / "tests/stored" / version)
     for stage, model in (BY_STUDY | {"mix": MixParams, "audit": AuditParams}).items():
