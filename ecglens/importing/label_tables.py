@@ -5,7 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
-from ecglens.importing.columns import choose_columns, count_known_titles, named_columns, read_facts, report_columns
+from ecglens.importing.columns import (
+    choose_columns,
+    count_known_titles,
+    label_columns,
+    named_columns,
+    read_facts,
+    report_columns,
+)
 from ecglens.importing.dataset import Facts, ImportLog, list_some
 from ecglens.importing.file_index import FileIndex
 from ecglens.importing.label_names import name_labels
@@ -14,6 +21,8 @@ from ecglens.io.discovery import without_extension
 from ecglens.io.tables import cells
 from ecglens.io.tables.reader import Table, find_table, plain_table, read_sheets
 from ecglens.io.tables.rows import Row
+
+_LABEL_BONUS = 3  # so that a second sheet with labels is a rival, and one that only lists the patients is not
 
 
 def find_record_column(table: Table, index: FileIndex, options: ImportOptions, taken: list[int], log: ImportLog) -> int:
@@ -96,7 +105,7 @@ def _find_labels_table(path: Path, index: FileIndex, options: ImportOptions) -> 
         score = count_known_titles(titles, options)
         if score == 1:  # The other columns have unknown titles, or this is a row of data.
             return int(sum(map(bool, titles)) > 1 and not any(index.find(title) for title in titles))
-        return score
+        return score + _LABEL_BONUS * bool(label_columns(titles, options))
 
     sheets = read_sheets(path, options.sheet, options.encoding)
     if table := find_table(sheets, header_score):

@@ -204,7 +204,7 @@ def test_a_killed_import_shows_git_no_recording_and_can_be_repeated(project, sig
     arguments = [str(int(getattr(signal, signal_name))), "../ecgs", "--name", "mine", "--labels", "../labels.csv"]
     assert subprocess.run([sys.executable, "-c", DIE_IN_DVC_ADD, *arguments, *options], check=False).returncode
 
-    assert "raw/mine/" not in run("git", "add", "--all", "--dry-run", cwd=project).stdout
+    assert ".dat" not in run("git", "add", "--all", "--dry-run", cwd=project).stdout
     assert (digests(project, "data") == before) == (signal_name == "SIGHUP")
     assert ("4 added" in import_labels(labels(range(24)), *options).stdout) == bool(options)
     assert len(stored()) == 24

@@ -53,6 +53,7 @@ def test_a_workbook_may_have_a_cover_sheet_and_a_title(index):
     table = pd.DataFrame({"File": ["a01", 7], "Patient ID": [12.0, "012"], "Label": [1.0, "NA"], "Fold": [1, 2]})
     with (index.folder.parent / "table").open("wb") as stream, pd.ExcelWriter(stream, engine="openpyxl") as book:
         pd.DataFrame({"About": ["labels"]}).to_excel(book, sheet_name="cover")
+        table[["File", "Patient ID"]].to_excel(book, sheet_name="patients")
         table.to_excel(book, sheet_name="labels", startrow=3, startcol=1, index=False)
     found, _ = read(index, None)
     assert [(entry.patient, entry.fold, entry.labels) for entry in found.values()] == [

@@ -101,6 +101,11 @@ def _undo_folder(project: Path, name: str) -> Path:
     return project / SCRATCH_FOLDER / f"import-{name}.undo"
 
 
+def _aside(target: Path, role: str) -> Path:
+    """Return a path beside a database, which git and DVC ignore, and which a rename reaches in one step."""
+    return target.with_name(f".{target.name}.{role}.partial")
+
+
 def _prepare_undo(project: Path, name: str, draft: Path) -> None:
     target = project / RAW_FOLDER / name
     with staged(_undo_folder(project, name), folder=True) as undo:
@@ -109,32 +114,31 @@ def _prepare_undo(project: Path, name: str, draft: Path) -> None:
             shutil.copy(target.with_name(f"{name}.dvc"), undo / "pointer")
 
 
-def _discard(folder: Path) -> None:
-    """Delete a folder, which first loses its name, so that no half-deleted one is ever taken for whole."""
-    discarded = folder.with_name(f"{folder.name}.discarded")
-    shutil.rmtree(discarded, ignore_errors=True)
-    with suppress(FileNotFoundError):
-        folder.rename(discarded)
-    shutil.rmtree(discarded, ignore_errors=True)
+def _forget_undo(project: Path, name: str) -> None:
+    """Delete what an import kept in order to undo its change. Without its record, the rest is never used."""
+    undo, target = _undo_folder(project, name), project / RAW_FOLDER / name
+    (undo / IMPORT_FILE).unlink(missing_ok=True)
+    for folder in (undo, _aside(target, "old"), _aside(target, "new")):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _undo(project: Path, name: str) -> None:
     """Take back what an unfinished import has done to `data/raw`, unless someone has put other data there since."""
     undo, target = _undo_folder(project, name), project / RAW_FOLDER / name
-    if not undo.is_dir():
-        return
     pointer, is_update = target.with_name(f"{name}.dvc"), (undo / "pointer").is_file()
-    is_ours = (target / IMPORT_FILE).is_file() and filecmp.cmp(target / IMPORT_FILE, undo / IMPORT_FILE, shallow=False)
-    has_begun = (undo / "replaced").is_dir() if is_update else name not in _names_in_params(project)
-    if has_begun and (is_ours or not target.exists()):
-        if is_ours:
-            shutil.move(target, undo / "new")
+    ours, found = undo / IMPORT_FILE, target / IMPORT_FILE
+    is_unfinished = ours.is_file() and (
+        _aside(target, "old").is_dir() if is_update else name not in _names_in_params(project)
+    )
+    if is_unfinished and found.is_file() and filecmp.cmp(found, ours, shallow=False):
+        target.rename(_aside(target, "new"))
+    if is_unfinished and not target.exists():
         if is_update:
             shutil.copy(undo / "pointer", pointer)
-            shutil.move(undo / "replaced", target)
+            _aside(target, "old").rename(target)
         else:
             pointer.unlink(missing_ok=True)
-    _discard(undo)
+    _forget_undo(project, name)
 
 
 @contextmanager
@@ -204,9 +208,10 @@ def add_to_project(
         try:
             _prepare_undo(project, name, draft)
             _ignore_in_git(ignore_file, name)
+            shutil.move(draft, _aside(target, "new"))  # This copies if data/raw is on another disk.
             if is_update:
-                shutil.move(target, _undo_folder(project, name) / "replaced")
-            shutil.move(draft, target)
+                target.rename(_aside(target, "old"))
+            _aside(target, "new").rename(target)
             _dvc_add(project, RAW_FOLDER / name)
             if settings:
                 with edit_params(project) as params:
@@ -219,4 +224,4 @@ def add_to_project(
                 if ignored_before is not None:
                     ignore_file.write_bytes(ignored_before)
             raise
-        _discard(_undo_folder(project, name))
+        _forget_undo(project, name)

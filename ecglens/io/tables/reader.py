@@ -166,13 +166,14 @@ def find_table(sheets: list[Sheet], header_score: Callable[[list[str]], int]) ->
     """Find the row that looks most like the header, and return the table that it starts.
 
     `header_score` counts the expected titles in a row, and is 0 for a row that cannot be the header. Rows above the
-    header, such as a title, are skipped, and so are repetitions of the header.
+    header, such as a title, are skipped, and so are repetitions of the header. A workbook is refused if a second
+    sheet reaches over half the best score.
     """
     candidates = [(*_best_header(sheet, header_score), sheet) for sheet in sheets]
     best_score, header, sheet = max(candidates, key=lambda candidate: candidate[0])
     if not best_score:
         return None
-    rivals = [other.name for score, _, other in candidates if other.name and score >= min(best_score, 2)]
+    rivals = [other.name for score, _, other in candidates if other.name and score > best_score / 2]
     if len(rivals) > 1:
         raise EcglensError(
             f"{sheet.file_name} has such a table on the sheets {' and '.join(map(repr, rivals))}. Name the right one "
