@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ _BATCH_SEGMENTS = 256
 _LOCAL_ARRAYS = {"signals", "spectrum"}  # These can be computed from one segment, without its neighbours.
 _N_LISTED_SIGNALS = 3
 
-CovariateColumns = pd.DataFrame | Mapping[str, ArrayLike]
+CovariateColumns: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 
 def _covariate_rows(covariates: CovariateColumns | None, n_signals: int) -> list[Covariates]:
