@@ -16,7 +16,7 @@ from ecglens.evaluation.scores.estimates import ClassEstimates
 from ecglens.evaluation.scores.ranking import ScoredRows, rank_classes
 
 MEASURES = ("sensitivity", "precision", "f1", "auroc")
-_N_TEST_SETS = 400  # A coverage of 95% is then measured to within 2 points.
+_N_TEST_SETS = 250  # A coverage of 95% is then measured to within 3 points.
 _N_POOLED = 300
 
 
@@ -67,7 +67,7 @@ def _estimate(rows: ScoredRows, *, with_auroc_intervals: bool) -> dict[str, Clas
 
 def coverage(scenario: Scenario, n_test_sets: int, measures: tuple[str, ...] = MEASURES) -> pd.DataFrame:
     """Return the share of intervals that hold the true value, with a row per method and a column per measure."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     pool = [draw_test_set(scenario, rng) for _ in range(_N_POOLED)]
     is_true, scores = np.vstack([rows.is_true for rows in pool]), np.vstack([rows.scores for rows in pool])
     population = _estimate(

@@ -32,14 +32,15 @@ def test_a_database_of_one_class_has_no_score_that_needs_another(positive, known
     assert table.loc["y"].notna().all()
 
 
-@pytest.mark.parametrize(("n_found", "expected"), [([90, 80], [0.75, 0.85, 0.95]), ([90], [0.9, 0.9, 0.9])])
-def test_draws_without_the_class_do_not_widen_its_interval(n_found, expected):
+@pytest.mark.parametrize(("n_found", "expected"), [([90, 80], [0.51, 0.85, 1]), ([90], [0.41, 0.9, 1])])
+def test_the_interval_of_a_class_comes_from_its_own_patients(n_found, expected):
     rows = [("x", f"well{n}", "a", "a", 100) for n in range(8)]
     for n, found in enumerate(n_found):
         rows += [("x", f"ill{n}", "b", "b", found), ("x", f"ill{n}", "b", "a", 100 - found)]
     table = per_database(counts(rows, "database"), LabelScheme(SingleLabel(["a", "b"]), "b")).set_index("database")
     found = table.loc["x", ["sensitivity_low", "sensitivity", "sensitivity_high"]].tolist()
-    assert found == pytest.approx(expected, abs=0.01)  # The two patients' deviations of 0.05 are doubled.
+    # By hand: two patients give hypot(2 × 0.05, 1.96 × 0.5 / 3) below the score, and one gives 1.96 × 0.5 / 2.
+    assert found == pytest.approx(expected, abs=0.01)
 
 
 def test_the_gain_over_the_controls_is_paired():

@@ -148,7 +148,7 @@ def subgroups(study: StudyResults) -> NotedTable:
     if any(str(row["group"]).endswith(TOO_FEW_MARK) for row in rows):
         note += (
             f" {TOO_FEW_MARK} A class has fewer than {MIN_PATIENTS_FOR_INTERVAL} patients in this subgroup, so its "
-            "intervals can be too narrow."
+            "scores are rough."
         )
     return NotedTable(f"Each subgroup: {PROTOCOLS[study.main_protocol]}", pd.DataFrame(rows), note)
 

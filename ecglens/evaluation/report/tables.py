@@ -187,7 +187,7 @@ def _note_on_small_classes(study: StudyResults) -> str:
         return ""
     return (
         f"Fewer than {MIN_PATIENTS_FOR_INTERVAL} test patients have {join_words(small)}. That is too few to show how "
-        "patients differ, so an interval that involves such a class can be too narrow."
+        "patients differ, so such a class has no interval of its own, and widens those of the averages."
     )
 
 

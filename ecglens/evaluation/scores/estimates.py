@@ -9,6 +9,8 @@ from ecglens.evaluation.scores.bootstrap import interval
 
 # A class with fewer patients gets no interval of its own: its resamples can only repeat the few results that it has.
 MIN_PATIENTS_FOR_INTERVAL = 5
+_WIDEST_SD = 0.5  # No score between 0 and 1 has a larger standard deviation.
+_Z_95 = 1.96
 
 
 class Estimate(NamedTuple):
@@ -16,15 +18,19 @@ class Estimate(NamedTuple):
 
     value: float
     resamples: np.ndarray
+    margin: float = 0  # a further 95% margin of error, for what the resamples cannot show
 
     def interval(self) -> tuple[float, float]:
-        """Return the 95% percentile interval, or NaN if no resample has a score."""
+        """Return the 95% percentile interval, widened by the margin, or NaN if no resample has a score."""
         known = self.resamples[np.isfinite(self.resamples)]
         low, high = interval(known) if len(known) else (np.nan, np.nan)
+        if self.margin:  # Independent errors add in quadrature.
+            below, above = np.hypot([self.value - low, high - self.value], self.margin)
+            low, high = np.clip([self.value - below, self.value + above], 0, 1)
         return float(low), float(high)
 
     def minus(self, other: "Estimate") -> "Estimate":
-        """Return the paired difference from an estimate that was made on the same resamples."""
+        """Return the paired difference from an estimate that was made on the same resamples. It has no margin."""
         return Estimate(self.value - other.value, self.resamples - other.resamples)
 
 
@@ -42,7 +48,11 @@ class ClassEstimates(NamedTuple):
         little, so a class of n patients has its deviations from the observed score stretched by n / (n - 1). That
         allows for the bootstrap's variance being too small by (n - 1) / n, and about as much again for the variance
         being uncertain. The resamples are centred on the observed score, since the small bias of each rare class
-        would otherwise add up. `benchmarks/interval_coverage.py` measures how often the intervals hold the truth.
+        would otherwise add up.
+
+        The few patients of a rare class can all score alike by chance, and a single one always does. Such a class
+        therefore adds a margin: the uncertainty that one more patient, of any score, would bring to its mean.
+        `benchmarks/interval_coverage.py` measures how often the intervals hold the true value.
         """
         if not is_averaged.any():
             return Estimate(np.nan, np.full(len(self.resamples), np.nan))
@@ -52,7 +62,9 @@ class ClassEstimates(NamedTuple):
         shifts = np.where(is_known, np.nan_to_num(deviations).mean(axis=1), np.nan)
         if is_known.any():
             shifts -= shifts[is_known].mean()
-        return Estimate(float(values.mean()), np.clip(values.mean() + shifts, 0, 1))
+        unseen_sds = _WIDEST_SD / (n_patients[n_patients < MIN_PATIENTS_FOR_INTERVAL] + 1)
+        margin = _Z_95 * float(np.linalg.norm(unseen_sds)) / len(values)
+        return Estimate(float(values.mean()), np.clip(values.mean() + shifts, 0, 1), margin)
 
     def of_class(self, column: int) -> Estimate:
         """Return the estimate of one class, which has no interval if the class has too few patients."""
