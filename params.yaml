@@ -491,7 +491,7 @@ train:  # The neural networks to train.
     reads: segments
     # An epoch of 816 batches is three passes over folds 1 to 8. Scoring fold 9 after each pass would be slow.
     fit: {epochs: 5, batches: 816, optimiser: muon, learning_rate: 0.008, weight_decay: 0.1, precision: float32,
-          augment: {drop_leads: 0.4, gain: 0.08}, validation_folds: [9], save_as: float16}
+          augment: {drop_leads: 0.4, gain: 0.08}, refit_head: 0.0015, validation_folds: [9], save_as: float16}
     models:
       ecg_network: {network: ecg_network, inputs: [signals], options: {crop: 384}}
     class_weights: {NORM: 3, MI: 3, STTC: 3, CD: 3, HYP: 3}

@@ -39,6 +39,7 @@ def test_other_weights_than_the_pinned_ones_are_refused(tmp_path, monkeypatch):
         read_shipped_model()
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")  # about a noisy lead, and about the missing leads
 def test_it_finds_the_superclasses_in_fold_10_from_all_leads_and_from_one(real, tmp_path):
     mirror = (real / "mitdb").resolve().parents[1]
     remote = RemoteDatabase(Downloader(str(mirror), tmp_path), "ptb-xl", "1.0.3", is_immutable=True)
@@ -49,5 +50,4 @@ def test_it_finds_the_superclasses_in_fold_10_from_all_leads_and_from_one(real, 
     scores = model.predict_proba(signals, rate=100)[:, :5]
     assert roc_auc_score(truth, scores) > 0.9
     np.testing.assert_allclose(scores.mean(axis=0), truth.mean(axis=0), atol=0.06)
-    signals[:, 1:] = 0
-    assert roc_auc_score(truth, model.predict_proba(signals, rate=100)[:, :5]) > 0.75
+    assert roc_auc_score(truth, model.predict_proba(signals[:, 0], rate=100, leads=["I"])[:, :5]) > 0.75

@@ -83,6 +83,7 @@ class FitParams(ParamsSection):
     validation: Annotated[float, Field(ge=0, le=0.5)] = 0
     validation_folds: list[int] = []
     keep_best: bool = False
+    refit_head: Positive | None = None
     precision: Precision = "auto"
     save_as: Literal["float32", "float16"] = "float32"
 
@@ -121,6 +122,14 @@ def set_weights(network: N, weights: Arrays) -> N:
     network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
     _use_channels_last(network)
     return network.eval()
+
+
+def round_weights(network: nn.Module, save_as: str, title: str) -> None:
+    """Round a network's weights as they will be saved, so that the network that is scored is the one that is saved."""
+    if save_as == "float16":
+        network.half().float()
+        if not all(values.isfinite().all() for values in network.state_dict().values()):
+            raise EcglensError(f"{title}: the weights are too large for `save_as: float16`. Use float32")
 
 
 def pack_weights(network: nn.Module, save_as: str = "float32") -> Arrays:
@@ -200,8 +209,4 @@ def fit(
         set_weights(network, best_weights)
     if not all(weight.isfinite().all() for weight in network.parameters()):
         raise EcglensError(f"{title}: the weights turned NaN or infinite in the last step. Lower learning_rate")
-    if params.save_as == "float16":
-        network.half().float()  # Rounding now makes the network that is scored the one that is saved.
-        if not all(values.isfinite().all() for values in network.state_dict().values()):
-            raise EcglensError(f"{title}: the weights are too large for `save_as: float16`. Use float32")
     return curves

@@ -1,6 +1,7 @@
 """Train one network in one fold."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ from ecglens.core.device import pick_device, repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.labels import join_labels
-from ecglens.models.networks.inputs import Batch, shapes_of, take
-from ecglens.models.networks.loop import FitParams, fit, pack_weights
+from ecglens.models.networks.head import refit_head
+from ecglens.models.networks.inputs import Batch, augment, shapes_of, take
+from ecglens.models.networks.loop import FitParams, fit, pack_weights, round_weights
 from ecglens.models.networks.losses import MultiLabelLoss, SingleLabelLoss
 from ecglens.models.networks.params import NetworkParams
 from ecglens.models.networks.predict import logits_of, predict, reach_of
@@ -120,7 +122,14 @@ def train_network(
         return float(loss(logits, loss.encode_targets(validation, is_labelled, smoothing=0)))
 
     n_batches = batches_per_epoch(len(train), params)
-    return fit(network, batches(), n_batches, loss, validation_loss if len(validation) else None, params, title)
+    curves = fit(network, batches(), n_batches, loss, validation_loss if len(validation) else None, params, title)
+    round_weights(network, params.save_as, title)
+    if params.refit_head:
+        with repeatable(seed):
+            one_epoch = ((augment(batch, params.augment), encoded) for batch, encoded in islice(batches(), n_batches))
+            refit_head(network, one_epoch, loss, params.refit_head, title)
+        round_weights(network, params.save_as, title)
+    return curves
 
 
 def score_rows(network: nn.Module, arrays: Arrays, rows: Rows, indices: np.ndarray) -> np.ndarray:

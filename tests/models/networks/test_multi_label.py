@@ -2,14 +2,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score, log_loss, roc_auc_score
+from torch import nn
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.labels import join_labels
 from ecglens.core.params import validate
 from ecglens.core.targets import MultiLabel
 from ecglens.models.networks.folds import train_study
+from ecglens.models.networks.head import refit_head
 from ecglens.models.networks.inputs import augment
+from ecglens.models.networks.layers import SingleInputSequential
 from ecglens.models.networks.loop import set_weights, unpack_weights
 from ecglens.models.networks.losses import MultiLabelLoss, SingleLabelLoss
 from ecglens.models.networks.params import TrainParams
@@ -70,7 +74,11 @@ def changed_arrays(before, after):
 
 def test_the_validation_fold_alone_fits_the_calibration_and_the_operating_point(data, tmp_path):
     signals, membership = data
-    settings = {"fit": ON_FOLD_2 | {"epochs": 2}, "calibrate": True, "operating_point": {"sensitivity": 0.9}}
+    settings = {
+        "fit": ON_FOLD_2 | {"epochs": 2, "refit_head": 0.01},
+        "calibrate": True,
+        "operating_point": {"sensitivity": 0.9},
+    }
     first = train(signals, membership, tmp_path / "a", **settings)[0].result
     signals[300:], membership[300:] = 7, True
     other_test_rows = train(signals, membership, tmp_path / "b", **settings)[0].result
@@ -82,7 +90,7 @@ def test_the_validation_fold_alone_fits_the_calibration_and_the_operating_point(
 
 def test_an_operating_point_holds_on_the_validation_fold_for_the_saved_weights(data, tmp_path):
     signals, membership = data
-    fit = ON_FOLD_2 | {"epochs": 1, "save_as": "float16"}
+    fit = ON_FOLD_2 | {"epochs": 1, "refit_head": 0.01, "save_as": "float16"}
     ((_, fold, result),) = train(*data, tmp_path, fit=fit, calibrate=True, operating_point={"sensitivity": 0.8})
     weights, targets = unpack_weights(result), MultiLabel(CLASSES)
     assert {array.dtype.name for array in weights.values()} == {"float16", "int64"}
@@ -168,3 +176,20 @@ def test_a_prediction_averages_half_overlapping_crops_up_to_the_last_sample():
     signals = torch.randn(4, 3, 70)
     expected = torch.stack([whole({"series": signals[..., start : start + 32]}) for start in (0, 16, 32, 38)]).mean(0)
     torch.testing.assert_close(cropped({"series": signals}), expected)
+
+
+def test_a_refitted_head_is_scikit_learns_logistic_regression_on_the_frozen_features(data):
+    membership = data[1]
+    inputs = torch.from_numpy(np.random.default_rng(2).normal(size=(400, 2)) + membership).float()
+    torch.manual_seed(0)
+    network = SingleInputSequential(nn.Linear(2, 6), nn.BatchNorm1d(6), nn.ReLU(), nn.Dropout(0.5), nn.Linear(6, 2))
+    features = network.eval()[:-1]({"vectors": inputs}).detach().numpy()
+    loss = MultiLabelLoss(membership, torch.zeros(2))
+    batches = [({"vectors": inputs[rows]}, loss.encode_targets(rows, np.ones(100), 0)) for rows in np.split(ROWS, 4)]
+    refit_head(network, batches, loss, 0.01, "t")
+    ours = network({"vectors": inputs}).sigmoid().detach().numpy()
+    for number in (0, 1):
+        peer = LogisticRegression(C=1 / (0.01 * 400), tol=1e-8).fit(features, membership[:, number])
+        np.testing.assert_allclose(ours[:, number], peer.predict_proba(features)[:, 1], atol=2e-3)
+    with pytest.raises(EcglensError, match="whose output is its last linear layer's"):
+        refit_head(network.append(nn.Tanh()), batches, loss, 0.01, "t")
