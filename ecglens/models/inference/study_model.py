@@ -82,8 +82,8 @@ class StudyModel(Model):
         self.cut = validate(CutParams, card["segment"], "segment")
         self.encoding = validate(EncodeParams, card["encode"], "encode") if "encode" in card else None
         self.embedding = validate(EmbedParams, card["embed"], "embed") if "embed" in card else None
-        for section in filter(None, (self.encoding, self.embedding)):
-            for import_path in section.import_paths.values():
+        for section in (self.encoding, self.embedding):
+            for import_path in section.import_paths.values() if section else ():
                 require_permission(import_path, allow_code)
         self.weights, ecg_weights = split_weights(saved.weights)
         self._ecg_network = network_from_weights(ecg_weights) if ecg_weights else None
