@@ -5,7 +5,7 @@ import re
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 from urllib.request import url2pathname
 
 from ecglens.cli.project.git_dvc import git
@@ -25,6 +25,7 @@ class InstallSource(NamedTuple):
 
 
 def _from_url(url: str, reason: str = "") -> InstallSource:
+    url = quote(url, safe="%/:@#?&=+[]")  # pip records a local git URL with its spaces, and cannot read that back.
     requirement = f"ecglens @ {url}"
     if not url.removeprefix("git+").startswith("file:"):
         return InstallSource(requirement)
