@@ -85,7 +85,7 @@ class Fusion:
         network = self.blocks.columns("network")
         descriptors = self.blocks.columns("descriptors") if with_descriptors else _NO_COLUMNS
         counts = [len(image_columns), len(network), len(descriptors)]
-        weights = np.array([1, 1, self.descriptor_weight])
+        weights = np.array([1, 1, self.descriptor_weight], float)
         if len(image_columns) and len(network):
             # The network takes a share of the images' total, so that a wide block does not drown a narrow one.
             share = self.network_weight / (1 + self.network_weight)

@@ -1,7 +1,7 @@
 """Fit a study's classifiers in one fold. Everything here learns from the fold's training rows alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -51,8 +51,11 @@ def _choose(
     searched = {name: own for name, own in trial.classifiers.items() if fits_decision or len(own.options) > 1}
     if not searched:
         return choices
+    by_patient = by_patient and table["patient"].nunique() > 1
     folds = inner_folds(table, targets, by_patient, data.n_inner_folds, data.seed)
     truth, was_held_out = Truth.from_table(table, targets, data.unit), folds >= 0
+    if not by_patient:  # The test rows are then further units of the same patients, so each unit is an example.
+        truth = replace(truth, patients=truth.units)
     for name, outputs in held_out_outputs(training, folds, searched, len(targets.classes)).items():
         best, decision = best_candidate(outputs, truth, folds, targets), Decision(targets)
         if fits_decision:

@@ -26,11 +26,7 @@ class Candidates(NamedTuple):
 
 
 def inner_folds(table: pd.DataFrame, targets: Targets, by_patient: bool, n_folds: int, seed: int) -> np.ndarray:
-    """Return the inner fold of each training row, or -1 for all of them if they are too few to divide.
-
-    A patient's rows stay together, unless the outer fold mixes patients too or there is only one patient.
-    """
-    by_patient = by_patient and table["patient"].nunique() > 1
+    """Return the inner fold of each training row, or -1 for all of them if they are too few to divide."""
     largest_class = len(table) if targets.is_multi_label else int(table["label"].value_counts().max())
     n_folds = min(n_folds, table["patient"].nunique() if by_patient else largest_class)
     if n_folds < 2:

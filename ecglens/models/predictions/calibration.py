@@ -16,7 +16,7 @@ from ecglens.models.predictions.held_out import Truth
 
 FEWEST_PATIENTS = 5  # A class with fewer held-out patients, or fewer without it, is too small to calibrate.
 _LOWEST_SLOPE = 1e-3  # A model that knows nothing then gives each class its prevalence, and keeps its ranking.
-_INTERCEPT_PENALTY = 0.01  # A weak Gaussian prior, which makes the best intercepts of a softmax unique.
+_INTERCEPT_DEVIATION = 0.3  # of a Gaussian prior, in log odds. Without it, a few patients could move every decision.
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,11 @@ def _smoothed(membership: np.ndarray) -> np.ndarray:
 
 
 def _fit_softmax(
-    logits: np.ndarray, truth: Truth, has_intercept: np.ndarray, slope: float | None = None
+    logits: np.ndarray, truth: Truth, has_intercept: np.ndarray, penalty: float, slope: float | None = None
 ) -> tuple[float, np.ndarray]:
     """Return the slope and the intercepts with the lowest log loss. A given `slope` is kept.
 
-    A class without `has_intercept` keeps the intercept 0.
+    A class without `has_intercept` keeps the intercept 0, and `penalty` pulls the others towards 0.
     """
     averaging = truth.averaging_matrix()
     is_known = np.isfinite(logits)
@@ -59,10 +59,10 @@ def _fit_softmax(
         scaled, intercepts = parameters[0] / spread * finite, parameters[1:]
         scores = softmax(np.where(is_known, scaled + intercepts, -np.inf), axis=1)
         means = np.maximum(averaging @ scores, 1e-300)
-        loss = -(soft_targets * np.log(means)).sum() + _INTERCEPT_PENALTY / 2 * intercepts @ intercepts
+        loss = -(soft_targets * np.log(means)).sum() + penalty / 2 * intercepts @ intercepts
         by_score = -(averaging.T @ (soft_targets / means))
         by_logit = scores * (by_score - (by_score * scores).sum(axis=1, keepdims=True))
-        by_intercept = by_logit.sum(axis=0) + _INTERCEPT_PENALTY * intercepts
+        by_intercept = by_logit.sum(axis=0) + penalty * intercepts
         return float(loss), np.append((by_logit * finite).sum() / spread, by_intercept)
 
     slope_bounds = (_LOWEST_SLOPE, None) if slope is None else (slope * spread, slope * spread)
@@ -81,7 +81,7 @@ def _fit_sigmoid(logits: np.ndarray, truth: Truth, number: int, slope: float | N
         return None
     two_logits = np.column_stack([np.zeros(len(logits)), logits[:, number]])
     two_classes = Truth(sides, truth.patients, truth.units).take(rows)
-    slope, intercepts = _fit_softmax(two_logits[rows], two_classes, np.array([False, True]), slope)
+    slope, intercepts = _fit_softmax(two_logits[rows], two_classes, np.array([False, True]), 0, slope)
     return slope, float(intercepts[1])
 
 
@@ -104,7 +104,10 @@ def _fit_single_label(logits: np.ndarray, truth: Truth, is_small: np.ndarray) ->
     rows = (truth.membership & np.isfinite(logits)).any(axis=1)
     slope, intercepts = 1.0, np.zeros(len(is_small))
     if truth.membership[rows].any(axis=0).sum() > 1:
-        slope, intercepts = _fit_softmax(logits[rows], truth.take(rows), ~is_small)
+        # A patient's units are not independent evidence, so the prior counts once for each unit of a patient.
+        units_per_patient = len(np.unique(truth.units)) / len(np.unique(truth.patients))
+        penalty = units_per_patient / _INTERCEPT_DEVIATION**2
+        slope, intercepts = _fit_softmax(logits[rows], truth.take(rows), ~is_small, penalty)
     if not is_small.all():
         # The small classes keep their standing among the others. Their few rows cannot say how often they occur.
         intercepts = np.where(is_small, 0, intercepts - intercepts[~is_small].mean())
