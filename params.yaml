@@ -83,7 +83,7 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: PR, rhythms: [P]}
     per_class: 150
     spread: false
-    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack]
+    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack, surroundings]
   aami5:  # Poudel et al.
     records: [mitdb]
     leads: [MLII, V5]
@@ -117,7 +117,7 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: Q, beats: [/, f, Q]}
     per_class: 800
     spread: false
-    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack]
+    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack, surroundings]
   beats5:  # Jat et al. 2024
     records: [mitdb]
     exclude: [mitdb/paced]
@@ -153,7 +153,7 @@ segment:  # Which records to read, and how to cut and label them.
       - {name: RBB, beats: [R]}
     per_class: 641
     spread: false
-    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack]
+    describe: [median_beat, timing, overlay, rhythm_overlay, beat_stack, surroundings]
   heart_failure:  # Daydulo et al. 2023
     records: [mitdb, chfdb, nsrdb]
     leads: [MLII, ECG1, V5]
@@ -356,7 +356,7 @@ encode:  # The images to make of each segment.
       trace: {encodings: {trace: {}}, source: filtered, channels: [II], height: 48, width: 256}
       median_beat: {encodings: {trace: {limit: 2.0}}, source: detected_median_beat, width: 128}
 
-embed:  # The frozen networks that turn images into features.
+embed:  # The frozen networks that turn images into features. `ecg_network` reads the signal instead.
   ventricular:
     backbones:  # The smaller input and the earlier stages depart from the paper: see docs/methods.md.
       resnet18: {model: timm/resnet18.a1_in1k, input_size: 96, stages: [2, 3, 4]}
@@ -365,9 +365,11 @@ embed:  # The frozen networks that turn images into features.
   ventricular_multiview:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2, 3]}
+      ecg: {model: ecg_network, take: [logits, pooled]}
   beats17_multiview:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2]}
+      ecg: {model: ecg_network, take: [logits, at_beat]}
   aami5:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: 112}
@@ -377,12 +379,15 @@ embed:  # The frozen networks that turn images into features.
   aami5_multiview:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2]}
+      ecg: {model: ecg_network, take: [logits, at_beat]}
   beats5_multiview:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2]}
+      ecg: {model: ecg_network, take: [logits, at_beat]}
   heart_failure_multiview:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2, 3]}
+      ecg: {model: ecg_network, take: [logits, pooled]}
   ptbxl_multiview:
     backbones:
       resnet18: {model: timm/resnet18.a1_in1k, input_size: native, stages: [1, 2, 3]}
@@ -402,12 +407,12 @@ classify:  # The classifiers to fit to the features.
                   weighted_knn, subspace_discriminant, subspace_knn]
     sweep: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
     controls: 3
-  ventricular_multiview: {classifiers: [cubic_svm], descriptors: [spectrum]}
-  beats17_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness]}
-  aami5_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness]}
-  beats5_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness]}
-  heart_failure_multiview: {classifiers: [cubic_svm], descriptors: [spectrum]}
-  ptbxl_multiview: {classifiers: [cubic_svm]}
+  ventricular_multiview: {classifiers: [cubic_svm], descriptors: [spectrum], calibrate: true}
+  beats17_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness], calibrate: true}
+  aami5_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness], calibrate: true}
+  beats5_multiview: {classifiers: [cubic_svm], descriptors: [timing, likeness], calibrate: true}
+  heart_failure_multiview: {classifiers: [cubic_svm], descriptors: [spectrum], calibrate: true}
+  ptbxl_multiview: {classifiers: [cubic_svm], calibrate: true}
 
 mix:  # Extra training rows for the Holter studies.
   holter_beats:

@@ -6,8 +6,7 @@ from typing import Any
 from ecglens.features.entropy import ECG_NETWORK
 from ecglens.models.classifiers.baseline import BASELINE_MODEL, SHORTEST_STRIP_S
 
-MOST_ROWS_FOR_SVM = 15_000  # The SVM's time and memory grow with the square of the rows.
-MOST_MULTI_LABEL_ROWS_FOR_SVM = 5_000  # Each class has its own SVM, and the thresholds need three more fits of each.
+MOST_ROWS_FOR_KERNEL = 15_000  # A kernel's memory grows with the square of the rows, and its time faster still.
 NEIGHBOUR_DESCRIPTORS = ("median_beat", "timing", "overlay", "rhythm_overlay", "beat_stack", "surroundings")
 _NETWORK_FOR_WINDOWS = {"take": ["logits", "pooled"]}
 _NETWORK_FOR_BEATS = {"take": ["logits", "at_beat"]}
@@ -63,7 +62,7 @@ def default_sections(
     in_millivolts: bool,
     multi_label: bool,
     annotated_beats: bool = False,
-    ecg_network: bool = False,
+    ecg_network: bool = True,
 ) -> tuple[dict[str, dict[str, Any]], str]:
     """Return a study's entries for the sections from `encode` to `evaluate`, and its headline model.
 
@@ -77,14 +76,16 @@ def default_sections(
         by_name = {lead.casefold(): lead for lead in channels}
         rhythm_lead = {"channels": [next((by_name[name] for name in _RHYTHM_LEADS if name in by_name), channels[0])]}
     all_leads = {"leads_per_image": 3} if len(channels) >= 3 else {}
+    is_one_beat = annotated_beats or n_samples / rate_hz < SHORTEST_STRIP_S
     if annotated_beats:
         views = {"fields": _fields_view(rhythm_lead, n_samples), **_neighbour_views()}
-    elif n_samples / rate_hz < SHORTEST_STRIP_S:
+    elif is_one_beat:
         views = _beat_views(rhythm_lead, all_leads, n_samples)
     else:
         views = _strip_views(rhythm_lead, all_leads, in_millivolts)
-    most_rows = MOST_MULTI_LABEL_ROWS_FOR_SVM if multi_label else MOST_ROWS_FOR_SVM
-    classifier = "cubic_svm" if n_rows <= most_rows else "logistic_regression"
+    classifier = "cubic_svm" if is_one_beat and not multi_label else "kernel_ridge"
+    if n_rows > MOST_ROWS_FOR_KERNEL:
+        classifier = "logistic_regression"
     backbones: dict[str, dict[str, Any]] = {
         "resnet18": {"model": "timm/resnet18.a1_in1k", "input_size": "native", "stages": [2, 3]}
     }
