@@ -42,7 +42,7 @@ def main(study: str) -> None:
     """Write `data/predictions/<study>.csv` and `models/<study>`."""
     name = f"classify.{study}"
     params, seed, evaluate = load_params(name, ClassifyParams), load_seed(), look_up(f"evaluate.{study}")
-    headline = look_up(f"evaluate.{study}.headline")
+    headline, unit = look_up(f"evaluate.{study}.headline"), evaluate.get("unit", "segment")
     table, recipe = common.segment_table(study), common.read_recipe("features", study)
     folds = list_fits(common.split_table(study))
     by_record = read_table(common.LISTS / f"covariates.{study}.csv")
@@ -52,7 +52,7 @@ def main(study: str) -> None:
     plan = params.plan(targets_of(recipe), evaluate.get("positive"), name)
     blocks = _read_blocks(study, recipe, params, covariates, categories)
     rows = table[["database", "record", "patient", "label"]]
-    data = StudyData(blocks, rows, plan, evaluate.get("unit", "segment"), params.inner_folds, seed)
+    data = StudyData(blocks, rows, plan, unit, params.inner_folds, seed)
     grid = Grid(data, params, list(recipe["encode"].get("views", ())), headline, name)
     rankings = common.arrays_of("selections", study)["rankings"]
     n_kept = read_json(common.data("selections", study) / "kept.json")["columns"]
@@ -73,7 +73,7 @@ def main(study: str) -> None:
         trained_on = table.iloc[folds[-1].train]
         card |= describe_training_data(trained_on, recipe, common.RAW)
         save_model(model_folder, card, final.arrays | stored_backbone_weights(common.data("features", study)))
-        write_model_card(model_folder, predictions, trained_on, headline, data.unit)
+        write_model_card(model_folder, predictions, trained_on, headline, unit)
     warn_of_untracked_imports(Path.cwd())
 
 

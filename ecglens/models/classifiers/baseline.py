@@ -31,7 +31,7 @@ def _rr_statistics(peaks: np.ndarray, rate_hz: float, duration_s: float) -> list
         intervals.std() / mean,
         np.sqrt(np.mean(changes**2)) / mean,
         np.median(changes) / median,
-        np.mean(changes > _LARGE_CHANGE_S),
+        (changes > _LARGE_CHANGE_S).mean(),
     ]
 
 

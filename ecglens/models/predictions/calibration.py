@@ -88,10 +88,10 @@ def _fit_sigmoid(logits: np.ndarray, truth: Truth, number: int, slope: float | N
 def _fit_multi_label(logits: np.ndarray, truth: Truth, is_small: np.ndarray) -> Calibration:
     """Fit a sigmoid for each class. A small class borrows the median slope of the others, and fits its intercept."""
     slopes, intercepts = np.ones(len(is_small)), np.zeros(len(is_small))
-    for number in np.flatnonzero(~is_small):
+    for number in np.flatnonzero(~is_small).tolist():
         slopes[number], intercepts[number] = _fit_sigmoid(logits, truth, number, None) or (1, 0)
     shared = float(np.median(slopes[~is_small])) if not is_small.all() else 1.0
-    for number in np.flatnonzero(is_small):
+    for number in np.flatnonzero(is_small).tolist():
         slopes[number], intercepts[number] = _fit_sigmoid(logits, truth, number, shared) or (shared, 0)
     return Calibration(slopes, intercepts, is_small)
 
