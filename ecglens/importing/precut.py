@@ -66,7 +66,10 @@ def _has_long_gap(is_missing: np.ndarray, rate_hz: float) -> bool:
 def _usable_members(segments: Segments, rate_hz: float, plan: CohortPlan, log: ImportLog) -> dict[int, Member]:
     """Return the segments that can be imported, by their rows, and log why the others cannot."""
     has_patients = any(facts.patient for facts in segments.facts)
-    members, n_seen, flat, with_flat_lead = {}, Counter[str](), [], []
+    members: dict[int, Member] = {}
+    n_seen: Counter[str] = Counter()
+    flat: list[str] = []
+    with_flat_lead: list[str] = []
     for row, facts in enumerate(segments.facts):
         shown, signal = f"segment {row + 1}", np.asarray(segments.signals[row], np.float32)
         is_missing = ~np.isfinite(signal)

@@ -60,7 +60,7 @@ def _best_balanced_accuracy(values: pd.Series, has_class: np.ndarray) -> float:
 
 
 def _review_giveaways(records: Sequence[ImportedRecord], labels: Sequence[set[str]], log: ImportLog) -> None:
-    properties = {
+    properties: dict[str, list[int] | list[str]] = {
         "sampling rate": [round(record.signal.rate_hz) for record in records],
         "length": [round(record.signal.duration_s) for record in records],
         "set of leads": [" ".join(sorted(record.signal.leads)) for record in records],

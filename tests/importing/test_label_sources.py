@@ -8,6 +8,7 @@ import wfdb
 
 from ecglens.core.errors import EcglensError
 from ecglens.importing import file_index
+from ecglens.importing.annotations import name_rhythms
 from ecglens.importing.dataset import CohortPlan
 from ecglens.importing.options import ImportOptions
 from ecglens.importing.recordings import import_recordings
@@ -142,3 +143,8 @@ def test_too_many_files_are_refused(tmp_path, monkeypatch):
         write(tmp_path, name, {"II": noise(0)})
     with pytest.raises(EcglensError, match="has 2 files, and at most 1"):
         convert(tmp_path)
+
+
+def test_a_new_event_label_does_not_take_the_rhythm_name_that_a_study_selects():
+    rhythms = name_rhythms(["deep sleep", "light sleep"], known={"light sleep": "event.1"})
+    assert rhythms == {"light sleep": "event.1", "deep sleep": "event.2"}

@@ -1,6 +1,7 @@
 """Tables that can be read in a wrong way: each gives the right value, or an error that names the way out."""
 
 import pytest
+import xlwt
 
 from ecglens.core.errors import EcglensError
 from ecglens.importing.dataset import ImportLog
@@ -147,7 +148,6 @@ def test_a_comma_in_seconds_that_may_be_either_mark_is_refused(read):
 
 
 def test_an_error_cell_of_an_old_workbook_is_no_number(read, tmp_path):
-    xlwt = pytest.importorskip("xlwt")
     book = xlwt.Workbook()
     sheet = book.add_sheet("labels")
     for row, cells in enumerate([["record", "label"], ["a", 7], ["b"]]):
