@@ -80,7 +80,7 @@ class Fusion:
     descriptor_weight: float = 1.0  # One descriptor counts as this many image features.
     network_weight: float = 1.0  # All the network's features count this many times as much as all image features.
 
-    def of(self, image_columns: np.ndarray, with_descriptors: bool = False) -> FeatureSet:
+    def feature_set(self, image_columns: np.ndarray, with_descriptors: bool = False) -> FeatureSet:
         """Return some image columns together with the network's, and perhaps the descriptors."""
         network = self.blocks.columns("network")
         descriptors = self.blocks.columns("descriptors") if with_descriptors else _NO_COLUMNS
@@ -115,10 +115,10 @@ def sets_by_entropy(fusion: Fusion, ranking: np.ndarray, n_kept: int) -> dict[st
     """Return the sets that can be a headline, given a training fold's image columns from the highest entropy down."""
     return {
         "images": FeatureSet(np.sort(ranking[:n_kept])),
-        "fused": fusion.of(ranking),
-        "selected": fusion.of(ranking[:n_kept]),
+        "fused": fusion.feature_set(ranking),
+        "selected": fusion.feature_set(ranking[:n_kept]),
         "descriptors": FeatureSet(fusion.blocks.columns("descriptors")),
-        "combined": fusion.of(ranking[:n_kept], with_descriptors=True),
+        "combined": fusion.feature_set(ranking[:n_kept], with_descriptors=True),
     }
 
 
@@ -128,10 +128,10 @@ def sets_to_compare(
     """Return the sets that test the selection: the lowest-entropy columns, random ones, and the sweep."""
     sets = {}
     if n_random:
-        sets["control_lowest"] = fusion.of(ranking[-n_kept:])
+        sets["control_lowest"] = fusion.feature_set(ranking[-n_kept:])
     for number in range(n_random):
         shuffled = np.random.default_rng([seed, number]).permutation(len(ranking))
-        sets[f"control_random_{number + 1}"] = fusion.of(shuffled[:n_kept])
+        sets[f"control_random_{number + 1}"] = fusion.feature_set(shuffled[:n_kept])
     for count in sweep:
-        sets[f"top_{count}"] = fusion.of(ranking[:count])
+        sets[f"top_{count}"] = fusion.feature_set(ranking[:count])
     return sets

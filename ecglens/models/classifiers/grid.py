@@ -89,6 +89,16 @@ class Grid:
             except EcglensError as error:
                 raise EcglensError(f"{error}, or the classifier `logistic_regression`, which needs far less") from None
 
+    def _keep_patients_whole(self, folds: list[Fit]) -> list[bool]:
+        """Say for each fold whether its inner folds are patient-wise.
+
+        They must resemble the outer fold, or the calibration would be that of a harder task. The saved model's are
+        patient-wise if those of any test fold are.
+        """
+        patients = self.data.table["patient"].to_numpy()
+        are_apart = [set(patients[fold.train]).isdisjoint(patients[fold.test]) for fold in folds[:-1]]
+        return [*are_apart, any(are_apart)]
+
     def _fold_scores(self, fold: Fit, trials: dict[str, Trial], results: Arrays) -> Iterator[FoldScores]:
         for set_name, trial in trials.items():
             for name, candidates in trial.classifiers.items():
@@ -122,12 +132,8 @@ class Grid:
             raise EcglensError(f"the headline {self.headline!r} is not one of the models of {self.name}: {listed}")
         self._require_memory(len(folds))
         all_trials = [self._trials(fold, ranking, n_kept) for fold, ranking in zip(folds, rankings, strict=True)]
-        # Inner folds must resemble the outer one, or the calibration would be that of a harder task.
-        knows_patients = any(fold.protocol == "patient" for fold in folds) or len(folds) == 1
-        tasks = [
-            (self.data, fold, trials, knows_patients and fold.protocol != "random")
-            for fold, trials in zip(folds, all_trials, strict=True)
-        ]
+        by_patient = self._keep_patients_whole(folds)
+        tasks = [(self.data, *task) for task in zip(folds, all_trials, by_patient, strict=True)]
         tested = []
         for fold, trials, results in zip(
             folds, all_trials, run_resumable(classify_fold, tasks, self.name, resume), strict=True

@@ -25,20 +25,23 @@ def _needed_rows(classifier: Classifier, fitted: Fitted, training: Training) -> 
 
 
 def store_classifier(name: str, classifier: Classifier, fitted: Fitted, training: Training, scaler: Scaler) -> Arrays:
-    """Return the arrays of a saved model. Of its training patients' features, they hold only what scoring needs."""
+    """Return the arrays of a saved model. Of its training patients' features and labels, they hold only what scoring needs."""
     rows, fitted = _needed_rows(classifier, fitted, training), dict(fitted)
     for prefix in training.problems:
         if classifier.has_row_weights:
             fitted[f"{prefix}weights"] = fitted[f"{prefix}weights"][rows]
         if f"{prefix}estimator" in fitted:
             fitted[f"{prefix}estimator"] = store_estimator(fitted[f"{prefix}estimator"])
-    if training.y.ndim == 1:
-        seen, y = np.unique(training.y[rows], return_inverse=True)
-        targets = {"y": y, "seen": seen}
+    x, targets = training.x[rows], training.y[rows]
+    if not classifier.needs_training_rows:  # Scoring then needs to know only which classes were seen.
+        x = x[:0]
+        targets = np.unique(targets) if targets.ndim == 1 else np.stack([targets.any(axis=0), targets.all(axis=0)])
+    if targets.ndim == 1:
+        seen, y = np.unique(targets, return_inverse=True)
+        labels = {"y": y, "seen": seen}
     else:
-        targets = {"membership": training.y[rows].astype(np.uint8)}
-    x = training.x[rows] if classifier.needs_training_rows else training.x[:0]
-    return {"mean": scaler.mean, "scale": scaler.scale, "x": x, **targets, **with_prefix(f"{name}.", fitted)}
+        labels = {"membership": targets.astype(np.uint8)}
+    return {"mean": scaler.mean, "scale": scaler.scale, "x": x, **labels, **with_prefix(f"{name}.", fitted)}
 
 
 class SavedClassifier:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ecglens.core.targets import Targets
 
-_UNIT_COLUMNS = {"record": ["database", "record"], "patient": ["patient"]}
+UNIT_COLUMNS = {"record": ["database", "record"], "patient": ["patient"]}
 
 
 class Outputs(NamedTuple):
@@ -31,8 +31,8 @@ class Truth:
     def from_table(cls, table: pd.DataFrame, targets: Targets, unit: str = "segment") -> "Truth":
         """Read the truth of every row of a table of segments."""
         units = np.arange(len(table))
-        if unit in _UNIT_COLUMNS:
-            units = table.groupby(_UNIT_COLUMNS[unit], sort=False).ngroup().to_numpy()
+        if unit in UNIT_COLUMNS:
+            units = table.groupby(UNIT_COLUMNS[unit], sort=False).ngroup().to_numpy()
         return cls(targets.membership(table["label"]), pd.factorize(table["patient"])[0], units)
 
     def take(self, rows: np.ndarray) -> "Truth":

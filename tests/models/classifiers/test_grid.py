@@ -112,6 +112,7 @@ def test_the_grid_finds_the_option_that_works_and_only_the_headline_set_is_calib
 def test_a_saved_model_holds_only_the_training_rows_that_it_needs(name, fewest, most):
     _, final = run(*study(), f"ecg/{name}", classifiers=[name])
     assert fewest <= len(final.arrays["x"]) == final.card["training_rows_kept"] <= most
+    assert len(final.arrays["y"]) == max(len(final.arrays["x"]), 2)
 
 
 def test_a_saved_estimator_of_a_team_needs_allow_code(tmp_path, monkeypatch):
@@ -143,6 +144,15 @@ def test_a_wrong_class_or_option_is_named(estimator, message):
         raise EcglensError(str(params.estimator_faults("classify.x")))
 
 
+def test_inner_folds_are_patient_wise_wherever_the_outer_ones_are():
+    blocks, table, targets = study()
+    params = ClassifyParams(classifiers=["fine_knn"])
+    study_grid = grid.Grid(StudyData(blocks, table, params.plan(targets, "a", "x")), params, [], "", "x")
+    mixed, apart = Fit("random", 0, TRAIN[::2], TRAIN[1::2]), Fit("validation", 0, TRAIN, TEST)
+    assert study_grid._keep_patients_whole([mixed, apart, FOLDS[-1]]) == [False, True, True]
+    assert study_grid._keep_patients_whole([mixed, FOLDS[-1]]) == [False, False]
+
+
 def test_inner_folds_keep_each_patient_whole():
     _, table, targets = study()
     folds = inner_folds(table, targets, True, 3, 0)
@@ -152,7 +162,7 @@ def test_inner_folds_keep_each_patient_whole():
 
 def test_the_network_counts_as_much_as_all_images_however_narrow_it_is():
     blocks = Blocks({"cnn": np.zeros((1, 90))}, {"ecg": np.zeros((1, 10))})
-    columns, weights = Fusion(blocks).of(np.arange(40))
+    columns, weights = Fusion(blocks).feature_set(np.arange(40))
     assert columns.tolist() == [*range(40), *range(90, 100)]
     np.testing.assert_allclose([weights[:40].sum(), weights[40:].sum()], 25)
 
