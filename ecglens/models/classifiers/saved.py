@@ -25,7 +25,7 @@ def _needed_rows(classifier: Classifier, fitted: Fitted, training: Training) -> 
 
 
 def store_classifier(name: str, classifier: Classifier, fitted: Fitted, training: Training, scaler: Scaler) -> Arrays:
-    """Return the arrays of a saved model. Of its training patients' features and labels, they hold only what scoring needs."""
+    """Return the arrays of a saved model. Of the training rows, they hold only what scoring needs."""
     rows, fitted = _needed_rows(classifier, fitted, training), dict(fitted)
     for prefix in training.problems:
         if classifier.has_row_weights:
