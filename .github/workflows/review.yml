@@ -35,7 +35,7 @@ jobs:
         with:
           python-version: "3.11"
       - name: Install what the comparison needs
-        run: python -m pip install --constraint requirements.txt click numpy packaging pandas pydantic ruamel.yaml safetensors scipy
+        run: python -m pip install --constraint requirements.txt click numpy packaging pandas pathspec pydantic ruamel.yaml safetensors scipy
       - name: Put the comparison into the job summary
         # Only a commit's hash comes from the event, and it reaches the shell as data.
         env:

@@ -8,3 +8,8 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1]
 # A wheel carries the files that a project is made from within the package, and a checkout has them beside it.
 TEMPLATE = PACKAGE / "_template" if (PACKAGE / "_template").is_dir() else PACKAGE.parent
+
+
+def has_own_copy(project: Path) -> bool:
+    """Tell whether a project holds the package itself. Its stages then import that, and not the installed one."""
+    return (project / "ecglens/__init__.py").is_file()

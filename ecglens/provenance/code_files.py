@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from ecglens.provenance import PACKAGE, TEMPLATE
+from ecglens.provenance import PACKAGE, TEMPLATE, has_own_copy
 from ecglens.provenance.libraries import libraries_of, read_requirements
 from ecglens.provenance.sources import Source, hash_bytes, read_source
 
@@ -12,7 +12,7 @@ CODE_FOLDER = "data/code"
 OWN_CODE = "networks"  # The project's folder for a team's networks, encodings, backbones and estimators.
 STAGES_THAT_RUN_OWN_CODE = ("classify", "embed", "encode", "explain", "train", "validate")
 
-_NO_STAGES = ("__init__", "common", "code")
+_SCRIPTS_WITHOUT_CODE_FILE = ("__init__", "common", "code")
 _CANNOT_CHANGE_A_RESULT = ("ecglens/provenance/", "stages/__init__.py")
 RESOURCE_SUFFIXES = (".css", ".csv", ".html", ".js", ".json", ".md", ".svg", ".txt", ".yaml")
 
@@ -22,16 +22,16 @@ class CodeFiles:
 
     def __init__(self, project: Path) -> None:
         self._project = project
-        # As for Python, a package in the project hides the installed one.
-        has_package = (project / "ecglens/__init__.py").is_file()
-        self._package_root = project if has_package else PACKAGE.parent
+        self._package_root = project if has_own_copy(project) else PACKAGE.parent
         self._sources: dict[str, Source] = {}
         self._pins = read_requirements(project)
         self._libraries_of_ecglens = {requirement.name for requirement in read_requirements(TEMPLATE)}
 
     def stages(self) -> list[str]:
         """Return the name of every script in `stages/` that gets a code file, including a team's own."""
-        return sorted(path.stem for path in self._project.glob("stages/[!.]*.py") if path.stem not in _NO_STAGES)
+        return sorted(
+            path.stem for path in self._project.glob("stages/[!.]*.py") if path.stem not in _SCRIPTS_WITHOUT_CODE_FILE
+        )
 
     def text(self, stage: str) -> str:
         """Return a stage's code file: its libraries' pins, and then a hash for each module and resource."""
@@ -94,6 +94,7 @@ class CodeFiles:
         folders = {(root / module).parent for module in modules if module.startswith("ecglens/")}
         paths = {path for folder in folders for path in folder.glob("[!.]*") if path.suffix in RESOURCE_SUFFIXES}
         # Files that lie directly in `weights` are fixed inputs. Its folders are left out, since `ship` writes those.
+        # The shipped ECG network still counts, because ecg_network.json holds the checksum of its weights.
         paths |= {root / "ecglens/weights" / name for module in modules for name in self._source(module).file_names}
         return {path.relative_to(root).as_posix() for path in paths if path.is_file()}
 

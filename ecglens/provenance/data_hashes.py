@@ -7,19 +7,19 @@ import csv
 import hashlib
 import json
 import os
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from fnmatch import translate
 from pathlib import Path
 from typing import Any
+
+from pathspec import GitIgnoreSpec
 
 from ecglens.core.files import staged, write_json
 from ecglens.core.params import parse_yaml
 
 RAW_FOLDER = "data/raw"
 LISTS_FOLDER = "data/lists"
-INDEX_RECORD = "data/indexed.json"
+INDEXED_FILE = "data/indexed.json"
 _MEMO = ".dvc/tmp/ecglens-hashes.json"  # Neither git nor DVC tracks this folder.
 
 
@@ -39,15 +39,15 @@ def _file_md5(path: Path) -> str:
 
 
 def _files_in(project: Path, folder: str) -> Iterator[str]:
-    """Yield the paths of a folder's files, without those that a name or a path in `.dvcignore` matches."""
+    """Yield the paths of a folder's files, without those that the project's `.dvcignore` leaves out."""
     ignore_file = project / ".dvcignore"
     lines = ignore_file.read_text("utf-8", "replace").splitlines() if ignore_file.is_file() else []
-    patterns = [".git", "__pycache__", *(line.strip().strip("/") for line in lines if line[:1] not in "#!")]
-    is_ignored = re.compile("|".join(map(translate, patterns))).match
+    is_ignored = GitIgnoreSpec.from_lines([".git", "__pycache__", *lines]).match_file
     for parent, folders, files in os.walk(project / folder):
         prefix = Path(parent).relative_to(project).as_posix()
-        folders[:] = [name for name in folders if not is_ignored(name) and not is_ignored(f"{prefix}/{name}")]
-        yield from (f"{prefix}/{name}" for name in files if not is_ignored(name) and not is_ignored(f"{prefix}/{name}"))
+        folders[:] = [name for name in folders if not is_ignored(f"{prefix}/{name}/")]
+        paths = (f"{prefix}/{name}" for name in files)
+        yield from (path for path in paths if not is_ignored(path) and (project / path).is_file())
 
 
 def path_md5(project: Path, name: str) -> str | None:
@@ -78,12 +78,15 @@ def locked_outputs(lock: Mapping[str, Any]) -> dict[str, str | None]:
     return {output["path"]: output.get("md5") for stage in stages for output in stage.get("outs", ())}
 
 
-def input_md5(project: Path, name: str) -> str | None:
-    """Return the hash of an input that no stage writes. If `dvc pull` has yet to bring it, its `.dvc` file has it."""
-    if (project / name).exists():
-        return path_md5(project, name)
+def added_md5(project: Path, name: str) -> str | None:
+    """Return the hash that `dvc add` has stored for a path, or None if the path was not added."""
     outputs = read_yaml(project / f"{name}.dvc").get("outs") or [{}]
     return outputs[0].get("md5")
+
+
+def input_md5(project: Path, name: str) -> str | None:
+    """Return the hash of an input that no stage writes. If `dvc pull` has yet to bring it, its `.dvc` file has it."""
+    return path_md5(project, name) if (project / name).exists() else added_md5(project, name)
 
 
 def database_md5(project: Path, database: str, outputs: Mapping[str, str | None]) -> str | None:
@@ -112,5 +115,5 @@ def write_index_record(project: Path) -> None:
         "databases": {name: database_md5(project, name, outputs) for name in databases},
         "lists": {path.name: {"md5": _file_md5(path), "databases": databases_of[path.name]} for path in paths},
     }
-    with staged(project / INDEX_RECORD) as draft:
+    with staged(project / INDEXED_FILE) as draft:
         write_json(draft, record)

@@ -28,7 +28,19 @@ _LIBRARIES_OF_IMPORT = {
 }
 # These download, schedule, validate or print, and cannot change a number.
 _HARMLESS = frozenset(
-    {"click", "distributed", "dvc", "dvc-s3", "ecglens", "joblib", "packaging", "psutil", "pydantic", "requests"}
+    {
+        "click",
+        "distributed",
+        "dvc",
+        "dvc-s3",
+        "ecglens",
+        "joblib",
+        "packaging",
+        "pathspec",
+        "psutil",
+        "pydantic",
+        "requests",
+    }
     | {"tenacity", "threadpoolctl", "tqdm", "urllib3"}
 )
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ecglens.core.errors import EcglensError
-from ecglens.provenance import PACKAGE
+from ecglens.provenance import PACKAGE, has_own_copy
 from ecglens.provenance.code_files import CODE_FOLDER, RESOURCE_SUFFIXES
 from ecglens.provenance.libraries import (
     REQUIREMENTS,
@@ -56,7 +56,7 @@ def pin_fault(project: Path) -> str | None:
     """Return why the running ecglens is not the one that a project pins, with the ways out, or None if it is."""
     if (project / "ecglens").resolve() == PACKAGE.resolve():  # ecglens's own repository runs the code that it holds.
         return None
-    if (project / "ecglens/__init__.py").is_file():
+    if has_own_copy(project):
         return (
             "this project's stages run its own copy of ecglens, and not the installed one. See `ecglens upgrade --help`"
         )
@@ -92,4 +92,7 @@ def library_warning(project: Path, stage: str) -> str | None:
     ]
     if not differences:
         return None
-    return f"warning: {', '.join(differences)}, so results may differ. Run `pip install -r {REQUIREMENTS}`"
+    return (
+        f"warning: {', '.join(differences)}, so results may differ. DVC will record them under the pins. "
+        f"To make them again, run `pip install -r {REQUIREMENTS}` and `dvc repro --force`"
+    )

@@ -16,7 +16,7 @@ class Source:
 
     digest: str
     imports: frozenset[str] = frozenset()
-    file_names: frozenset[str] = frozenset()  # What ends its strings and looks like the name of a file.
+    file_names: frozenset[str] = frozenset()  # The file names in its string literals, such as `rules.json`.
 
 
 def hash_bytes(content: bytes) -> str:
@@ -31,16 +31,16 @@ def _is_ignored(node: object, parent: ast.AST) -> bool:
     return isinstance(parent, ast.JoinedStr) and isinstance(node, ast.Constant) and node.value == ""
 
 
-def _spell(node: object, words: list[str]) -> None:
-    """Append the words that describe a syntax tree.
+def _serialise(node: object, tokens: list[str]) -> None:
+    """Append the tokens that describe a syntax tree.
 
     `ast.dump` would differ between Pythons, because newer ones add fields. Those are empty in code that older ones
     can run, so empty fields are left out.
     """
     if not isinstance(node, ast.AST):
-        words.append(ascii(node))
+        tokens.append(ascii(node))
         return
-    words.append(f"{type(node).__name__}(")
+    tokens.append(f"{type(node).__name__}(")
     for field in sorted(node._fields):
         value = getattr(node, field, None)
         if isinstance(value, list):
@@ -48,10 +48,10 @@ def _spell(node: object, words: list[str]) -> None:
         else:
             children = [] if value is None else [value]
         if children:
-            words.append(f"{field}=")
+            tokens.append(f"{field}=")
         for child in children:
-            _spell(child, words)
-    words.append(")")
+            _serialise(child, tokens)
+    tokens.append(")")
 
 
 def _imports(node: ast.AST, package: list[str]) -> Iterator[str]:
@@ -75,11 +75,11 @@ def read_source(root: Path, name: str) -> Source:
         tree = ast.parse(content)
     except (SyntaxError, ValueError):  # The stage that imports the file will report this, and the others can run.
         return Source(hash_bytes(content))
-    words: list[str] = []
-    _spell(tree, words)
-    spelling = " ".join(words)
+    tokens: list[str] = []
+    _serialise(tree, tokens)
+    serialised = " ".join(tokens)
     return Source(
-        digest=hash_bytes(spelling.encode()),
+        digest=hash_bytes(serialised.encode()),
         imports=frozenset(_imports(tree, name.split("/")[:-1])),
-        file_names=frozenset(re.findall(r"['/](\w+\.\w+)'", spelling)),
+        file_names=frozenset(re.findall(r"['/](\w+\.\w+)'", serialised)),
     )

@@ -11,11 +11,13 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ecglens.provenance import has_own_copy
 from ecglens.provenance.code_files import CODE_FOLDER, OWN_CODE, CodeFiles
 from ecglens.provenance.data_hashes import (
-    INDEX_RECORD,
+    INDEXED_FILE,
     LISTS_FOLDER,
     RAW_FOLDER,
+    added_md5,
     database_md5,
     input_md5,
     locked_outputs,
@@ -35,7 +37,7 @@ _REASONS = (PARAMETERS, DATA, CODE, UNFINISHED, UNRECORDED)
 
 _CODE_PATHS = ("ecglens", "stages", OWN_CODE, "requirements.txt")
 # What `Staleness` reads, so that a git revision can be checked from an export of these paths alone.
-PATHS_READ = (*_CODE_PATHS, "params.yaml", "dvc.lock", ".dvcignore", "data", "models", "metrics")
+PATHS_READ = (*_CODE_PATHS, "params.yaml", "dvc.yaml", "dvc.lock", ".dvcignore", "data", "models", "metrics")
 
 
 def _value_at(params: Any, dotted_key: str) -> Any:
@@ -61,12 +63,12 @@ class Staleness:
         self._known_md5: dict[str, str | None] = {}
 
     def reasons(self, name: str) -> list[str]:
-        """Return why `metrics/<name>.json` is out of date, or nothing if it is current or there is no `dvc.lock`."""
+        """Return why `metrics/<name>.json` is out of date. A folder without a pipeline gives no reason."""
         path = f"metrics/{name}.json"
-        if not self._stages:
+        if not self._stages and not (self._project / "dvc.yaml").is_file():
             return []
         found = self._reasons_of_writers(path)
-        if found - {UNFINISHED}:  # A change that has not been run through explains enough.
+        if found - {UNFINISHED}:  # If an input has changed, do not also report an unfinished run.
             found.discard(UNFINISHED)
         if not found and self._outputs.get(path) != path_md5(self._project, path):
             found = {UNRECORDED}
@@ -86,7 +88,7 @@ class Staleness:
 
     def _compare_stage(self, name: str) -> Iterator[str]:
         stage = self._stages[name]
-        if name != "index":  # It lists all of params.yaml, but what it reads of a study is also listed by `segment`.
+        if name != "index":  # It depends on all of params.yaml, which would mark every study.
             locked = stage.get("params", {}).get("params.yaml", {})
             if any(_value_at(self._params, key) != value for key, value in locked.items()):
                 yield PARAMETERS
@@ -117,7 +119,7 @@ class Staleness:
         return [output.get("md5") for stage in stages for output in stage["outs"] if output["path"] == name]
 
     def _compare_input(self, name: str, locked_md5: str | None) -> Iterator[str]:
-        """Compare a dependency that is not within a stage's output, although it may hold some, as `data/raw` does."""
+        """Compare a dependency that no stage writes. It may contain outputs, as `data/raw` does."""
         if PurePosixPath(name).parts[0] in _CODE_PATHS:
             if self._md5(name) != locked_md5:
                 yield CODE
@@ -137,7 +139,9 @@ class Staleness:
             yield DATA
         for database in listed["databases"]:
             yield from self._reasons_of_writers(f"{RAW_FOLDER}/{database}")
-            if self._database_md5(database) not in (None, self._index_record["databases"][database]):
+            # After `git pull` and before `dvc pull`, the `.dvc` file is newer than the folder.
+            hashes = {self._database_md5(database), added_md5(self._project, f"{RAW_FOLDER}/{database}")}
+            if hashes - {None, self._index_record["databases"][database]}:
                 yield DATA
 
     def _md5(self, name: str) -> str | None:
@@ -170,12 +174,12 @@ class Staleness:
     @cached_property
     def _code_files(self) -> CodeFiles | None:
         """The code that the project would run, unless it pins another ecglens than the running one."""
-        pin, has_package = read_pin(self._project), (self._project / "ecglens/__init__.py").is_file()
+        pin, has_package = read_pin(self._project), has_own_copy(self._project)
         return CodeFiles(self._project) if has_package or (pin and pin.code == package_hash()) else None
 
     @cached_property
     def _index_record(self) -> dict[str, Any]:
         """What `index` last saw, or nothing if that is not the run that `dvc.lock` records."""
-        path = self._project / INDEX_RECORD
-        is_recorded = path.is_file() and self._md5(INDEX_RECORD) == self._outputs.get(INDEX_RECORD)
+        path = self._project / INDEXED_FILE
+        is_recorded = path.is_file() and self._md5(INDEXED_FILE) == self._outputs.get(INDEXED_FILE)
         return json.loads(path.read_bytes()) if is_recorded else {}

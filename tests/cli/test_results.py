@@ -63,8 +63,10 @@ def test_external_scores_follow_those_of_their_study(tmp_path):
     assert "saved model of a: site." in table
 
 
-def test_scores_are_shown_and_marked_while_the_lock_has_a_merge_conflict(tmp_path):
+def test_scores_are_shown_and_marked_while_the_lock_is_in_conflict_or_missing(tmp_path):
     write_project(tmp_path, {"a": {"patient": SCORES}})
     (tmp_path / "dvc.lock").write_text("stages:\n<<<<<<< HEAD\n  a: 1\n")
     table = results_table(tmp_path)
-    assert "inter-patient *" in table and "dvc.lock cannot be read: a." in table
+    assert "inter-patient *" in table and "dvc.lock cannot be read" in " ".join(table.split())
+    (tmp_path / "dvc.lock").rename(tmp_path / "dvc.yaml")
+    assert "not those that dvc.lock records: a." in results_table(tmp_path)

@@ -41,7 +41,8 @@ def test_a_library_that_differs_from_its_pin_gets_a_warning(tmp_path):
 
 
 def test_requirements_get_the_installed_versions_and_keep_the_teams_lines():
-    old = "# ours\n-e git+https://host.test/e@c#egg=ecglens\nnumpy>=1,<1.1  # why\ntorch==1; os_name == 'other'\nxgboost==5\n"
+    old = "# ours\n-e git+https://host.test/e@c#egg=ecglens\nnumpy>=1,<1.1  # why\n"
+    old += "torch==1; os_name == 'other'\nxgboost==5\n"
     new = pinned_requirements(Pin("ecglens==0.4", "ab"), old)
     numpy = f"numpy=={metadata.version('numpy')}  # why"
     assert new.splitlines()[1:6] == ["# ours", "ecglens==0.4  # code ab", numpy, *old.splitlines()[3:]]
@@ -82,3 +83,9 @@ def test_a_checkout_is_pinned_to_a_remote_that_has_its_commit(tmp_path):
     ):
         run("git", "remote", "set-url", "origin", remote, cwd=tmp_path)
         assert install_source._from_checkout(tmp_path) == (f"ecglens @ git+{url}@{head}", "")
+
+
+def test_the_pin_keeps_its_extras():
+    assert "\necglens[s3] @ file:///ecglens  # code ab\n" in pinned_requirements(
+        Pin("ecglens @ file:///ecglens", "ab"), "ecglens[s3]==0.3"
+    )

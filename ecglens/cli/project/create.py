@@ -9,7 +9,7 @@ from pathlib import Path
 from ecglens.cli.project.git_dvc import commit_all, dvc, git
 from ecglens.cli.project.install_source import InstallSource, find_install_source
 from ecglens.cli.project.leftovers import keep_input_folders
-from ecglens.cli.project.originals import RECORD, format_originals, list_originals
+from ecglens.cli.project.originals import ORIGINALS_FILE, format_originals, list_originals
 from ecglens.cli.project.pipeline_file import chain_models, update_pipeline
 from ecglens.cli.project.presets import apply_preset, find_preset
 from ecglens.cli.project.requirements_file import pinned_requirements
@@ -27,7 +27,7 @@ def _lay_out(folder: Path, source: InstallSource) -> None:
     """Write what a team owns. The code stays in the installed package, which `requirements.txt` pins."""
     files, pipeline = project_files(), project_pipeline().text()
     files |= {
-        RECORD: format_originals(list_originals(files, pipeline)),
+        ORIGINALS_FILE: format_originals(list_originals(files, pipeline)),
         "dvc.yaml": pipeline.encode(),
         "params.yaml": built_in_path(folder, "params.yaml").read_bytes(),
         REQUIREMENTS: pinned_requirements(Pin(source.requirement, package_hash())).encode(),

@@ -16,6 +16,7 @@ from ecglens.cli.project.template import TEMPLATE
 from ecglens.cli.project.upgrade import upgrade_project
 from ecglens.cli.results import results_table
 from ecglens.core.params import parse_yaml
+from ecglens.provenance import has_own_copy
 
 ALL_STUDIES = "all"
 _STAGE_LINE = re.compile(r"Running stage '(?P<name>.+?)'|Stage '.+?' (?:didn't change|is cached)")
@@ -64,7 +65,7 @@ def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = 
     if ALL_STUDIES in studies:
         studies = [*whole_demo_studies(), *(name for name in studies if name != ALL_STUDIES)]
     if _is_demo(folder):
-        if not (folder / "ecglens/__init__.py").is_file() and upgrade_project(folder):
+        if not has_own_copy(folder) and upgrade_project(folder):
             say(f"Upgraded the demo in {folder} to this ecglens.")
         held = studies_in(_read(folder / "params.yaml"))
         add_studies(folder, studies)

@@ -12,7 +12,7 @@ from typing import Any
 from ecglens.core.params import parse_yaml
 from ecglens.provenance.sources import hash_bytes
 
-RECORD = ".ecglens-originals.txt"
+ORIGINALS_FILE = ".ecglens-originals.txt"
 _HEADING = "# What ecglens wrote into this project, so that `ecglens upgrade` can tell your edits. Keep it in git."
 _BEFORE_RECORDS = Path(__file__).with_name("early_originals.txt")  # The releases that wrote no record.
 
@@ -55,7 +55,7 @@ def format_originals(originals: set[str]) -> bytes:
 
 def read_originals(project: Path) -> set[str]:
     """Return a project's record or, if it has none, everything that an early release may have written."""
-    path = project / RECORD if (project / RECORD).is_file() else _BEFORE_RECORDS
+    path = project / ORIGINALS_FILE if (project / ORIGINALS_FILE).is_file() else _BEFORE_RECORDS
     return {line for line in path.read_text("utf-8", "replace").splitlines() if " " in line and line[0] != "#"}
 
 

@@ -17,7 +17,7 @@ def outdated_scores(project: Path, names: Iterable[str], commit: str | None = No
         try:
             staleness = Staleness(project)
         except EcglensError:  # As during a merge. The scores can still be shown.
-            return dict.fromkeys(names, "of unknown age, since dvc.lock cannot be read")
+            return dict.fromkeys(names, "of unknown age, since dvc.lock cannot be read until you mend or restore it")
         return {name: " and ".join(reasons) for name in names if (reasons := staleness.reasons(name))}
     paths = git(project, "ls-tree", "--name-only", commit, "--", *PATHS_READ).decode().split()
     with tempfile.TemporaryDirectory() as folder:

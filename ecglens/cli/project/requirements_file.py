@@ -32,6 +32,7 @@ def pinned_requirements(pin: Pin, old_text: str = "") -> str:
     missing = [line for line in libraries if _name_of(line) not in set(map(_name_of, kept))]
     lines = [_as_installed(line) if _name_of(line) in names else line for line in [*kept, *missing]]
     position = next((number for number, line in enumerate(lines) if is_pin(line)), 0)
+    extras = re.match(r"\s*ecglens(\[.*?\])", lines[position], re.IGNORECASE)  # such as ecglens[s3]
     lines = [line for line in lines if not is_pin(line)]
-    lines.insert(position, str(pin))
+    lines.insert(position, str(pin).replace("ecglens", f"ecglens{extras[1]}" if extras else "ecglens", 1))
     return "\n".join([_HEADING, *lines, ""])

@@ -11,7 +11,14 @@ from pathlib import Path
 
 from ecglens.cli.project import leftovers
 from ecglens.cli.project.install_source import find_install_source
-from ecglens.cli.project.originals import RECORD, file_entry, format_originals, list_originals, names_in, read_originals
+from ecglens.cli.project.originals import (
+    ORIGINALS_FILE,
+    file_entry,
+    format_originals,
+    list_originals,
+    names_in,
+    read_originals,
+)
 from ecglens.cli.project.pipeline_file import DEFAULT_PREFIX, chain_models
 from ecglens.cli.project.requirements_file import pinned_requirements
 from ecglens.cli.project.studies import entries
@@ -20,6 +27,7 @@ from ecglens.cli.project.upgrade_pipeline import upgrade_pipeline
 from ecglens.cli.project.yaml_editor import YamlEditor
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import staged
+from ecglens.provenance import has_own_copy
 from ecglens.provenance.data_hashes import locked_outputs, read_yaml
 from ecglens.provenance.libraries import REQUIREMENTS, requirements_text
 from ecglens.provenance.pin import Pin, package_hash
@@ -58,21 +66,21 @@ def _with_missing_lines(old: bytes, new: bytes) -> bytes:
     return b"".join(line + b"\n" for line in missing) + old
 
 
-def _is_edited(project: Path, name: str, originals: set[str], todays: bytes | None) -> bool:
+def _is_edited(project: Path, name: str, originals: set[str], current: bytes | None) -> bool:
     content = _read(project / name)
-    return (project / name).is_file() and content != todays and file_entry(name, content) not in originals
+    return (project / name).is_file() and content != current and file_entry(name, content) not in originals
 
 
 def _plan_files(project: Path, originals: set[str], has_package: bool) -> _Plan:
     """Decide about the files that ecglens lays out, or that an earlier release did."""
-    plan, todays, original_names = _Plan(), project_files(), names_in(originals)
+    plan, current, original_names = _Plan(), project_files(), names_in(originals)
     present = {name for folder in ("ecglens", "stages", "presets") for name in files_below(project, folder)}
-    edited = {name for name in present | todays.keys() if _is_edited(project, name, originals, todays.get(name))}
+    edited = {name for name in present | current.keys() if _is_edited(project, name, originals, current.get(name))}
     # A model that the project's stage `ship` wrote is one of its results.
-    models = {Path(name).parent.as_posix() for name in edited} | locked_outputs(read_yaml(project / "dvc.lock")).keys()
-    shipped = tuple(f"{folder}/" for folder in models if folder.startswith("ecglens/weights/"))
-    for name in sorted(present | todays.keys()):
-        old, new, is_original = _read(project / name), todays.get(name), name not in edited
+    folders = {Path(name).parent.as_posix() for name in edited} | locked_outputs(read_yaml(project / "dvc.lock")).keys()
+    shipped = tuple(f"{folder}/" for folder in folders if folder.startswith("ecglens/weights/"))
+    for name in sorted(present | current.keys()):
+        old, new, is_original = _read(project / name), current.get(name), name not in edited
         if new is not None and name in SETTINGS_FILES:
             plan.written[name] = _with_missing_lines(old, new)
         elif name.startswith(shipped):
@@ -84,8 +92,8 @@ def _plan_files(project: Path, originals: set[str], has_package: bool) -> _Plan:
         elif name.startswith(("ecglens/", "presets/built-in/")):
             plan.conflicts.append(name)
         elif name.startswith("stages/") and (new is not None or name in original_names):
-            is_unchanged_since = new is not None and file_entry(name, new) in originals and not has_package
-            (plan.kept if is_unchanged_since else plan.conflicts).append(name)
+            is_same_in_new_release = new is not None and file_entry(name, new) in originals and not has_package
+            (plan.kept if is_same_in_new_release else plan.conflicts).append(name)
         else:
             plan.kept.append(name)
     return plan
@@ -109,15 +117,20 @@ def _delete(project: Path, names: Iterable[str]) -> None:
                 shutil.rmtree(project / folder)
 
 
-def _drop_retired_stages(project: Path, retired: list[str], params: dict[str, object]) -> None:
-    """Remove from `dvc.lock` the stages that no longer exist, including the `link` stages that have a new name."""
+def _drop_retired_stages(project: Path, retired: list[str], params: dict[str, object]) -> list[str]:
+    """Remove from `dvc.lock` the stages that no longer exist, including the `link` stages that have a new name.
+
+    Return their outputs, which are deleted too.
+    """
     links = {DEFAULT_PREFIX + job for job in chain_models(project, {})} | entries(params, "chain").keys()
 
     def is_retired(lock_name: str) -> bool:
         stage, _, key = lock_name.partition("@")
         return stage in retired or (stage == "link" and key not in links)
 
-    leftovers.delete_outputs(project, leftovers.prune_lock(project, is_retired))
+    outputs = leftovers.prune_lock(project, is_retired)
+    leftovers.delete_outputs(project, outputs)
+    return outputs
 
 
 def _sentence(start: str, names: list[str]) -> list[str]:
@@ -129,7 +142,7 @@ def _sentence(start: str, names: list[str]) -> list[str]:
 def upgrade_project(project: Path) -> list[str]:
     """Upgrade a project, and return what to tell the user. That is nothing if the project was up to date."""
     _require_project(project)
-    originals, has_package = read_originals(project), (project / "ecglens/__init__.py").is_file()
+    originals, has_package = read_originals(project), has_own_copy(project)
     params = YamlEditor.read(project / "params.yaml").data
     plan = _plan_files(project, originals, has_package)
     pipeline = upgrade_pipeline(YamlEditor.read(project / "dvc.yaml"), params, originals)
@@ -141,14 +154,16 @@ def upgrade_project(project: Path) -> list[str]:
     plan.written |= {"dvc.yaml": pipeline.text.encode(), REQUIREMENTS: requirements.encode()}
     added = [name for name in plan.written if not (project / name).is_file()]
     updated = [name for name, new in plan.written.items() if name not in added and _read(project / name) != new]
+    retired_outputs = _drop_retired_stages(project, pipeline.retired, params)  # While dvc.yaml still names them.
     for name in [*added, *updated]:
         with staged(project / name) as draft:
             draft.write_bytes(plan.written[name])
     _delete(project, plan.deleted)
-    _drop_retired_stages(project, pipeline.retired, params)
-    with staged(project / RECORD) as draft:  # Last, so that what an interruption leaves still counts as original.
+    with staged(
+        project / ORIGINALS_FILE
+    ) as draft:  # Last, so that what an interruption leaves still counts as original.
         draft.write_bytes(format_originals(list_originals(project_files(), project_pipeline().text())))
-    if not (added or updated or plan.deleted):
+    if not (added or updated or plan.deleted or retired_outputs):
         return []
 
     new_pins = [line for line in requirements.splitlines()[1:] if line not in old_requirements.splitlines()]
@@ -158,6 +173,9 @@ def upgrade_project(project: Path) -> list[str]:
         *_sentence("Pinned", [line for line in new_pins if not line.startswith("ecglens")]),
         *([f"Deleted the project's unedited copy of the package, {len(copied)} files in ecglens/."] if copied else []),
         *_sentence("Deleted the unedited", [name for name in plan.deleted if name not in copied]),
+        *_sentence("Removed the stages", pipeline.retired),
+        *_sentence("Deleted the outputs of stages that no longer exist:", retired_outputs),
+        *_sentence("Added the stages", pipeline.added),
         *_sentence("Added", added),
         *_sentence("Updated", sorted(updated)),
         *_sentence("Kept your", ["params.yaml", *plan.kept, *(f"stage `{name}`" for name in pipeline.kept)]),

@@ -23,6 +23,7 @@ class UpgradedPipeline:
     text: str = ""
     kept: list[str] = field(default_factory=list)  # The team's own stages, and edits that need no merging.
     conflicts: list[str] = field(default_factory=list)  # Edited by the team, and changed by ecglens too.
+    added: list[str] = field(default_factory=list)
     retired: list[str] = field(default_factory=list)  # ecglens no longer has them.
 
 
@@ -80,16 +81,17 @@ def upgrade_pipeline(old: YamlEditor, params: dict[str, Any], originals: set[str
     text, _ = fit_holter_stages(project_pipeline(), complete, read_built_in(TEMPLATE).data, params)
     new, result, original_names = YamlEditor(text, "dvc.yaml"), UpgradedPipeline(), names_in(originals)
     for name, definition in entries(old.data, "stages").items():
-        todays = complete.get(("stages", name))
-        if definition == todays or stage_entry(name, definition) in originals:
-            if todays is None:
+        current = complete.get(("stages", name))
+        if definition == current or stage_entry(name, definition) in originals:
+            if current is None:
                 result.retired.append(name)
-        elif stage_entry(name, todays) in originals or (todays is None and f"dvc.yaml:{name}" not in original_names):
+        elif stage_entry(name, current) in originals or (current is None and f"dvc.yaml:{name}" not in original_names):
             new.copy_from(old, ("stages", name))
             _depend_on_code_file(new, name)
             result.kept.append(name)
         else:
             result.conflicts.append(name)
+    result.added = [name for name in new.data["stages"] if name not in entries(old.data, "stages")]
     _carry_variables(old, new)
     for key in old.data:
         if key not in ("vars", "stages"):
