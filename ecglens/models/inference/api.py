@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -16,11 +16,10 @@ from ecglens.core.files import Arrays
 from ecglens.core.saved import read_saved_model
 from ecglens.models.inference.lead_matching import LeadMatch, match_leads
 from ecglens.models.inference.model_folders import find_model
-from ecglens.models.inference.scoring import Covariates, Scorer
+from ecglens.models.inference.scoring import Covariates, RecordingScorer
 from ecglens.models.inference.study_model import name_model_in_errors
+from ecglens.models.inference.windows import Windows, choose_windows, resampled_length
 from ecglens.segments.cutting import cut_segments
-from ecglens.signals.gathering import window_starts
-from ecglens.signals.resampling import rate_ratio
 
 _BATCH_SEGMENTS = 256
 _LOCAL_ARRAYS = {"signals", "spectrum"}  # These can be computed from one segment, without its neighbours.
@@ -55,7 +54,7 @@ class TrainedModel:
         single-label model without an operating point, which predicts the class with the highest score.
     """
 
-    def __init__(self, scorer: Scorer) -> None:
+    def __init__(self, scorer: RecordingScorer) -> None:
         self._scorer = scorer
         self._model = scorer.model
         self.classes: list[str] = scorer.model.classes
@@ -72,7 +71,8 @@ class TrainedModel:
         """Return the score of each class for each signal.
 
         The signals are resampled, filtered and scaled as in training. A model of windows also takes longer signals:
-        it cuts each into windows and averages their scores. A model of beats takes one beat per signal, cut as its
+        it cuts each into windows, and averages the scores of those without a gap.
+        A model of beats takes one beat per signal, cut as its
         study cuts them.
 
         Parameters
@@ -103,22 +103,32 @@ class TrainedModel:
         Warns
         -----
         UserWarning
-            If a signal is a flat line or noise, or its amplitude or rate is far from the training data's. It still
-            gets scores, which mean nothing.
+            If a signal is a flat line or noise, has gaps, or has an amplitude or rate far from the training data's.
+            It still gets scores.
         """
         self._refuse_if_neighbours_are_needed()
         array, match = self._checked_signals(signals, rate, leads)
         checked = [self._scorer.known_covariates(row) for row in _covariate_rows(covariates, len(array))]
         rows = [known for known, _ in checked]
         missing = dict.fromkeys(message for _, messages in checked for message in messages)
-        for message in [*match.warnings, *missing, *self._signal_warnings(array, rate, match)]:
+        cut = self._scorer.cut_for(resampled_length(array.shape[2], rate, self._model.cut))
+        windows = [choose_windows(match.take(signal), rate, cut) for signal in array]
+        for message in [*match.warnings, *missing, *self._signal_warnings(array, rate, match, windows)]:
             warnings.warn(message, stacklevel=2)
-        scores = [np.empty((0, len(self.classes)))]
+        if self._model.segment_arrays == {"signals"}:
+            cut = cut.model_copy(update={"describe": []})
+
+        def arrays_of(number: int) -> Arrays:
+            prepared, positions = self._scorer.prepare(match.take(array[number]), rate), windows[number].positions
+            return cut_segments(prepared, positions, cut) | self._model.covariate_input(rows[number], len(positions))
+
+        scores = []
+        step = max(1, _BATCH_SEGMENTS // len(windows[0].positions)) if windows else 1
         with name_model_in_errors(self._model.saved), repeatable():
-            for n_signals, arrays in self._batches(array, rate, match, rows):
-                window_scores = self._model.score_segments(arrays)
-                scores.append(window_scores.reshape(n_signals, -1, len(self.classes)).mean(axis=1))
-        return np.concatenate(scores)
+            for start in range(0, len(array), step):
+                pieces = [arrays_of(number) for number in range(start, min(start + step, len(array)))]
+                scores += self._mean_scores(pieces, windows[start : start + step])
+        return np.array(scores, float).reshape(len(array), len(self.classes))
 
     def predict(
         self,
@@ -186,34 +196,25 @@ class TrainedModel:
             )
         return LeadMatch(channels or self._model.leads[:1], list(range(shape[1])), [])
 
-    def _signal_warnings(self, signals: np.ndarray, rate: float, match: LeadMatch) -> list[str]:
+    def _signal_warnings(self, signals: np.ndarray, rate: float, match: LeadMatch, windows: list[Windows]) -> list[str]:
         """Return one message about all the signals that `ecglens predict` would refuse or warn of, or none."""
         faults = []
-        for number, leads in enumerate(signals):
+        for number, (leads, own) in enumerate(zip(signals, windows, strict=True)):
             quality = self._scorer.check(match.take(leads), rate, match)
-            if causes := quality.refusal or "; ".join(quality.warnings):
+            if causes := quality.refusal or own.refusal or "; ".join(quality.warnings + own.warnings):
                 faults.append(f"Signal {number}: {causes}.")
         if not faults:
             return []
         listed = " ".join(faults[:_N_LISTED_SIGNALS])
         return [f"the scores of {len(faults):,} of {len(signals):,} signals cannot be trusted. {listed}"]
 
-    def _batches(
-        self, signals: np.ndarray, rate: float, match: LeadMatch, covariates: list[Covariates]
-    ) -> Iterator[tuple[int, Arrays]]:
-        """Yield a number of signals, and the arrays of all their segments in order."""
-        n_samples = math.ceil(signals.shape[2] * rate_ratio(rate, self._model.cut.rate))
-        cut = self._scorer.cut_for(n_samples)
-        if self._model.segment_arrays == {"signals"}:
-            cut = cut.model_copy(update={"describe": []})
-        positions = window_starts(max(cut.length, n_samples), cut.length) + cut.n_before
-        step = max(1, _BATCH_SEGMENTS // len(positions))
-        for start in range(0, len(signals), step):
-            pieces = []
-            for leads, values in zip(signals[start : start + step], covariates[start : start + step], strict=True):
-                arrays = cut_segments(self._scorer.prepare(match.take(leads), rate), positions, cut)
-                pieces.append(arrays | self._model.covariate_input(values, len(positions)))
-            yield len(pieces), {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+    def _mean_scores(self, pieces: list[Arrays], windows: list[Windows]) -> list[np.ndarray]:
+        """Score the windows of several signals at once, and average those of each that count, or else all of them."""
+        scores = self._model.score_segments(
+            {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+        )
+        by_signal = zip(np.split(scores, len(pieces)), windows, strict=True)
+        return [(rows if own.refusal else rows[own.is_scored]).mean(axis=0) for rows, own in by_signal]
 
 
 def load_model(folder: str | PathLike[str], *, allow_code: bool = False) -> TrainedModel:
@@ -240,4 +241,4 @@ def load_model(folder: str | PathLike[str], *, allow_code: bool = False) -> Trai
     >>> model.classes, model.predict_proba(windows, rate=250).shape  # doctest: +SKIP
     (['sinus', 'VT/VF'], (8, 2))
     """
-    return TrainedModel(Scorer(read_saved_model(find_model(folder)), allow_code=allow_code))
+    return TrainedModel(RecordingScorer(read_saved_model(find_model(folder)), allow_code=allow_code))

@@ -25,7 +25,7 @@ from ecglens.models.inference.lead_matching import are_unnamed
 from ecglens.models.inference.recordings import read_recording
 
 if TYPE_CHECKING:
-    from ecglens.models.inference.scoring import Scorer, WindowScores
+    from ecglens.models.inference.scoring import RecordingScorer, WindowScores
 
 _FILES_PER_TASK = 16
 _MIN_FILES_FOR_WORKERS = 100  # With fewer, starting worker processes costs more than it saves.
@@ -83,10 +83,10 @@ def find_sources(paths: Sequence[Path]) -> list[Source]:
 
 
 @lru_cache(maxsize=1)
-def _scorer(options: Options) -> "Scorer":
-    from ecglens.models.inference.scoring import Scorer
+def _scorer(options: Options) -> "RecordingScorer":
+    from ecglens.models.inference.scoring import RecordingScorer
 
-    return Scorer(read_saved_model(options.model), allow_code=options.allow_code)
+    return RecordingScorer(read_saved_model(options.model), allow_code=options.allow_code)
 
 
 def _score_file(path: Path, source: Source, options: Options) -> "WindowScores":
@@ -119,7 +119,7 @@ def _try_file(source: Source, working_folder: Path, options: Options) -> Outcome
         rows = _rows(options, no_scores, np.full((1, 2), np.nan), refusal)
         return Outcome(source, rows, refusal, is_recording=not isinstance(error, NoRecordingError))
     scores = windows.scores if options.per_window else np.nanmean(windows.scores, axis=0, keepdims=True)
-    times_s = np.column_stack([windows.starts_s, windows.ends_s])[: len(scores)]
+    times_s = windows.times_s[: len(scores)]
     return Outcome(source, _rows(options, scores.astype(float), times_s, "; ".join(windows.warnings)))
 
 

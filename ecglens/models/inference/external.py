@@ -25,7 +25,7 @@ from ecglens.features.shipped import SHIPPED_PIN
 from ecglens.models.inference.fingerprints import fingerprint, is_among
 from ecglens.models.inference.label_mapping import map_labels, rules_for_annotations, rules_for_labelled_records
 from ecglens.models.inference.lead_matching import MissingLeadError, match_leads
-from ecglens.models.inference.scoring import Covariates, Scorer
+from ecglens.models.inference.scoring import Covariates, RecordingScorer
 from ecglens.models.networks.seen_records import is_seen
 from ecglens.models.predictions.rows import FoldScores
 from ecglens.segments.labels import NO_CLASS
@@ -58,13 +58,13 @@ class _ScoredRecord:
 
 
 @lru_cache(maxsize=1)
-def _open_model(folder: Path, card_text: str) -> tuple[Scorer, bytes]:
+def _open_model(folder: Path, card_text: str) -> tuple[RecordingScorer, bytes]:
     """Return a model, and the fingerprints of the records that it learned from."""
-    scorer = Scorer(read_saved_model(folder), allow_code=True)  # The project's own code has trained it.
+    scorer = RecordingScorer(read_saved_model(folder), allow_code=True)  # The project's own code has trained it.
     return scorer, scorer.training_data.fingerprint_bytes if scorer.training_data else b""
 
 
-def _has_ecg_network(scorer: Scorer) -> bool:
+def _has_ecg_network(scorer: RecordingScorer) -> bool:
     """Return whether a model uses the ECG network as a backbone, or is the model of that network's own study."""
     return bool(scorer.model.ecg_inputs) or (
         scorer.card["kind"] == "network" and scorer.card["study"] == read_json(SHIPPED_PIN)["model"]
@@ -79,11 +79,11 @@ def _segments_of(record: AnnotatedRecord, params: SegmentParams, dropped: str = 
 
 
 def _score_record(
-    entry: RecordEntry, covariates: Covariates, params: SegmentParams, scorer: Scorer, known: bytes
+    entry: RecordEntry, covariates: Covariates, params: SegmentParams, scorer: RecordingScorer, known: bytes
 ) -> _ScoredRecord:
     record = read_record(entry, [], params.annotator, other_leads=True)
-    is_known = any(is_among(fingerprint(lead, record.rate_hz), known) for lead in record.signals)
-    if is_known or (_has_ecg_network(scorer) and is_seen(entry)):
+    prints = [fingerprint(lead, record.rate_hz) for lead in record.signals]
+    if any(is_among(one, known) for one in prints) or (_has_ecg_network(scorer) and is_seen(entry)):
         return _ScoredRecord(entry, pd.DataFrame(), was_trained_on=True)
     try:
         match = match_leads(scorer.card, record.leads)
@@ -100,6 +100,8 @@ def _score_record(
     prepared = scorer.prepare(record.signals, record.rate_hz)
     scores = scorer.score(prepared, segments["position"].to_numpy()[is_read], covariates)[is_kept[is_read]]
     warnings = [*match.warnings, *covariate_warnings]
+    if not any(prints):
+        warnings.append("too short or too flat at the start to tell whether the model was trained on them")
     if scorer.unfamiliarity_warnings(record.signals, record.rate_hz):
         warnings.append("the amplitude or the sampling rate is far from the training data's")
     return _ScoredRecord(entry, segments, scores, warnings)
@@ -126,7 +128,7 @@ def _relabelled(
     return list(entries), study.model_copy(update={"classes": rules, "per_record": None})
 
 
-def _refuse_training_records(scored: Sequence[_ScoredRecord], scorer: Scorer, name: str) -> None:
+def _refuse_training_records(scored: Sequence[_ScoredRecord], scorer: RecordingScorer, name: str) -> None:
     if repeated := [record.entry.name for record in scored if record.was_trained_on]:
         learner = f"the model of {scorer.card['study']}"
         if scorer.model.ecg_inputs:

@@ -19,34 +19,30 @@ from ecglens.models.inference.recordings import Recording
 from ecglens.models.inference.signal_quality import Quality, check_quality
 from ecglens.models.inference.study_model import StudyModel, name_model_in_errors
 from ecglens.models.inference.training_data import CHECK_THE_UNIT, training_data_of, unfamiliarity_warnings
+from ecglens.models.inference.windows import choose_windows, resampled_length
 from ecglens.models.predictions.decision import Decision
 from ecglens.models.predictions.rows import merge_classes
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.params import CutParams
-from ecglens.signals import spans
 from ecglens.signals.denoising import preprocess
-from ecglens.signals.gathering import window_starts
 from ecglens.signals.resampling import rate_ratio
 
 Covariates = Mapping[str, Any]  # one recording's value of each covariate
 
 _CROPPING_NETWORKS = ("signal_cnn", "ecg_network")
 _MAX_FILTERED_SAMPLES = 2**22  # The leads of a longer recording are filtered apart, to save memory.
-_MAX_BRIDGED_GAP_S = 0.1  # as in `ecglens import`
-_MAX_MISSING_SHARE = 0.5  # of a window that is scored because the recording has no complete one
 
 
 @dataclass(frozen=True)
 class WindowScores:
     """The scores of a recording, windows × classes. They are NaN for a window that misses too many samples."""
 
-    starts_s: np.ndarray
-    ends_s: np.ndarray
+    times_s: np.ndarray  # windows × 2: the start and the end
     scores: np.ndarray
     warnings: list[str]
 
 
-class Scorer:
+class RecordingScorer:
     """A saved model, with the checks that come before it is applied to a recording."""
 
     def __init__(self, saved: SavedModel, *, allow_code: bool = False) -> None:
@@ -76,7 +72,7 @@ class Scorer:
         return int(crop or self.cut.length)
 
     def cut_for(self, n_samples: int) -> CutParams:
-        """Return how to cut a signal of `n_samples` at the model's rate. One of a few crops is not padded."""
+        """Return how to cut `n_samples` at the model's rate. A signal between a crop and a window is one window."""
         if self.shortest_samples <= n_samples < self.cut.length:
             return self.cut.model_copy(update={"length": n_samples})
         return self.cut
@@ -133,49 +129,22 @@ class Scorer:
             return merge_classes(scores, self.model.classes, report_as).to_numpy()
         return scores
 
-    def _window_positions(self, recording: Recording) -> np.ndarray:
-        cut = self.cut
-        n_samples = math.ceil(recording.signals.shape[1] * rate_ratio(recording.rate, cut.rate))
-        if n_samples + 1 < self.shortest_samples and not cut.pad_short:  # One sample may be lost to rounding.
-            raise EcglensError(
-                f"it lasts {n_samples / cut.rate:.3g} s, and the model needs {self.shortest_samples / cut.rate:.3g} s"
-            )
-        return window_starts(max(n_samples, cut.length), cut.length)
-
     def score_recording(self, recording: Recording, covariates: Covariates) -> WindowScores:
         """Score consecutive windows of a recording, or raise an error that says why it gets no score."""
         match = match_leads(self.card, recording.leads)
-        positions = self._window_positions(recording)
+        n_samples = resampled_length(recording.signals.shape[1], recording.rate, self.cut)
+        if n_samples + 1 < self.shortest_samples and not self.cut.pad_short:  # One sample may be lost to rounding.
+            given_s, needed_s = n_samples / self.cut.rate, self.shortest_samples / self.cut.rate
+            raise EcglensError(f"it lasts {given_s:.3g} s, and the model needs {needed_s:.3g} s")
         signals = match.take(recording.signals)
         quality = self.check(signals, recording.rate, match)
-        if quality.refusal:
-            raise EcglensError(quality.refusal)
+        windows = choose_windows(signals, recording.rate, self.cut_for(n_samples))
+        if refusal := quality.refusal or windows.refusal:
+            raise EcglensError(refusal)
         covariates, covariate_warnings = self.known_covariates(covariates)
         warnings = [note.removesuffix(".") for note in recording.notes]
-        warnings += [*match.warnings, *quality.warnings, *covariate_warnings]
+        warnings += [*match.warnings, *quality.warnings, *windows.warnings, *covariate_warnings]
         if not recording.is_millivolts and any(warning.endswith(CHECK_THE_UNIT) for warning in warnings):
             warnings.append("the file states no unit: give it with --unit")
-
-        starts_s = positions / self.cut.rate
-        ends_s = np.minimum(starts_s + self.cut.length / self.cut.rate, signals.shape[1] / recording.rate)
-        missing_shares = _missing_shares(signals, recording.rate, np.column_stack([starts_s, ends_s]))
-        # A study skips the windows with a gap, unless its model reads their neighbours.
-        is_scored = (missing_shares == 0) | self.cut.context
-        if not is_scored.any():
-            is_scored = missing_shares < _MAX_MISSING_SHARE
-        if not is_scored.any():
-            raise EcglensError("most of its samples are missing")
-        if missing_shares.any():
-            warnings.append(f"samples are missing in {np.count_nonzero(missing_shares)} of {len(positions)} windows")
-        if ends_s[0] < 0.99 * self.shortest_samples / self.cut.rate:
-            warnings.append(f"it is shorter than the model's window of {self.cut.length / self.cut.rate:.3g} s")
-        scores = self.score(self.prepare(signals, recording.rate), positions, covariates)
-        return WindowScores(starts_s, ends_s, np.where(is_scored[:, None], scores, np.nan), warnings)
-
-
-def _missing_shares(signals: np.ndarray, rate_hz: float, windows_s: np.ndarray) -> np.ndarray:
-    """Return the share of each window that lies in a gap too long to bridge. A lead without any sample is no gap."""
-    is_missing = np.isnan(signals)
-    gaps = spans.runs_of(is_missing[~is_missing.all(axis=1)].any(axis=0))
-    long_gaps = gaps[gaps[:, 1] - gaps[:, 0] > _MAX_BRIDGED_GAP_S * rate_hz]
-    return spans.share(long_gaps, np.round(windows_s * rate_hz).astype(np.int64))
+        scores = self.score(self.prepare(signals, recording.rate), windows.positions, covariates)
+        return WindowScores(windows.times_s, np.where(windows.is_scored[:, None], scores, np.nan), warnings)

@@ -118,6 +118,9 @@ def test_what_cannot_be_scored_gets_its_reason_and_stops_nothing(clinic, signals
         is_refused = name.startswith("no_")
         assert row[["predicted", *SCORES]].isna().tolist() == [is_refused] * 3, name
         assert reasons[name] in row["warning"] and bool(row["warning"]) == (is_refused or bool(reasons[name])), name
+    with pytest.warns(UserWarning, match="samples are missing in 1 of 4 windows"):
+        scores = ecglens.load_model(clinic / "models/clinic").predict_proba([[gap, v1]], 250)
+    np.testing.assert_allclose(scores[0], table.loc["gap", SCORES].astype(float), atol=1e-4)
     assert "\n'=1+1," in (tmp_path / "scores.csv").read_text()
 
 
