@@ -71,9 +71,8 @@ class TrainedModel:
         """Return the score of each class for each signal.
 
         The signals are resampled, filtered and scaled as in training. A model of windows also takes longer signals:
-        it cuts each into windows, and averages the scores of those without a gap.
-        A model of beats takes one beat per signal, cut as its
-        study cuts them.
+        it cuts each into windows, and averages the scores of those without a gap. A model of beats takes one beat per
+        signal, cut as its study cuts them.
 
         Parameters
         ----------
