@@ -1,14 +1,13 @@
 PYTHON ?= python3
-# What `make demo` runs. STUDY=all runs every stage.
-STUDY ?= ventricular_multiview
 # Stages call `python`, which must be this environment's.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 BIN := .venv/bin
 
 .PHONY: demo repro test lint bench
 
+# By default one study runs, as far as its metrics. STUDY=all runs every stage.
 demo: .venv/installed
-	$(BIN)/ecglens demo $(addprefix --study ,$(STUDY))
+	$(BIN)/ecglens demo $(if $(STUDY),$(addprefix --study ,$(STUDY)),--study ventricular_multiview --no-report)
 
 repro: .venv/installed
 	$(BIN)/dvc repro

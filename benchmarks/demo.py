@@ -13,7 +13,7 @@ def _ecglens(*arguments: str) -> None:
 
 def _new_demo() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        _ecglens("demo", folder, "--study", "ventricular_multiview")
+        _ecglens("demo", folder, "--study", "ventricular_multiview", "--no-report")
 
 
 def run() -> list[Row]:

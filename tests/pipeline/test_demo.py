@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +18,11 @@ STUDIES = [
     *("ventricular", "ventricular_multiview", "beats17", "aami5", "aami5_multiview", "beats5", "heart_failure"),
     *("holter_beats", "holter_vtvf", "holter_af"),
 ]
+PROTOCOLS = {
+    "holter_beats": ["patient", "validation"],
+    "holter_vtvf": ["patient"],
+    "holter_af": ["patient", "validation"],
+}
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -24,7 +30,7 @@ def test_metrics_and_predictions_keep_their_contracts(demo, study):
     metrics = json.loads((demo / "metrics" / f"{study}.json").read_text())
     table = pd.read_csv(demo / "data" / "predictions" / f"{study}.csv")
     assert ",".join(table).startswith("protocol,model,fold,database,record,patient,sample,label,predicted")
-    assert list(metrics) == (["patient"] if study.startswith("holter") else ["random", "patient"])
+    assert list(metrics) == PROTOCOLS.get(study, ["random", "patient"])
     own = table[table["model"] == load_yaml(demo / "params.yaml")["evaluate"][study]["headline"]]
     for protocol, scores in metrics.items():
         rows = own[own["protocol"] == protocol]
@@ -38,6 +44,7 @@ def test_metrics_and_predictions_keep_their_contracts(demo, study):
             "f1_low",
             "f1_high",
             "auroc",
+            *([] if study == "ventricular" else ["brier", "calibration_error"]),  # Its SVM is not calibrated.
         ]
         assert scores["accuracy"] == pytest.approx(accuracy_score(rows["label"], rows["predicted"]), abs=0.01)
     assert set(own[own["protocol"] == "patient"].groupby("patient")["fold"].nunique()) == {1}
@@ -64,7 +71,10 @@ def test_a_second_run_does_nothing_and_git_holds_no_data(whole_project):
 def test_the_report_is_one_page_with_every_study(demo, tmp_path):
     page = chromium(Path(shutil.copy(demo / "report" / "index.html", tmp_path)), "--dump-dom")
     assert re.findall(r'<h2 id="(\w+)"', page) == [*STUDIES, "detector", "ec57", "audit"]
-    assert re.findall(r'src="([^,]*)', page) == ["data:image/png;base64"] * (4 * len(STUDIES) + 7)  # 7 have images
+    assert Counter(re.findall(r'src="([^,]*)', page)) == {
+        "data:image/png;base64": 4 * len(STUDIES) + 7,  # 7 have images
+        "data:image/svg+xml;base64": len(list(demo.glob("plots/*/curves/*.svg"))),
+    }
 
 
 def test_dvc_draws_the_plots(project):
@@ -165,6 +175,14 @@ def test_the_demo_again_runs_only_what_changed(project):
         notes.write("# changed\n")
     output = run("ecglens", "demo", project, cwd=project.parent).stdout
     assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("21", "21", "report")]
+
+
+def test_the_demo_can_stop_at_the_metrics_and_ends_with_how_to_run_a_real_study(project):
+    shutil.rmtree(project / "report")
+    set_params(project, {"evaluate.beats17.headline": "cnn_1d"})
+    output = run("ecglens", "demo", project, "--study", "beats17", "--no-report", cwd=project.parent).stdout
+    assert re.findall(r"(?m)^\[.* of (\d+), .*\] (\S+)$", output)[-1] == ("16", "evaluate@beats17")
+    assert not (project / "report").exists() and output.splitlines()[-2].endswith("init my-project --study beats17")
 
 
 def test_a_stage_run_by_hand_gives_the_same_bytes_as_under_dvc(project):

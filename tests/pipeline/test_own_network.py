@@ -34,7 +34,7 @@ def test_the_documented_network_trains_and_predicts_only_with_permission(project
     (project / "networks/tiny.py").write_text(example("python"))
     (project / "tiny.yaml").write_text(example("yaml"))
     set_params(project, {"train.beats17.models": {}, "train.beats17.fit.epochs": 30})
-    assert "warning: your network" not in run("bash", "-ec", example("sh"), cwd=project).stdout
+    assert "warning: your" not in run("bash", "-ec", example("sh"), cwd=project).stdout
     card = json.loads((project / "models/beats17/model.json").read_text())
     assert (card["format_version"], card["network"]["network"]) == (3, "networks.tiny:TinyNet")
 

@@ -19,6 +19,7 @@ from ecglens.core.params import parse_yaml
 from ecglens.provenance import has_own_copy
 
 ALL_STUDIES = "all"
+_REPORT_STAGES = ("illustrate", "explain", "report")
 _STAGE_LINE = re.compile(r"Running stage '(?P<name>.+?)'|Stage '.+?' (?:didn't change|is cached)")
 
 
@@ -37,27 +38,26 @@ def whole_demo_studies() -> list[str]:
     return [name for name in built_in_studies() if simulable.get(name) and facts.get(name, {}).get("in_demo", True)]
 
 
-def _count_stages(folder: Path) -> int:
+def _count_stages(folder: Path) -> dict[str, int]:
+    """Return how many times each stage of `dvc.yaml` runs, without those that do not."""
     pipeline, params = _read(folder / "dvc.yaml"), _read(folder / "params.yaml")
     sources = [params, *(block for block in pipeline.get("vars", ()) if isinstance(block, dict))]
-    n_stages = 0
-    for stage in pipeline["stages"].values():
+    counts = dict.fromkeys(pipeline["stages"], 1)
+    for name, stage in pipeline["stages"].items():
         if "foreach" in stage:
             section = str(stage["foreach"]).strip("${}")
-            n_stages += sum(len(source.get(section) or ()) for source in sources)
-        else:
-            n_stages += 1
-    return n_stages
+            counts[name] = sum(len(source.get(section) or ()) for source in sources)
+    return {name: count for name, count in counts.items() if count}
 
 
-def _reproduce(folder: Path, settings: dict[str, str]) -> Iterator[str | None]:
+def _reproduce(folder: Path, targets: Sequence[str], settings: dict[str, str]) -> Iterator[str | None]:
     """Run `dvc repro`. Yield each stage's name as it starts, and None for a stage that is up to date."""
-    for line in dvc_lines(folder, "repro", settings=settings):
+    for line in dvc_lines(folder, "repro", *targets, settings=settings):
         if match := _STAGE_LINE.match(line):
             yield match["name"]
 
 
-def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = ()) -> None:
+def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = (), *, report: bool = True) -> None:
     """Run the demo in a new folder, or continue an earlier one, which gains the named studies and loses none.
 
     Only the first run is committed, as a baseline to compare later changes with.
@@ -75,9 +75,10 @@ def run_demo(folder: Path, say: Callable[[str], None], studies: Sequence[str] = 
             say(f"`--study {ALL_STUDIES}` adds the other studies.")
     else:
         init_project(folder, DEMO_PRESET, studies or whole_demo_studies())
-    n_stages, start = _count_stages(folder), time.monotonic()
+    counts = {name: count for name, count in _count_stages(folder).items() if report or name not in _REPORT_STAGES}
+    n_stages, start = sum(counts.values()), time.monotonic()
     settings = {"ECGLENS_JOBS": "1"}  # Tasks this small are done before a worker could start.
-    for number, name in enumerate(_reproduce(folder, settings), 1):
+    for number, name in enumerate(_reproduce(folder, [] if report else list(counts), settings), 1):
         minutes, seconds = divmod(int(time.monotonic() - start), 60)
         if name:
             say(f"[{number:2} of {n_stages}, {minutes}:{seconds:02}] {name}")
