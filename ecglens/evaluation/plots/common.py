@@ -76,8 +76,6 @@ def without_frame(axes: Any) -> Any:
     return axes
 
 
-def lead_label(lead: str | float) -> str:
+def lead_label(lead: str) -> str:
     """Return a lead's name for an axis. The word "lead" precedes a short name, since a rotated I looks like a tick."""
-    if not isinstance(lead, str):  # pandas reads an empty name as NaN.
-        return ""
     return f"lead {lead}" if 0 < len(lead) <= 4 else lead

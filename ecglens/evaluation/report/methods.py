@@ -9,7 +9,6 @@ from ecglens.evaluation.report import works
 from ecglens.evaluation.report.study_results import StudyResults
 from ecglens.evaluation.scores.bootstrap import N_RESAMPLES
 from ecglens.segments.params import SegmentParams
-from ecglens.segments.splits.protocols import SplitParams
 
 _DENOISING = {"none": "", "bandpass": " and band-pass filtered from 0.5 to 40 Hz"}
 _SCALING = {"zscore": "standardised", "minmax": "scaled to the range from 0 to 1"}
@@ -118,9 +117,7 @@ def _classifier(study: StudyResults) -> list[str]:
     options = f" with {_options(estimator['options'])}" if estimator.get("options") else ""
     sentences.append(f"The classifier, {title}{options}, was fitted to the feature set '{feature_set}'.")
     if grid := estimator.get("tune"):
-        sentences.append(
-            f"A grid ({_options(grid)}) was searched by patient-wise cross-validation inside each training fold."
-        )
+        sentences.append(f"A grid ({_options(grid)}) was searched by cross-validation inside each training fold.")
     return sentences
 
 
@@ -141,7 +138,7 @@ def _network(study: StudyResults) -> list[str]:
 
 
 def _decisions(study: StudyResults) -> list[str]:
-    sentences, held_out = [], "on held-out scores of patients inside each training fold"
+    sentences, held_out = [], "on held-out scores inside each training fold"
     if study.units != "segments":
         sentences.append(f"A {study.units.removesuffix('s')} was scored by the mean of its segments' scores.")
     if study.description.get("kind_of_score") == "calibrated":
@@ -160,19 +157,11 @@ def _decisions(study: StudyResults) -> list[str]:
 
 
 def _protocols(study: StudyResults) -> list[str]:
-    split = validate(SplitParams, study.section("split"), f"split.{study.name}")
     sentences = []
     for protocol in sorted(study.description["tested"], key=["patient", "validation", "random"].index):
         tested = study.description["tested"][protocol]
-        share = next((share for name, share in split.holdout.items() if name == protocol), None)
-        if protocol == "patient" and (split.test or split.test_folds):
-            design = "on a fixed hold-out"
-        elif share:
-            design = f"on a hold-out of {share:.0%}"
-        elif split.given_folds:
-            design = "by cross-validation over the data's own folds"
-        else:
-            design = f"by {split.folds}-fold cross-validation"
+        n_folds = tested.get("folds")  # Earlier releases did not record it.
+        design = {None: "on held-out rows", 1: "on a hold-out"}.get(n_folds, f"by {n_folds}-fold cross-validation")
         size = f"{tested['patients']:,} patients"
         if protocol == "random":
             sentences.append(f"Intra-patient scores were measured {design}, with a patient's segments on both sides.")
@@ -180,6 +169,8 @@ def _protocols(study: StudyResults) -> list[str]:
             sentences.append(f"Validation scores were measured on {size} outside the test set.")
         else:
             sentences.append(f"The model was tested {design} ({size}), and no patient was in both training and test.")
+            if study.description.get("kind_of_score") == "calibrated" or study.rows("tuning"):
+                sentences.append("In that test, the splits inside each training fold kept patients apart too.")
     return sentences
 
 

@@ -143,6 +143,7 @@ def subgroups(study: StudyResults) -> NotedTable:
         if row["protocol"] == study.main_protocol
     ]
     note = "A quantity is cut at its quartiles. Among many subgroups, some differ by chance."
+    note += " A score of 0 or 100 has no interval, because every resample repeats it. That does not make it certain."
     if study.units == "patients":
         note += " A patient has the covariates of their first record."
     if any(str(row["group"]).endswith(TOO_FEW_MARK) for row in rows):
@@ -160,5 +161,5 @@ def tuning(study: StudyResults) -> NotedTable:
     for row in [row for row in choices if row["model"] == study.headline] or choices:
         keys = {"model": row["model"], "protocol": PROTOCOLS[row["protocol"]], "option": row["option"]}
         rows.setdefault(tuple(keys.values()), keys)[f"fold {row['fold']}"] = row["chosen"]
-    note = "The grid was searched in patient-wise folds inside each training fold."
+    note = "The grid was searched by cross-validation inside each training fold."
     return NotedTable("What tuning chose", pd.DataFrame(rows.values()).fillna(MISSING), note)

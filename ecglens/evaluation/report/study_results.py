@@ -137,8 +137,10 @@ class StudyResults:
     @property
     def measure(self) -> str:
         """The column of the metric that the report leads with."""
-        # An operating point gives up accuracy on purpose.
-        is_accuracy_fair = not self.is_multi_label and not (self.folder / "operating_point.csv").is_file()
+        # An operating point gives up accuracy on purpose, and a team's own classes are seldom balanced.
+        study = self.validated or self
+        is_imported = study.is_own and study.description.get("baseline")
+        is_accuracy_fair = not (self.is_multi_label or is_imported or (self.folder / "operating_point.csv").is_file())
         return self.notes.measure or ("accuracy" if is_accuracy_fair else "auroc")
 
     @property

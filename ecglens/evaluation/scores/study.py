@@ -211,6 +211,7 @@ class Evaluation:
                 "segments": len(own_segments),
                 "records": own_segments.groupby(["database", "record"]).ngroups,
                 "patients": rows["patient"].nunique(),
+                "folds": own_segments["fold"].nunique() if "fold" in own_segments else None,
                 "sha256": hashlib.sha256(keys.to_csv(index=False, lineterminator="\n").encode()).hexdigest(),
             }
         return {

@@ -7,9 +7,9 @@ import pandas as pd
 from ecglens.core.errors import EcglensError
 from ecglens.core.labels import join_labels
 from ecglens.core.targets import Targets
+from ecglens.models.predictions.held_out import UNIT_COLUMNS
 
 Unit = Literal["segment", "record", "patient"]
-_UNIT_KEYS = {"record": ["database", "record"], "patient": ["patient"]}
 
 
 def average_by_unit(predictions: pd.DataFrame, targets: Targets, unit: Unit, section: str) -> pd.DataFrame:
@@ -20,7 +20,7 @@ def average_by_unit(predictions: pd.DataFrame, targets: Targets, unit: Unit, sec
     """
     if unit == "segment":
         return predictions
-    groups = predictions.groupby(["protocol", "model", *_UNIT_KEYS[unit]], sort=False)
+    groups = predictions.groupby(["protocol", "model", *UNIT_COLUMNS[unit]], sort=False)
     units = groups.head(1).assign(sample=0).reset_index(drop=True)
     score_columns = [f"score_{name}" for name in targets.classes]
     scores, thresholds = groups[score_columns].mean().to_numpy(), None
@@ -43,7 +43,7 @@ def average_by_unit(predictions: pd.DataFrame, targets: Targets, unit: Unit, sec
 
 
 def _require_one_label(predictions: pd.DataFrame, unit: Unit, section: str) -> None:
-    keys = _UNIT_KEYS[unit]
+    keys = UNIT_COLUMNS[unit]
     labels = predictions[[*keys, "label"]].drop_duplicates()
     for name, own in labels[labels.duplicated(keys, keep=False)].groupby(keys):
         smaller_unit = "record" if unit == "patient" else "segment"
