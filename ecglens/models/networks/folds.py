@@ -18,7 +18,7 @@ from ecglens.core.workers import run_resumable
 from ecglens.models.networks.inputs import shapes_of
 from ecglens.models.networks.layers import Ensemble
 from ecglens.models.networks.loop import FitParams, pack_weights, set_weights, unpack_weights, without_weights
-from ecglens.models.networks.params import NetworkParams, TrainParams
+from ecglens.models.networks.params import NetworkParams, TrainParams, protocols_fault
 from ecglens.models.networks.predict import reach_of
 from ecglens.models.networks.study_rows import Rows
 from ecglens.models.networks.training import score_test_rows, train_fold
@@ -149,16 +149,14 @@ def _check_models(arrays: Arrays, rows: Rows, folds: list[Fit], params: TrainPar
         raise EcglensError(f"the headline must name one of {name}.models: {not_one_of(headline, params.models)}")
     if rows.is_multi_label and params.report_as:
         raise EcglensError(f"{name}.report_as cannot be used with `multi_label`. Merge the classes in `segment`")
+    protocols = list(dict.fromkeys(fold.protocol for fold in folds[:-1]))
     for key, model in params.models.items():
         title, settings = f"{name}.models.{key}", params.fit_of(key, name)
         n_bytes, reach = _measure(model, _inputs_of(model, arrays, title), rows.n_classes, settings, title)
         require_resources(title, memory=n_bytes * min(device_jobs(), len(folds)))
-        test_folds = _test_folds_of(model, folds)
-        if not test_folds:
-            raise EcglensError(f"{title}.protocols: it must include at least one of the study's protocols")
-        if key == headline and len(test_folds) < len(folds) - 1:
-            raise EcglensError(f"{title}.protocols: the headline model must be scored under all the study's protocols")
-        if reach and any(fold.protocol == "random" for fold in test_folds):
+        if model.protocols is not None and (cause := protocols_fault(model.protocols, protocols, key == headline)):
+            raise EcglensError(f"{title}.protocols: {cause}")
+        if reach and any(fold.protocol == "random" for fold in _test_folds_of(model, folds)):
             raise EcglensError(f"{title} reads a segment's neighbours, which the `random` protocol takes away")
         if rows.is_multi_label and not settings.has_validation_rows:
             raise EcglensError(

@@ -1,7 +1,7 @@
 """The table of architectures, and the `train` section of `params.yaml`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -48,6 +48,15 @@ def _check_network_name(name: str) -> str:
     if re.search(r"[.:/]", name):
         raise ValueError(f"{name!r} is not an import path of the form module:class, such as networks.tiny:TinyNet")
     raise ValueError(not_one_of(name, NETWORKS))
+
+
+def protocols_fault(listed: Sequence[str], available: Sequence[str], is_headline: bool) -> str | None:
+    """Return why a model cannot be limited to the `listed` protocols of the study's `available` ones, or None."""
+    if not any(protocol in listed for protocol in available):
+        return f"must include one of the study's protocols, which are {', '.join(available)}"
+    if is_headline and not all(protocol in listed for protocol in available):
+        return f"the headline model needs all of the study's protocols, which are {', '.join(available)}"
+    return None
 
 
 class NetworkParams(ParamsSection):
