@@ -179,7 +179,7 @@ def test_the_demo_again_runs_only_what_changed(project):
 
 def test_the_demo_can_stop_at_the_metrics_and_ends_with_how_to_run_a_real_study(project):
     shutil.rmtree(project / "report")
-    set_params(project, {"evaluate.beats17.headline": "cnn_1d"})
+    (project / "metrics/beats17.json").unlink()
     output = run("ecglens", "demo", project, "--study", "beats17", "--no-report", cwd=project.parent).stdout
     assert re.findall(r"(?m)^\[.* of (\d+), .*\] (\S+)$", output)[-1] == ("16", "evaluate@beats17")
     assert not (project / "report").exists() and output.splitlines()[-2].endswith("init my-project --study beats17")
