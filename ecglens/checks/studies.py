@@ -11,7 +11,7 @@ from ecglens.checks.parameters import CheckResult, Parameters, as_mapping, as_st
 from ecglens.core.errors import EcglensError
 from ecglens.core.import_paths import import_path_fault, is_import_path
 from ecglens.core.params import Fault, did_you_mean, not_one_of
-from ecglens.core.targets import targets_of
+from ecglens.core.targets import Targets, targets_of
 from ecglens.datasets.listing import databases_of
 from ecglens.images.sources import DESCRIBED_SOURCES
 from ecglens.models.predictions.decision import DecisionParams
@@ -25,43 +25,28 @@ def _not_among(key: str, names: list[str], choices: list[str] | None) -> Iterato
         yield from (Fault(key, not_one_of(name, choices)) for name in names if name not in choices)
 
 
-def _check_headline(params: Parameters, study: str) -> Iterator[Fault]:
-    headline = params.get("evaluate", study, "headline")
-    if isinstance(headline, str):
-        models = list(params.mapping("train", study, "models")) or classifier_models(params, study)
-        yield from _not_among(f"evaluate.{study}.headline", [headline], models)
-
-
-def _scored_classes(params: Parameters, study: str) -> list[str] | None:
+def _scored_targets(params: Parameters, study: str) -> Targets | None:
     """Return the classes that remain once `report_as` has merged some of them into others."""
     classes = class_names(params, study)
     merged = params.mapping("train", study, "report_as")
     if classes is None or not all(name in classes for pair in merged.items() for name in pair):
         return None
-    return list(dict.fromkeys(merged.get(name, name) for name in classes))
+    scored = list(dict.fromkeys(merged.get(name, name) for name in classes))
+    return targets_of(params.mapping("segment", study) | {"classes": scored})
 
 
 def _check_scoring(params: Parameters, study: str) -> Iterator[Fault]:
-    section, evaluate = f"evaluate.{study}", params.mapping("evaluate", study)
-    if params.get("segment", study, "multi_label") is True:
-        for key in ("positive", "excused", "episodes"):
-            if evaluate.get(key):
-                yield Fault(f"{section}.{key}", "does not apply to a multi-label study. Remove it")
-        return
-    if evaluate.get("episodes") and evaluate.get("unit") == "record":
-        yield Fault(f"{section}.episodes", "joins segments into episodes, so it needs `unit: segment`")
+    from ecglens.models.classifiers.baseline import BASELINE_MODEL
 
-    classes, positive = _scored_classes(params, study), evaluate.get("positive")
-    if classes is None or not evaluate:
+    evaluate = validated(params, "evaluate", study)
+    if evaluate is None:
         return
-    if len(classes) != 2:
-        for key in ("positive", "episodes"):
-            if evaluate.get(key):
-                yield Fault(f"{section}.{key}", f"needs a study of two classes, but this one has {', '.join(classes)}")
-    elif positive is None:
-        yield Fault(f"{section}.positive", f"must name the abnormal one of the two classes, {' and '.join(classes)}")
-    elif isinstance(positive, str):
-        yield from _not_among(f"{section}.positive", [positive], classes)
+    models = list(params.mapping("train", study, "models")) or classifier_models(params, study)
+    if evaluate.baseline not in (models or ()):  # A model that cannot be the headline can still be the baseline.
+        if evaluate.baseline == BASELINE_MODEL and params.get("classify", study, "baseline") is not True:
+            yield Fault(f"evaluate.{study}.baseline", f"needs `baseline: true` in classify.{study}")
+        evaluate = evaluate.model_copy(update={"baseline": None})
+    yield from evaluate.faults(_scored_targets(params, study), models, f"evaluate.{study}")
 
 
 def _check_excused(params: Parameters, study: str) -> Iterator[Fault]:
@@ -72,15 +57,15 @@ def _check_excused(params: Parameters, study: str) -> Iterator[Fault]:
 
 
 def _check_protocols(params: Parameters, study: str, name: str) -> Iterator[Fault]:
+    from ecglens.models.networks.params import protocols_fault
+
     key = f"train.{study}.models.{name}.protocols"
     listed = params.get("train", study, "models", name, "protocols")
     if not isinstance(listed, list) or study not in params.mapping("split"):
         return
     available = params.strings("split", study, "protocols") or _DEFAULT_PROTOCOLS
-    if not any(protocol in listed for protocol in available):
-        yield Fault(key, f"must include one of split.{study}.protocols, which are {', '.join(available)}")
-    elif name == params.get("evaluate", study, "headline") and not all(protocol in listed for protocol in available):
-        yield Fault(key, f"the headline model needs all of split.{study}.protocols, which are {', '.join(available)}")
+    if cause := protocols_fault(listed, available, name == params.get("evaluate", study, "headline")):
+        yield Fault(key, cause)
 
 
 def _check_network(params: Parameters, study: str, name: str, arrays: list[str] | None) -> Iterator[Fault]:
@@ -165,9 +150,8 @@ def _check_covariates_are_read(params: Parameters, study: str) -> Iterator[Fault
 
 
 def _check_operating_point(params: Parameters, section: str, study: str) -> Iterator[Fault]:
-    entry, classes = validated(params, section, study), _scored_classes(params, study)
-    if isinstance(entry, DecisionParams) and classes:
-        targets = targets_of({"classes": classes, "multi_label": params.get("segment", study, "multi_label")})
+    entry, targets = validated(params, section, study), _scored_targets(params, study)
+    if isinstance(entry, DecisionParams) and targets:
         yield from entry.faults(targets, params.get("evaluate", study, "positive"), f"{section}.{study}")
 
 
@@ -198,6 +182,6 @@ def check_studies(params: Parameters) -> CheckResult:
     for study in params.mapping("train"):
         result.errors += [*_check_training(params, study), *_check_operating_point(params, "train", study)]
     for study in params.mapping("evaluate"):
-        result.errors += [*_check_headline(params, study), *_check_scoring(params, study)]
+        result.errors += _check_scoring(params, study)
         result.warnings += _check_excused(params, study)  # An unknown name there excuses nothing, and stops nothing.
     return result

@@ -123,5 +123,5 @@ def test_a_record_with_two_single_labels_is_refused():
 
 
 def test_a_multi_label_study_has_no_positive_class():
-    with pytest.raises(EcglensError, match=r"evaluate\.x\.positive does not apply"):
+    with pytest.raises(EcglensError, match=r"evaluate\.x\.positive: does not apply"):
         evaluate(make_predictions(), positive="MI")

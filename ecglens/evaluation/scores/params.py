@@ -1,11 +1,10 @@
 """The parameters of the `evaluate` stage."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ecglens.core.errors import EcglensError
-from ecglens.core.params import Name, ParamsSection, not_one_of
+from ecglens.core.params import Fault, Name, ParamsSection, not_one_of
 from ecglens.core.targets import Targets
 from ecglens.evaluation.scores.units import Unit
 
@@ -44,27 +43,33 @@ class EvaluateParams(ParamsSection):
     without: list[str] = []
     episodes: bool = False
 
-    def check(self, targets: Targets, models: Sequence[str], section: str) -> None:
-        """Raise an error if the parameters do not fit the study's classes and models. `section` is their name."""
-        classes = targets.classes
+    def faults(self, targets: Targets | None, models: Sequence[str] | None, section: str) -> Iterator[Fault]:
+        """Yield what does not fit the study's classes and models. Either is None where it is not known."""
         for key, model in (("headline", self.headline), ("baseline", self.baseline)):
-            if model is not None and model not in models:
-                raise EcglensError(f"{section}.{key}: {not_one_of(model, models)}")
+            if models and model is not None and model not in models:
+                yield Fault(f"{section}.{key}", not_one_of(model, models))
+        if self.episodes and self.unit != "segment":
+            yield Fault(f"{section}.episodes", "joins segments into episodes, so it needs `unit: segment`")
+        if targets is None:
+            return
+        yield from self._two_class_faults(targets, section)
+        for name, group in self.class_groups.items():
+            if unknown := [label for label in (*group.classes, *group.exclude) if label not in targets.classes]:
+                yield Fault(f"{section}.class_groups.{name}", not_one_of(unknown[0], targets.classes))
+            elif not group.members(targets.classes).any():
+                yield Fault(f"{section}.class_groups.{name}", "excludes all of its classes")
+
+    def _two_class_faults(self, targets: Targets, section: str) -> Iterator[Fault]:
+        classes = targets.classes
         if targets.is_multi_label:
             for key in ("positive", "excused", "episodes"):
                 if getattr(self, key):
-                    raise EcglensError(f"{section}.{key} does not apply to a multi-label study. Remove it")
-        elif self.positive not in (classes if len(classes) == 2 else [None]):
-            raise EcglensError(
-                f"{section}.positive must name the abnormal class in a study of two classes, and be left out in a "
-                f"study of more. The classes are {', '.join(classes)}"
-            )
-        if self.episodes and self.positive is None:
-            raise EcglensError(f"{section}.episodes needs a study of two classes")
-        if self.episodes and self.unit != "segment":
-            raise EcglensError(f"{section}.episodes joins segments into episodes, so it needs `unit: segment`")
-        for name, group in self.class_groups.items():
-            if unknown := [label for label in (*group.classes, *group.exclude) if label not in classes]:
-                raise EcglensError(f"{section}.class_groups.{name}: {not_one_of(unknown[0], classes)}")
-            if not group.members(classes).any():
-                raise EcglensError(f"{section}.class_groups.{name} excludes all of its classes")
+                    yield Fault(f"{section}.{key}", "does not apply to a multi-label study. Remove it")
+        elif len(classes) != 2:
+            for key in ("positive", "episodes"):
+                if getattr(self, key):
+                    yield Fault(f"{section}.{key}", f"needs two classes, but this study has {', '.join(classes)}")
+        elif self.positive is None:
+            yield Fault(f"{section}.positive", f"must name the abnormal one of the classes {' and '.join(classes)}")
+        elif self.positive not in classes:
+            yield Fault(f"{section}.positive", not_one_of(self.positive, classes))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecglens.core.errors import EcglensError
 from ecglens.core.labels import SEPARATOR
 from ecglens.core.targets import targets_of
 from ecglens.datasets.catalogue import selects
@@ -42,7 +43,8 @@ class Evaluation:
     ) -> None:
         classes = [column.removeprefix("score_") for column in predictions.columns if column.startswith("score_")]
         targets = targets_of({"classes": classes, "multi_label": multi_label})
-        params.check(targets, list(predictions["model"].unique()), section)
+        if faults := list(params.faults(targets, list(predictions["model"].unique()), section)):
+            raise EcglensError(str(faults[0]))
         self.params, self.scheme = params, LabelScheme(targets, params.positive)
         self._segments = predictions
         self.headline_segments = predictions[predictions["model"] == params.headline]
