@@ -191,7 +191,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(project):
         {
             "ecglens.models.networks.training",
             "ecglens.features.embed",
-            "ecglens.models.classifiers.grid",
+            "ecglens.models.classifiers.fold",
             "ecglens.holter.batch.runner",
         }
         <= set(names)

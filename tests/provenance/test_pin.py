@@ -55,7 +55,7 @@ def test_requirements_get_the_installed_versions_and_keep_the_teams_lines():
         ({"url": "https://host.test/e", "vcs_info": {"vcs": "git", "commit_id": "c"}}, "git+https://host.test/e@c", 0),
         ({"url": "https://host.test/e.whl", "archive_info": {"hashes": {"sha256": "5"}}}, "/e.whl#sha256=5", 0),
         ({"url": "file:///e.whl", "archive_info": {}}, "ecglens @ file:///e.whl", 1),
-        ({"url": "file:///a é", "vcs_info": {"vcs": "git", "commit_id": "c"}}, "git+file:///a%20%C3%A9@c", 1),
+        ({"url": "file:///a é", "vcs_info": {"vcs": "git", "commit_id": "c"}}, "git+file://localhost/a%20%C3%A9@c", 1),
         ({}, "ecglens==9", 1),
     ],
 )

@@ -26,6 +26,7 @@ class InstallSource(NamedTuple):
 
 def _from_url(url: str, reason: str = "") -> InstallSource:
     url = quote(url, safe="%/:@#?&=+[]")  # pip records a local git URL with its spaces, and cannot read that back.
+    url = url.replace("git+file:///", "git+file://localhost/")  # The pip of Python 3.11 refuses it without a host.
     requirement = f"ecglens @ {url}"
     if not url.removeprefix("git+").startswith("file:"):
         return InstallSource(requirement)
