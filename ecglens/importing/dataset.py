@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 # What carries the labels: whole records, stretches of time, annotated beats, events too short to fill a window, or
@@ -103,6 +104,7 @@ class CohortPlan:
     has_study: bool = True  # A database for external validation has no study, and needs no folds.
     rhythm_of_label: dict[str, str] = field(default_factory=dict)
     earlier: dict[str, EarlierMember] = field(default_factory=dict)
+    earlier_folder: Path | None = None
     earlier_test_fold: int | None = None
     earlier_fold_numbers: dict[str, int] = field(default_factory=dict)
     n_earlier_pseudonyms: int = 0

@@ -2,10 +2,11 @@
 
 import errno
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from tqdm import tqdm
@@ -27,6 +28,7 @@ from ecglens.importing.folds import assign_folds, refuse_shared_patients, usable
 from ecglens.importing.label_sources import FoundLabels, find_labels
 from ecglens.importing.options import ImportOptions
 from ecglens.importing.pseudonyms import assign_pseudonyms, group_members
+from ecglens.importing.record_names import RecordNames
 from ecglens.importing.record_tables import write_record_tables
 from ecglens.importing.review import review_records
 from ecglens.importing.wfdb_writer import write_record
@@ -55,20 +57,6 @@ def _missing_label(path: Path, found: FoundLabels, options: ImportOptions) -> st
     return None if facts.labels else "a file without a label"
 
 
-def _record_name(relative_path: str, taken: set[str]) -> str:
-    """Return an unused record name that WFDB accepts: letters, digits, hyphens and underscores, in sub-folders."""
-    parts = []
-    for part in without_extension(Path(relative_path)).parts:
-        ascii_part = unicodedata.normalize("NFKD", part).encode("ascii", "ignore").decode()
-        parts.append(re.sub(r"[^\w-]+", "_", ascii_part).strip("-_")[:100] or "record")
-    name = base = "/".join(parts)
-    number = 1
-    while name.casefold() in taken:
-        number += 1
-        name = f"{base}-{number}"
-    return name
-
-
 def _convert_file(
     path: Path, target: Path, options: ImportOptions, lead_numbers: dict[str, str], *, with_annotations: bool
 ) -> tuple[ImportedRecord, list[str]]:
@@ -87,6 +75,12 @@ def _convert_file(
     if len(signal.leads) < len(leads):
         remarks.append("a lead without any valid sample was skipped")
     return record, [*recording.notes, *remarks]
+
+
+def _digest_of_samples(path: Path, folder: Path, options: ImportOptions) -> str:
+    """Return the hash that a file's samples would have in the database."""
+    with TemporaryDirectory(dir=folder) as scratch:
+        return _convert_file(path, Path(scratch, "record"), options, {}, with_annotations=False)[0].signal.sha256
 
 
 def _annotation_kind(records: list[ImportedRecord], options: ImportOptions) -> LabelKind:
@@ -111,14 +105,14 @@ def _log_failure(shown: str, error: Exception, log: ImportLog) -> None:
 
 
 def _convert_files(
-    index: FileIndex, found: FoundLabels, folder: Path, options: ImportOptions, log: ImportLog
+    index: FileIndex, found: FoundLabels, folder: Path, options: ImportOptions, plan: CohortPlan, log: ImportLog
 ) -> list[tuple[ImportedRecord, Facts]]:
     """Write every labelled file as a record, and log why each other file was left out."""
     files = [path for path in index.files if path.resolve() not in found.table_files]
     reasons = {path: _missing_label(path, found, options) for path in files}
     labelled_formats = {path.suffix.lower() for path in files if not reasons[path]}
     converted: list[tuple[ImportedRecord, Facts]] = []
-    taken_names: set[str] = set()
+    names = RecordNames((index.relative_name(path) for path in files if not reasons[path]), plan)
     imported_stems: set[Path] = set()
     lead_numbers: dict[str, str] = {}
     for path in tqdm(files, desc="Importing", unit="file", mininterval=1):
@@ -131,8 +125,9 @@ def _convert_files(
             else:
                 log.leave_out(shown, reason, "record", reason.partition(". ")[0])
             continue
-        name = _record_name(shown, taken_names)
+        name = ""
         try:
+            name = names.choose(shown, partial(_digest_of_samples, path, folder, options))
             with_annotations = found.source == "annotations"
             record, remarks = _convert_file(
                 path, folder / name, options, lead_numbers, with_annotations=with_annotations
@@ -140,7 +135,7 @@ def _convert_files(
         except Exception as error:  # One damaged file must not end the import, whatever its reader raises.
             if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in _DISK_FULL):
                 raise
-            for suffix in (".hea", ".dat"):
+            for suffix in (".hea", ".dat") if name else ():
                 (folder / f"{name}{suffix}").unlink(missing_ok=True)
             _log_failure(shown, error, log)
             continue
@@ -158,8 +153,9 @@ def _convert_files(
         record.patient, record.covariates = facts.patient, facts.covariates
         record.labels = facts.labels if found.source == "records" else ()
         converted.append((record, facts))
-        taken_names.add(name.casefold())
+        names.take(shown, name)
         imported_stems.add(without_extension(path))
+    names.refuse_unclear_matches()
     return converted
 
 
@@ -238,7 +234,7 @@ def import_recordings(
     """Convert the labelled recordings under `source` to a database in the empty `folder`."""
     log, index = ImportLog(), FileIndex(source, skip_folder)
     found = find_labels(index, options, log)
-    converted = _convert_files(index, found, folder, options, log)
+    converted = _convert_files(index, found, folder, options, plan, log)
     if not converted:
         raise EcglensError(f"no recording in {source} could be imported:{log.describe_left_out()}")
 

@@ -15,6 +15,7 @@ import wfdb
 
 from ecglens.cli.importing import project as project_changes
 from ecglens.cli.project.yaml_editor import edit_params
+from ecglens.importing import record_names
 from ecglens.importing.wfdb_writer import write_record
 from ecglens.io.leads import array_lead
 from tests.support import cli, digests, load_yaml, run, set_params
@@ -208,3 +209,25 @@ def test_a_killed_import_shows_git_no_recording_and_can_be_repeated(project, sig
     assert (digests(project, "data") == before) == (signal_name == "SIGHUP")
     assert ("4 added" in import_labels(labels(range(24)), *options).stdout) == bool(options)
     assert len(stored()) == 24
+
+
+@pytest.mark.parametrize("is_numbered", [False, True])
+def test_an_update_knows_files_whose_names_wfdb_cannot_hold(monkeypatch, is_numbered):
+    table = labels(range(12))
+    table["record"] = names = [f"心电{chr(0x4E00 + number)}" for number in range(10)] + ["a 1", "a_1"]
+    for number, name in enumerate(names):
+        Path(f"../ecgs/r{number:02}.hea").rename(f"../ecgs/{name}.hea")
+    numbered = dict(zip(names[1:], ["record", *(f"record-{n}" for n in range(2, 10)), "a_1", "a_1-2"], strict=True))
+    with monkeypatch.context() as patch:
+        if is_numbered:  # as earlier releases named them
+            patch.setattr(record_names.RecordNames, "choose", lambda self, path, _: numbered[Path(path).stem])
+        import_labels(table[1:])
+    before, samples = stored(), {path: path.read_bytes() for path in Path("data/raw/mine").glob("*.dat")}
+
+    assert "1 added" in import_labels(table, "--update").stdout
+    pd.testing.assert_frame_equal(stored().loc[before.index], before)
+    assert {path: path.read_bytes() for path in samples} == samples
+
+    shutil.copy("../ecgs/r30.hea", f"../ecgs/{names[3]}.hea")
+    result = import_labels(table, "--update", exit_code=int(is_numbered))
+    assert ("earlier record-3" if is_numbered else "1 with other samples") in result.output

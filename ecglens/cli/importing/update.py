@@ -90,6 +90,7 @@ def plan_update(project: Path, folder: Path, params: dict[str, Any], plan: Cohor
         n_folds=split.get("folds", plan.n_folds),
         test_share=n_tested / len(earlier) if n_tested and folds.get("source") == "import" else None,
         earlier=earlier,
+        earlier_folder=folder,
         earlier_test_fold=folds.get("test") or next(iter(split.get("test_folds", [])), None),
         earlier_fold_numbers=folds.get("names", {}),
         n_earlier_pseudonyms=max([record.get("n_pseudonyms", 0), *numbers]),
