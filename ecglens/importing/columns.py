@@ -196,23 +196,23 @@ def report_columns(
         )
 
 
-def _cells_of_classes(table: Table, columns: list[int]) -> list[str]:
-    """Write each row's classes as a list. A row of zeros has no finding, and one with an unknown value no label."""
+def _cells_of_classes(table: Table, columns: list[int]) -> list[tuple[str, ...]]:
+    """Return each row's classes. A row of zeros has no finding, and one with an unknown value no label."""
     names = [class_name(table.titles[column]) for column in columns]
     values = [_identifiers(table, column) for column in columns]
     is_blank_unknown = [bool(_NO & set(own)) for own in values]  # Elsewhere only the classes that apply are marked.
-    label_cells = []
+    label_cells: list[tuple[str, ...]] = []
     for row in zip(*values, strict=True):
-        found = [f'"{name}"' for name, value in zip(names, row, strict=True) if value in _YES]
+        found = tuple(name for name, value in zip(names, row, strict=True) if value in _YES)
         if any(is_unknown and not value for is_unknown, value in zip(is_blank_unknown, row, strict=True)):
-            label_cells.append("")
+            label_cells.append(())
         else:
-            label_cells.append(f"[{', '.join(found)}]" if found else NO_LABELS)
+            label_cells.append(found or (NO_LABELS,))
     return label_cells
 
 
-def _label_cell(row: Row, table: Table, columns: list[int]) -> str:
-    """Join a row's label cells. An unquoted delimiter in the last column makes its label spill into further cells."""
+def _label_cells(row: Row, table: Table, columns: list[int]) -> tuple[str, ...]:
+    """Return a row's label cells. An unquoted delimiter in the last column makes its label spill into further cells."""
     parts = [row.cell(column) for column in columns]
     if row.width > len(table.titles):
         if len(table.titles) - 1 not in columns:
@@ -221,18 +221,25 @@ def _label_cell(row: Row, table: Table, columns: list[int]) -> str:
                 f"{len(table.titles)}, so its values may be in the wrong columns. Put quotes around a cell that "
                 f"contains {table.delimiter or ','!r}, or give every column a title"
             )
-        joint = {",": ", ", " ": " "}.get(table.delimiter, ";")
-        parts[columns.index(len(table.titles) - 1)] = joint.join(row.cells[len(table.titles) - 1 : row.width])
-    return ";".join(filter(None, parts))
+        spilled, position = row.cells[len(table.titles) - 1 : row.width], columns.index(len(table.titles) - 1)
+        joint = {",": ", ", " ": " "}.get(table.delimiter)  # These may lie within one label.
+        parts[position : position + 1] = [joint.join(spilled)] if joint else spilled
+    return tuple(filter(None, parts))
 
 
 def read_facts(table: Table, columns: Columns) -> list[Facts]:
     """Return what each row says. The labels are still the text of their cells, for `name_labels` to interpret."""
-    label_cells = [_label_cell(row, table, columns.labels) for row in table.rows]
+    label_cells = [_label_cells(row, table, columns.labels) for row in table.rows]
     if columns.is_one_per_class:
         label_cells = _cells_of_classes(table, columns.labels)
     patients, folds = _identifiers(table, columns.patient), _identifiers(table, columns.fold)
     return [
-        Facts(label_cell, patient, fold, {name: row.cell(column) for name, column in columns.covariates.items()})
-        for row, label_cell, patient, fold in zip(table.rows, label_cells, patients, folds, strict=True)
+        Facts(
+            texts,
+            patient,
+            fold,
+            {name: row.cell(column) for name, column in columns.covariates.items()},
+            has_single_labels=columns.is_one_per_class,
+        )
+        for row, texts, patient, fold in zip(table.rows, label_cells, patients, folds, strict=True)
     ]

@@ -24,12 +24,13 @@ class Episode(NamedTuple):
 class Facts:
     """What the source says about one recording or pre-cut segment."""
 
-    label_cell: str = ""  # the text from which `labels` are read
+    label_cells: tuple[str, ...] = ()  # the texts from which `labels` are read
     patient: str = ""
     fold: str = ""
     covariates: dict[str, str] = field(default_factory=dict)
     labels: tuple[str, ...] = ()  # empty if they are unknown, and only `NO_LABELS` if there is no finding
     events: list[Episode] = field(default_factory=list)
+    has_single_labels: bool = False  # Each of `label_cells` is one label, and is never split.
 
 
 @dataclass(frozen=True)

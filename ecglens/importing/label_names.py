@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from ecglens.core.labels import NO_LABELS
 from ecglens.importing.dataset import Facts, ImportLog, list_some
@@ -108,14 +108,17 @@ def class_name(label: str) -> str:
     return _RESERVED_NAMES.get(name, name)
 
 
-def parse_label_cells(cells: Iterable[str], log: ImportLog, separator: str | None = None) -> dict[str, tuple[str, ...]]:
+def parse_label_cells(
+    cells: Iterable[str], log: ImportLog, separator: str | None = None, single: Collection[str] = ()
+) -> dict[str, tuple[str, ...]]:
     """Map each distinct label cell to its class names.
 
-    `separator` is the only mark between labels, if it is given. Spellings that differ only in letter case become the
-    most common one. Every change of a name is logged.
+    `separator` is the only mark between labels, if it is given, and the cells in `single` are never split. Spellings
+    that differ only in letter case become the most common one. Every change of a name is logged.
     """
     cell_counts = Counter(cells)
-    labels_of_cell = _split_cells(cell_counts, separator, log)
+    labels_of_cell = _split_cells((cell for cell in cell_counts if cell not in single), separator, log)
+    labels_of_cell |= {cell: [cell] for cell in cell_counts if cell in single}
     if "+" in cell_counts and "-" in cell_counts:  # Here the dash means "negative", and not "missing".
         labels_of_cell["-"] = ["-"]
     label_counts: Counter[str] = Counter()
@@ -141,7 +144,8 @@ def parse_label_cells(cells: Iterable[str], log: ImportLog, separator: str | Non
 
 
 def name_labels(facts: Sequence[Facts], separator: str | None, log: ImportLog) -> None:
-    """Set the labels of each of `facts` from the text of its cell."""
-    labels_of_cell = parse_label_cells((own.label_cell for own in facts), log, separator)
-    for own in facts:
-        own.labels = labels_of_cell[own.label_cell]
+    """Set the labels of each of `facts` from the text of its cells."""
+    single = {cell for entry in facts if entry.has_single_labels for cell in entry.label_cells}
+    labels_of_cell = parse_label_cells((cell for entry in facts for cell in entry.label_cells), log, separator, single)
+    for entry in facts:
+        entry.labels = tuple(sorted({label for cell in entry.label_cells for label in labels_of_cell[cell]}))

@@ -184,3 +184,12 @@ def test_unused_columns_are_named_and_a_rival_label_column_is_warned_of(index):
     _, log = read(index, "record,diagnosis,diagnosis 2,age\na01,AF,PVC,70\n")
     assert log.sources[0].endswith("Not used: 'diagnosis 2', 'age'.")
     assert "were not used: 'diagnosis 2'" in log.warnings[0]
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+@pytest.mark.parametrize(
+    "content",
+    ["record,label1,label2\na01,AF,PVC\n", "record,AF,PVC\na01,1,1\n007,1,0\n", "record\tlabel\na01\tAF\tPVC\n"],
+)
+def test_the_label_separator_does_not_spoil_labels_from_several_cells(index, content, separator):
+    assert read(index, content, label_separator=separator)[0]["a01.edf"].labels == ("AF", "PVC")
