@@ -231,3 +231,10 @@ def test_an_update_knows_files_whose_names_wfdb_cannot_hold(monkeypatch, is_numb
     shutil.copy("../ecgs/r30.hea", f"../ecgs/{names[3]}.hea")
     result = import_labels(table, "--update", exit_code=int(is_numbered))
     assert ("earlier record-3" if is_numbered else "1 with other samples") in result.output
+
+
+def test_an_update_adds_a_covariate_to_the_earlier_ones():
+    table = labels(range(20)).assign(bmi=25)
+    import_labels(table, "--covariate", "age")
+    import_labels(table, "--update", "--covariate", "bmi", "--covariate", "Age")
+    assert set(pd.read_csv("data/raw/mine/covariates.csv")) == {"record", "age", "bmi"}

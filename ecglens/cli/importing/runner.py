@@ -27,6 +27,7 @@ from ecglens.importing.label_names import class_name
 from ecglens.importing.options import ImportOptions
 from ecglens.importing.precut import import_segments
 from ecglens.importing.recordings import import_recordings
+from ecglens.io.tables.cells import title_key
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,12 @@ def _with_earlier_choices(request: ImportRequest, folder: Path, params: dict[str
     if request.validated_study is not None and request.name in entries(params, "segment"):
         raise EcglensError(f"{request.name} has a study of its own, so --validate needs another --name")
     entry = entries(params, "validate").get(request.name) or {}
+    covariates = {
+        title_key(name) or name: name for name in (*request.options.covariates, *record.get("covariates", ()))
+    }
     return replace(
         request,
-        options=replace(request.options, covariates=request.options.covariates or tuple(record.get("covariates", ()))),
+        options=replace(request.options, covariates=tuple(covariates.values())),
         validated_study=request.validated_study or entry.get("study"),
         label_map={str(theirs): ours for theirs, ours in (entry.get("labels") or {}).items()} | request.label_map,
     )
