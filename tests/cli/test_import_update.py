@@ -33,12 +33,17 @@ def template(tmp_path_factory):
     return folder
 
 
+def write_pointer(project, path):
+    if not (pointer := project / f"{path}.dvc").exists():
+        pointer.write_text("outs: []\n")
+
+
 @pytest.fixture(autouse=True)
 def project(template, tmp_path, monkeypatch):
     """A project beside 40 recordings. `dvc add` takes seconds, so only its pointer file is written."""
     shutil.copytree(template, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path / "project")
-    monkeypatch.setattr(project_changes, "_dvc_add", lambda project, path: (project / f"{path}.dvc").touch())
+    monkeypatch.setattr(project_changes, "_dvc_add", write_pointer)
     return tmp_path / "project"
 
 
@@ -238,3 +243,14 @@ def test_an_update_adds_a_covariate_to_the_earlier_ones():
     import_labels(table, "--covariate", "age")
     import_labels(table, "--update", "--covariate", "bmi", "--covariate", "Age")
     assert set(pd.read_csv("data/raw/mine/covariates.csv")) == {"record", "age", "bmi"}
+
+
+def test_an_update_does_not_delete_edits_that_dvc_has_not_saved(project):
+    import_labels(labels(range(20)))
+    Path("data/raw/mine.dvc").unlink()
+    run(sys.executable, "-m", "dvc", "add", "data/raw/mine", cwd=project)
+    import_labels(labels(range(20)), "--update")
+    edited = Path("data/raw/mine/labels.csv")
+    edited.write_text(text := edited.read_text().replace("AF", "sinus", 1))
+    assert "DVC has not saved" in import_labels(labels(range(20)), "--update", exit_code=1).stderr
+    assert edited.read_text() == text

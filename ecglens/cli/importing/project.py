@@ -22,6 +22,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import staged
 from ecglens.datasets.catalogue import CATALOGUE
 from ecglens.datasets.cohort import IMPORT_FILE
+from ecglens.provenance.data_hashes import added_md5, path_md5
 
 RAW_FOLDER = Path("data", "raw")
 SCRATCH_FOLDER = Path(".dvc", "tmp")  # Neither git nor DVC tracks it.
@@ -51,7 +52,7 @@ def _names_in_params(project: Path) -> set[str]:
 def _is_imported(folder: Path) -> bool:
     """Return whether an import wrote a database. Releases before 0.4 left no record of it, but only pseudonyms."""
     rows = (folder / "patients.csv").read_bytes().splitlines()[1:]
-    return (folder / IMPORT_FILE).is_file() or all(re.search(rb",P\d{5,}$", row) for row in rows)
+    return (folder / IMPORT_FILE).is_file() or (bool(rows) and all(re.search(rb",P\d{5,}$", row) for row in rows))
 
 
 def check_can_import(project: Path, name: str, source: Path | None = None, *, is_update: bool) -> None:
@@ -68,6 +69,12 @@ def check_can_import(project: Path, name: str, source: Path | None = None, *, is
             )
         if not _is_imported(project / raw):
             raise EcglensError(f"{raw.as_posix()} was not made by `ecglens import`, so --update will not replace it")
+        if (added := added_md5(project, raw.as_posix())) and added != path_md5(project, raw.as_posix()):
+            raise EcglensError(
+                f"{raw.as_posix()} has changes that DVC has not saved, and --update would delete them. Make them in "
+                f"the source too. Then save them with `dvc add {raw.as_posix()}`, or discard them with "
+                f"`dvc checkout --force {raw.as_posix()}.dvc`"
+            )
         return
     if name.casefold() in {taken.casefold() for taken in _names_in_params(project)}:
         steps.append(f"run `ecglens study remove {name}`")
