@@ -145,16 +145,23 @@ def _facts_of_part(part: SegmentPart, options: ImportOptions, log: ImportLog) ->
     return read_facts(table, columns)
 
 
+def _known_single_lead(part: SegmentPart) -> str | None:
+    """Return a part's only lead if it has a known name. Other titles, such as `t0` or `sample_0`, name no lead."""
+    names = standard_names(part.lead_names)
+    return names[0] if len(names) == 1 and names != ["ECG"] else None
+
+
 def _in_lead_order(part: SegmentPart, first: SegmentPart) -> np.ndarray:
-    """Return a part's segments with their leads in the order of the first part's, after checking that they fit."""
+    """Return a part's segments with their leads in the order of those of `first`, after checking that they fit."""
     names, first_names = ([cells.title_key(name) for name in own.lead_names] for own in (part, first))
     is_named = len(names) > 1 and len(first_names) > 1
     if is_named and sorted(names) != sorted(first_names):  # `V1_0` and `Lead V1.0` may still be one lead.
         names, first_names = standard_names(part.lead_names), standard_names(first.lead_names)
     if part.signals.shape[1:] != first.signals.shape[1:] or (is_named and sorted(names) != sorted(first_names)):
         raise EcglensError(f"the segments of {part.table.origin} and {first.table.origin} differ in length or leads")
-    if part.rate_hz and first.rate_hz and part.rate_hz != first.rate_hz:
-        raise EcglensError(f"the segments of {part.table.origin} and {first.table.origin} differ in their rate")
+    lead, first_lead = _known_single_lead(part), _known_single_lead(first)
+    if lead and first_lead and lead != first_lead:
+        raise EcglensError(f"{part.table.origin} holds lead {lead}, but {first.table.origin} holds lead {first_lead}")
     return (
         part.signals[:, [names.index(name) for name in first_names]]
         if is_named and names != first_names
@@ -185,9 +192,13 @@ def read_segments(source: Path, options: ImportOptions, log: ImportLog) -> Segme
                 log.warnings.append(f"The name of {part.table.origin} does not say whether it is for training or test.")
             for own in of_part:
                 own.fold = part.split if part.split == TEST else own.fold or part.split
-    signals = [_in_lead_order(part, parts[0]) for part in parts]
-    lead_names = [re.sub(r"^[\W_]+|[\W_]+$", "", name) for name in parts[0].lead_names] or [""] * signals[0].shape[1]
-    rate_hz = next((part.rate_hz for part in parts if part.rate_hz), None)
+    named = next((part for part in parts if len(part.lead_names) > 1 or _known_single_lead(part)), parts[0])
+    signals = [_in_lead_order(part, named) for part in parts]
+    lead_names = [re.sub(r"^[\W_]+|[\W_]+$", "", name) for name in named.lead_names] or [""] * signals[0].shape[1]
+    origin_of_rate = {part.rate_hz: part.table.origin for part in parts if part.rate_hz}
+    if len(origin_of_rate) > 1:
+        raise EcglensError(f"the segments of {' and '.join(origin_of_rate.values())} differ in their rate")
+    rate_hz = next(iter(origin_of_rate), None)
     return Segments(
         np.concatenate(signals) if len(parts) > 1 else signals[0], facts, lead_names, rate_hz, are_folds_from_names
     )

@@ -291,3 +291,11 @@ def test_each_file_or_folder_may_be_a_class(tmp_path, title, pattern):
     _, signals, table = read_back(tmp_path / "set", label_titles=(title,))
     np.testing.assert_allclose(signals[:, 0], SIGNALS, atol=1e-6)
     assert table["label"].tolist() == ["AF"] * 10 + ["sinus"] * 20
+
+
+def test_files_of_different_single_leads_are_refused_also_after_one_that_names_none(tmp_path):
+    (folder := tmp_path / "set").mkdir()
+    for name, lead in (("a", "t"), ("b", "II"), ("c", "V1")):
+        write_titled(folder / f"{name}.csv", [f"{lead}_{sample}" for sample in range(40)], SIGNALS, label=LABELS)
+    with pytest.raises(EcglensError, match=r"c\.csv holds lead V1, but b\.csv holds lead II"):
+        read_back(folder)
