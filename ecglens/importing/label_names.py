@@ -10,6 +10,7 @@ from ecglens.importing.dataset import Facts, ImportLog, list_some
 from ecglens.io.tables.cells import is_missing
 
 _MAX_NAME_LENGTH = 60
+_EMPTY_LIST = r"\[\s*\]|\{\s*\}|set\(\)"  # means no finding, as a row of zeros does
 # The pipeline uses these names itself.
 _RESERVED_NAMES = {"noise": "Noise", "?": "unsure", NO_LABELS: "none"}
 # A spreadsheet would run a cell that starts with one of these signs as a formula.
@@ -27,6 +28,8 @@ def _plain_number(label: str) -> str:
 
 def _split_cell(cell: str, separator: str | None) -> tuple[list[str], bool]:
     """Split a cell where it certainly lists labels. Also return whether its parts are then certainly single labels."""
+    if re.fullmatch(_EMPTY_LIST, cell):
+        return [NO_LABELS], True
     if separator is not None:
         parts, are_single = cell.split(separator.replace(r"\n", "\n")), True
     elif re.fullmatch(r"\[.*\]|\{.*\}", cell, re.DOTALL):  # a Python list or dictionary, as pandas saves them
@@ -148,4 +151,7 @@ def name_labels(facts: Sequence[Facts], separator: str | None, log: ImportLog) -
     single = {cell for entry in facts if entry.has_single_labels for cell in entry.label_cells}
     labels_of_cell = parse_label_cells((cell for entry in facts for cell in entry.label_cells), log, separator, single)
     for entry in facts:
-        entry.labels = tuple(sorted({label for cell in entry.label_cells for label in labels_of_cell[cell]}))
+        findings = [cell for cell in entry.label_cells if labels_of_cell[cell] and not re.fullmatch(_EMPTY_LIST, cell)]
+        entry.labels = tuple(
+            sorted({label for cell in findings or entry.label_cells for label in labels_of_cell[cell]})
+        )

@@ -193,3 +193,10 @@ def test_unused_columns_are_named_and_a_rival_label_column_is_warned_of(index):
 )
 def test_the_label_separator_does_not_spoil_labels_from_several_cells(index, content, separator):
     assert read(index, content, label_separator=separator)[0]["a01.edf"].labels == ("AF", "PVC")
+
+
+@pytest.mark.parametrize("writer", ["to_csv", "to_parquet"])
+def test_an_empty_list_means_no_finding(index, writer):
+    table = pd.DataFrame({"record": ["a01", "007", "müller"], "label": [["AF", "PVC"], [], None]})
+    getattr(table, writer)(index.folder.parent / "table", index=False)
+    assert [entry.labels for entry in read(index, None)[0].values()] == [("AF", "PVC"), ("(none)",), ()]

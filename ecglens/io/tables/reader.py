@@ -79,7 +79,7 @@ def open_table_file(path: Path) -> Iterator[IO[bytes]]:
 
 def _parquet_cell(value: Any) -> str:
     if pd.api.types.is_list_like(value):
-        return ";".join(map(str, value))
+        return ";".join(map(str, value)) or "[]"  # An empty list is not a missing value.
     return "" if pd.isna(value) else cell_text(value)
 
 
