@@ -28,6 +28,8 @@ _SIDE_WORDS = {
     "label": {"y", "label", "labels", "target", "targets"},
     "patient": {"groups", "patient", "patients", "subject", "subjects"},
 }
+_DESCRIPTION_WORDS = {"readme", "license", "licence", "description", "sha256sums"}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".ts", ".xlsx", ".xls", ".parquet", ".gz")
 _COPY_TOLERANCE = 1e-4  # Two formats of one data set may round its samples differently.
 
 
@@ -78,6 +80,20 @@ def _pair_files(files: list[Path]) -> dict[Path, dict[str, Path]]:
     return side_files
 
 
+def _refuse_unread_data(folder: Path, errors: dict[Path, EcglensError], read: list[Path]) -> None:
+    """Refuse a file that could not be read, if it seems to be a part of the data set and not a description of it."""
+    read_suffixes, read_stems = {path.suffix.lower() for path in read}, {without_extension(path) for path in read}
+    for path, error in errors.items():
+        name, suffix = path.relative_to(folder).as_posix(), path.suffix.lower()
+        if without_extension(path) in read_stems or _DESCRIPTION_WORDS & set(name_words(path.name)):
+            continue
+        is_split = split_in_name(name) and suffix in {*read_suffixes, *ARRAY_SUFFIXES, *_TABLE_SUFFIXES}
+        # `Set.txt` describes `Set_TRAIN.txt` and `Set_TEST.txt`.
+        is_description = suffix == ".txt" and all(split_in_name(other.name) for other in read)
+        if is_split or (suffix in read_suffixes and not is_description):
+            raise EcglensError(f"{name} cannot be read: {error}. If it holds no segments, move it out of {folder}")
+
+
 def _read_folder(folder: Path, options: ImportOptions, log: ImportLog) -> list[SegmentPart]:
     """Read the files of a folder, such as one table per class or per split, in the order of their names."""
     files = files_in(folder)
@@ -89,6 +105,7 @@ def _read_folder(folder: Path, options: ImportOptions, log: ImportLog) -> list[S
         paired = _pair_files(files)
     parts: list[SegmentPart] = []
     signals_of_stem: dict[Path, np.ndarray] = {}
+    errors: dict[Path, EcglensError] = {}
     for path, side_files in paired.items():
         name, own_log = path.relative_to(folder).as_posix(), ImportLog()
         try:
@@ -97,6 +114,7 @@ def _read_folder(folder: Path, options: ImportOptions, log: ImportLog) -> list[S
             if isinstance(error, TooLargeError) or (side_files and options.labels is None):
                 raise
             log.leave_out(name, str(error), "file", "a file that holds no segments, or cannot be read")
+            errors[path] = error
             continue
         twin = signals_of_stem.setdefault(without_extension(path), own[0].signals)
         is_comparable = twin is not own[0].signals and twin.shape == own[0].signals.shape
@@ -112,6 +130,7 @@ def _read_folder(folder: Path, options: ImportOptions, log: ImportLog) -> list[S
             f"{folder} has no file of labelled segments. If each file or sub-folder is a class, add --label-column "
             f"file or --label-column folder{log.describe_left_out()}"
         )
+    _refuse_unread_data(folder, errors, [path for path in paired if path not in errors])
     n_paired_in_order = sum(source.endswith("in order.") for source in log.sources)
     if options.labels is not None and n_paired_in_order > 1:
         raise EcglensError(f"{options.labels} can label several files only through a column `id` that they all have")

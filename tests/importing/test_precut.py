@@ -299,3 +299,14 @@ def test_files_of_different_single_leads_are_refused_also_after_one_that_names_n
         write_titled(folder / f"{name}.csv", [f"{lead}_{sample}" for sample in range(40)], SIGNALS, label=LABELS)
     with pytest.raises(EcglensError, match=r"c\.csv holds lead V1, but b\.csv holds lead II"):
         read_back(folder)
+
+
+@pytest.mark.parametrize("name", ["Set_TEST.tsv", "more.csv"])
+def test_a_damaged_part_of_a_folder_is_refused_and_a_description_is_not(tmp_path, name):
+    (folder := tmp_path / "set").mkdir()
+    np.savetxt(folder / "Set_TRAIN.csv", MATRIX, delimiter=",")
+    (folder / "Set.txt").write_text("About this set.")
+    assert len(read_back(folder)[1]) == 30
+    (folder / name).write_text("Not found")
+    with pytest.raises(EcglensError, match=f"{name} cannot be read"):
+        read_back(folder)
