@@ -254,3 +254,10 @@ def test_an_update_does_not_delete_edits_that_dvc_has_not_saved(project):
     edited.write_text(text := edited.read_text().replace("AF", "sinus", 1))
     assert "DVC has not saved" in import_labels(labels(range(20)), "--update", exit_code=1).stderr
     assert edited.read_text() == text
+
+
+def test_an_update_may_repeat_the_test_share_but_not_change_it():
+    import_labels(labels(range(30)), "--test-share", 0.2)
+    import_labels(labels(range(32)), "--update")
+    import_labels(labels(range(40)), "--update", "--test-share", 0.2)
+    assert "change its share" in import_labels(labels(range(40)), "--update", "--test-share", 0.3, exit_code=1).stderr

@@ -35,7 +35,9 @@ def _not_in_study(dataset: ImportedDataset, choice: ClassChoice) -> list[dict[st
     return [exclusion]
 
 
-def write_import_record(folder: Path, dataset: ImportedDataset, choice: ClassChoice, plan: CohortPlan) -> None:
+def write_import_record(
+    folder: Path, dataset: ImportedDataset, choice: ClassChoice, plan: CohortPlan, test_share: float | None
+) -> None:
     """Write the record into the database's folder. It holds no date, so importing the same data changes nothing."""
     left_out, folds = _left_out(dataset), dataset.folds
     n_imported = sum(map(dataset.size_of, dataset.records))
@@ -51,6 +53,7 @@ def write_import_record(folder: Path, dataset: ImportedDataset, choice: ClassCho
         "not_in_study": _not_in_study(dataset, choice),
         "covariates": dataset.covariates,
         "folds": folds and {"source": folds.source, "test": folds.test_fold, "names": folds.number_of_name},
+        "test_share": test_share,
         "n_pseudonyms": max(
             plan.n_earlier_pseudonyms, *(int(name[1:]) for name in pseudonyms if name[1:].isdecimal()), 0
         ),

@@ -49,8 +49,11 @@ def _with_earlier_choices(request: ImportRequest, folder: Path, params: dict[str
     record = update.read_import_record(folder)
     if record and (record["kind"] == "segments") != request.is_segments:
         raise EcglensError(f"{request.name} was imported {'without' if request.is_segments else 'with'} --segments")
-    if request.test_share is not None and (record.get("folds") or {}).get("test") is None:
-        raise EcglensError("--update keeps the folds, so it cannot set a test set aside. Import under another --name")
+    if request.test_share not in (None, record.get("test_share")):
+        raise EcglensError(
+            "--update keeps the folds, so it cannot set a test set aside or change its share. Leave out --test-share, "
+            "or import under another --name"
+        )
     if request.validated_study is not None and request.name in entries(params, "segment"):
         raise EcglensError(f"{request.name} has a study of its own, so --validate needs another --name")
     entry = entries(params, "validate").get(request.name) or {}
@@ -60,6 +63,7 @@ def _with_earlier_choices(request: ImportRequest, folder: Path, params: dict[str
     return replace(
         request,
         options=replace(request.options, covariates=tuple(covariates.values())),
+        test_share=record.get("test_share"),
         validated_study=request.validated_study or entry.get("study"),
         label_map={str(theirs): ours for theirs, ours in (entry.get("labels") or {}).items()} | request.label_map,
     )
@@ -145,7 +149,7 @@ def run_import(project: Path, request: ImportRequest) -> str:
         else:  # If the source folder contains the project, the project's own files are not recordings.
             dataset = import_recordings(source, draft, request.options, plan, lambda folder: folder.samefile(project))
         choice, settings = _fit_study(project, request, dataset, draft, params)
-        write_import_record(draft, dataset, choice, plan)
+        write_import_record(draft, dataset, choice, plan, request.test_share)
         changes = update.describe_changes(target, draft, dataset, plan) if request.is_update else None
         add_to_project(project, name, draft, settings, is_update=request.is_update)
 
