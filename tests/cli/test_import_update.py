@@ -261,3 +261,13 @@ def test_an_update_may_repeat_the_test_share_but_not_change_it():
     import_labels(labels(range(32)), "--update")
     import_labels(labels(range(40)), "--update", "--test-share", 0.2)
     assert "change its share" in import_labels(labels(range(40)), "--update", "--test-share", 0.3, exit_code=1).stderr
+
+
+def test_an_update_is_refused_if_the_folds_of_the_last_run_are_missing():
+    np.savez("../beats.npz", X=np.random.default_rng(0).random((30, 20)), y=np.arange(30) % 2, fs=100)
+    command = ["import", "../beats.npz", "--name", "mine", "--segments"]
+    assert cli(*command).exit_code == 0
+    Path("dvc.lock").write_text("stages: {split@mine: {outs: [{path: data/splits/mine}]}}")
+    assert "dvc pull" in cli(*command, "--update").stderr
+    Path("dvc.lock").unlink()
+    assert cli(*command, "--update").exit_code == 0

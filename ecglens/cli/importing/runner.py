@@ -115,8 +115,8 @@ def _fit_study(
     split = entries(params, "split").get(name) or {}
     if update.must_store_folds(project / RAW_FOLDER / name, split):
         dataset.log.notes.append(
-            f"split.{name} now has `given_folds: true`, so that no update moves a record to another fold. The folds "
-            "are those of the last `dvc repro`, if its outputs are in data/splits."
+            f"split.{name} now has `given_folds: true`, so that no update moves a record to another fold. If the "
+            "study has run, the folds are those of its last `dvc repro`."
         )
         return choice, {("split", name, "given_folds"): True}
     if not split.get("given_folds"):

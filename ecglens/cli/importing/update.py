@@ -18,6 +18,7 @@ from ecglens.datasets.cohort import IMPORT_FILE
 from ecglens.datasets.listing import list_database
 from ecglens.importing.dataset import CohortPlan, EarlierMember, ImportedDataset, list_some
 from ecglens.importing.precut import SEGMENTS_FILE
+from ecglens.provenance.data_hashes import locked_outputs, read_yaml
 
 
 def read_import_record(folder: Path) -> dict[str, Any]:
@@ -65,7 +66,12 @@ def _folds_of_last_run(project: Path, name: str) -> dict[Any, int]:
             return dict(zip(segments["record"], (folds["patient"] + 1).tolist(), strict=True))
         places = zip(segments["record"], segments["sample"], strict=True)
         return dict(zip(places, (folds["random"] + 1).tolist(), strict=True))
-    return {}
+    if f"data/splits/{name}" in locked_outputs(read_yaml(project / "dvc.lock")):
+        raise EcglensError(
+            f"the update must keep the folds of the last run, but data/splits/{name} or data/segments/{name} is "
+            f"missing or damaged. Run `dvc pull` or `dvc repro split@{name}` first"
+        )
+    return {}  # The study has never run, so there are no folds to keep.
 
 
 def must_store_folds(folder: Path, split: dict[str, Any]) -> bool:
