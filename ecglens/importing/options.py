@@ -4,6 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+# An update reuses these unless it gives its own. The others say where the tables are, and how those files were saved.
+REMEMBERED_OPTIONS = (
+    "rate_hz",
+    "leads",
+    "background",
+    "label_titles",
+    "record_title",
+    "patient_title",
+    "fold_title",
+    "label_separator",
+)
+
 
 @dataclass(frozen=True)
 class ImportOptions:

@@ -271,3 +271,17 @@ def test_an_update_is_refused_if_the_folds_of_the_last_run_are_missing():
     assert "dvc pull" in cli(*command, "--update").stderr
     Path("dvc.lock").unlink()
     assert cli(*command, "--update").exit_code == 0
+
+
+def test_an_update_remembers_the_column_of_patients():
+    import_labels(labels(range(21)).rename(columns={"patient": "who"}), "--patient-column", "who")
+    import_labels(labels(range(22)).rename(columns={"patient": "who"}), "--update")
+    assert stored().loc["r21"].tolist() == stored().loc["r20"].tolist()
+
+
+@pytest.mark.parametrize("is_earlier_release", [False, True])
+def test_an_update_that_loses_the_patients_is_refused(is_earlier_release):
+    import_labels(labels(range(20)))
+    if is_earlier_release:
+        Path("data/raw/mine/import.json").unlink()
+    assert "names none" in import_labels(labels(range(22)).drop(columns="patient"), "--update", exit_code=1).stderr

@@ -7,6 +7,7 @@ from ecglens.cli.importing.classes import ClassChoice
 from ecglens.core.files import write_json
 from ecglens.datasets.cohort import IMPORT_FILE
 from ecglens.importing.dataset import CohortPlan, ImportedDataset
+from ecglens.importing.options import REMEMBERED_OPTIONS, ImportOptions
 
 
 def _left_out(dataset: ImportedDataset) -> list[dict[str, Any]]:
@@ -36,7 +37,12 @@ def _not_in_study(dataset: ImportedDataset, choice: ClassChoice) -> list[dict[st
 
 
 def write_import_record(
-    folder: Path, dataset: ImportedDataset, choice: ClassChoice, plan: CohortPlan, test_share: float | None
+    folder: Path,
+    dataset: ImportedDataset,
+    choice: ClassChoice,
+    plan: CohortPlan,
+    options: ImportOptions,
+    test_share: float | None,
 ) -> None:
     """Write the record into the database's folder. It holds no date, so importing the same data changes nothing."""
     left_out, folds = _left_out(dataset), dataset.folds
@@ -53,6 +59,7 @@ def write_import_record(
         "not_in_study": _not_in_study(dataset, choice),
         "covariates": dataset.covariates,
         "folds": folds and {"source": folds.source, "test": folds.test_fold, "names": folds.number_of_name},
+        "options": {key: getattr(options, key) for key in REMEMBERED_OPTIONS if getattr(options, key)},
         "test_share": test_share,
         "n_pseudonyms": max(
             plan.n_earlier_pseudonyms, *(int(name[1:]) for name in pseudonyms if name[1:].isdecimal()), 0

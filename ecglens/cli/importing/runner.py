@@ -45,7 +45,7 @@ class ImportRequest:
 
 
 def _with_earlier_choices(request: ImportRequest, folder: Path, params: dict[str, Any]) -> ImportRequest:
-    """Complete an update by the covariates that the database has, and by the study that it validates."""
+    """Complete an update by the options and covariates of the last import, and by the study that it validates."""
     record = update.read_import_record(folder)
     if record and (record["kind"] == "segments") != request.is_segments:
         raise EcglensError(f"{request.name} was imported {'without' if request.is_segments else 'with'} --segments")
@@ -60,9 +60,14 @@ def _with_earlier_choices(request: ImportRequest, folder: Path, params: dict[str
     covariates = {
         title_key(name) or name: name for name in (*request.options.covariates, *record.get("covariates", ()))
     }
+    remembered: dict[str, Any] = {
+        key: tuple(value) if isinstance(value, list) else value
+        for key, value in record.get("options", {}).items()
+        if not getattr(request.options, key)
+    }
     return replace(
         request,
-        options=replace(request.options, covariates=tuple(covariates.values())),
+        options=replace(request.options, covariates=tuple(covariates.values()), **remembered),
         test_share=record.get("test_share"),
         validated_study=request.validated_study or entry.get("study"),
         label_map={str(theirs): ours for theirs, ours in (entry.get("labels") or {}).items()} | request.label_map,
@@ -148,8 +153,10 @@ def run_import(project: Path, request: ImportRequest) -> str:
             dataset = import_segments(source, draft, request.options, plan)
         else:  # If the source folder contains the project, the project's own files are not recordings.
             dataset = import_recordings(source, draft, request.options, plan, lambda folder: folder.samefile(project))
+        if request.is_update:
+            update.refuse_lost_patients(target, dataset, plan)
         choice, settings = _fit_study(project, request, dataset, draft, params)
-        write_import_record(draft, dataset, choice, plan, request.test_share)
+        write_import_record(draft, dataset, choice, plan, request.options, request.test_share)
         changes = update.describe_changes(target, draft, dataset, plan) if request.is_update else None
         add_to_project(project, name, draft, settings, is_update=request.is_update)
 

@@ -105,6 +105,20 @@ def plan_update(project: Path, folder: Path, params: dict[str, Any], plan: Cohor
     )
 
 
+def refuse_lost_patients(folder: Path, dataset: ImportedDataset, plan: CohortPlan) -> None:
+    """Refuse an update that names no patients where the database did, since one could then fall into two folds."""
+    if dataset.has_patients:
+        return
+    kept = [record for record in dataset.records if record.name in plan.earlier]
+    n_earlier = len({plan.earlier[record.name].pseudonym for record in kept})
+    # Without `import.json`, only records that shared a pseudonym show that patients were named.
+    if read_import_record(folder).get("n_patients") or len({record.patient for record in kept}) > n_earlier:
+        raise EcglensError(
+            "the earlier import named the patients, and this one names none, so a patient could be in both the "
+            "training and the test data. Restore their column, or name it with --patient-column"
+        )
+
+
 def _leads_of(segment: dict[str, Any]) -> list[str]:
     return [str(lead) for key in ("channels", "leads") for lead in segment.get(key) or []]
 
