@@ -30,7 +30,7 @@ def _unit_of(title: str) -> str:
     return "ms" if unit.startswith(("ms", "milli")) else unit
 
 
-def _has_decimal_comma(table: Table, columns: list[int], options: ImportOptions) -> bool:
+def _has_decimal_comma(table: Table, columns: list[int], options: ImportOptions, log: ImportLog) -> bool:
     """Decide whether `2,000` is two or two thousand, from the other times and from how the table was saved."""
     if options.decimal_mark is not None:
         return options.decimal_mark == "comma"
@@ -45,6 +45,10 @@ def _has_decimal_comma(table: Table, columns: list[int], options: ImportOptions)
     if all(_unit_of(table.titles[column]) == "ms" for column in columns):
         return False  # Nobody marks an event to the microsecond.
     if table.delimiter == ";":
+        log.warnings.append(
+            f"In {table.origin}, the comma in a time such as {with_comma[0]} was read as a decimal mark. If it "
+            "separates thousands, add --decimal point."
+        )
         return True
     raise EcglensError(
         f"in {table.origin}, the comma in a time such as {with_comma[0]} may be a decimal mark or a separator of "
@@ -94,7 +98,7 @@ def read_events_table(
     table, files_of_row = match_rows(table, record_column, columns.patient, index, log)
     report_columns(table, columns, {"records": [record_column], "times": time_columns}, options, log)
 
-    decimal_comma = _has_decimal_comma(table, time_columns, options)
+    decimal_comma = _has_decimal_comma(table, time_columns, options, log)
     units = {column: _unit_of(table.titles[column]) for column in time_columns}
     facts_of_row = read_facts(table, columns)
     name_labels(facts_of_row, options.label_separator, log)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
@@ -49,6 +50,11 @@ def find_record_column(table: Table, index: FileIndex, options: ImportOptions, t
             best = max(counts, key=lambda column: counts[column])
             for rival in columns:
                 if counts[rival] == counts[best] and files[rival] != files[best]:
+                    if {*chain(*files[rival])} & {*chain(*files[best])}:  # The choice would swap labels.
+                        raise EcglensError(
+                            f"in {table.origin}, the columns {table.titles[best]!r} and {table.titles[rival]!r} name "
+                            "the same files in different rows. Choose with --record-column"
+                        )
                     log.warnings.append(
                         f"The column {table.titles[rival]!r} of {table.origin} names other files than "
                         f"{table.titles[best]!r}, which was used. Choose with --record-column."

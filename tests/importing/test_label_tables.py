@@ -200,3 +200,16 @@ def test_an_empty_list_means_no_finding(index, writer):
     table = pd.DataFrame({"record": ["a01", "007", "müller"], "label": [["AF", "PVC"], [], None]})
     getattr(table, writer)(index.folder.parent / "table", index=False)
     assert [entry.labels for entry in read(index, None)[0].values()] == [("AF", "PVC"), ("(none)",), ()]
+
+
+def test_two_columns_that_give_the_files_different_labels_are_refused(index):
+    content = "record,file,label\na01,007,AF\n007,a01,Normal\n"
+    with pytest.raises(EcglensError, match="--record-column"):
+        read(index, content)
+    assert read(index, content, record_title="file")[0]["a01.edf"].labels == ("Normal",)
+
+
+def test_a_comma_that_may_separate_thousands_gets_a_warning(index):
+    found, log = read(index, "record;start;end;label\na01;1,000;2,000;AF\n", read_events_table)
+    assert found["a01.edf"].events == [(1, 2, "AF")]
+    assert "--decimal point" in log.warnings[0]
