@@ -42,14 +42,15 @@ class FoundLabels:
     source: Literal["records", "events", "annotations"] = "records"
     facts: dict[Path, Facts] = field(default_factory=dict)
     table_files: set[Path] = field(default_factory=set)
+    has_rival_tables: bool = False  # The folder has several tables of labels, so none of them was used.
 
     def has(self, attribute: Literal["labels", "patient", "fold"]) -> bool:
         """Return whether any file has labels, a patient or a fold."""
         return any(getattr(facts, attribute) for facts in self.facts.values())
 
 
-def _table_in_folder(index: FileIndex, stem_pattern: str, log: ImportLog) -> Path | None:
-    """Return the highest table with a matching name, and warn if there are several. Lower ones often repeat parts."""
+def _tables_in_folder(index: FileIndex, stem_pattern: str, log: ImportLog) -> list[Path]:
+    """Return the highest tables with a matching name, and warn if there are several. Lower ones often repeat parts."""
     tables = [path for path in index.files if re.fullmatch(stem_pattern + _TABLE_SUFFIX, path.name, re.IGNORECASE)]
     top_depth = min((len(path.parts) for path in tables), default=0)
     tables = [path for path in tables if len(path.parts) == top_depth]
@@ -58,7 +59,7 @@ def _table_in_folder(index: FileIndex, stem_pattern: str, log: ImportLog) -> Pat
         log.warnings.append(
             f"None of the tables {names} was used. Choose one, or join them, and give it with --labels."
         )
-    return tables[0] if len(tables) == 1 else None
+    return tables
 
 
 def _read_patients_table(
@@ -184,24 +185,27 @@ def _add_events(events: dict[Path, list[Episode]], origin: str, found: FoundLabe
     log.sources.append(f"The labels are from {origin}.")
 
 
-def _no_labels_error(index: FileIndex, tables: list[Table], options: ImportOptions, log: ImportLog) -> EcglensError:
+def _no_labels_error(
+    index: FileIndex, tables: list[Table], found: FoundLabels, options: ImportOptions, log: ImportLog
+) -> EcglensError:
     unreadable = Counter(describe_unsupported(b"", path.suffix.lower()) for path in index.files).most_common(1)
     if unreadable and unreadable[0][0]:
         return EcglensError(f"ecglens cannot read most files of {index.folder}. Of each, {unreadable[0][0]}")
     *given, own = tables
-    if given and (options.labels or not log.warnings):
+    if given and not found.has_rival_tables:
         return EcglensError(
             f"{given[0].origin} has no column `label`, or it is empty. Name the label column with --label-column. "
             f"The columns are: {list_some(given[0].titles, 40)}"
         )
-    if log.warnings:
+    if found.has_rival_tables:
         return EcglensError(f"found no labels in {index.folder}. {' '.join(log.warnings)}")
     titles = [repr(title) for column, title in enumerate(own.titles) if len(set(own.column(column)) - {""}) > 1]
     hint = f". Or give --label-column one of {list_some(titles, 20)}, if that holds the classes" if titles else ""
+    warnings = "".join(f"\n  {warning}" for warning in log.warnings)
     return EcglensError(
         f"found no labels: {index.folder} has no .{options.annotator} annotations, `Dx:` comments, EDF+ annotations "
         "with durations, or folder for each class. Give a table with --labels or --events, or use --segments for "
-        f"pre-cut segments{hint}"
+        f"pre-cut segments{hint}{warnings}"
     )
 
 
@@ -222,7 +226,8 @@ def _find_own_labels(
         log.sources.append(f"The labels are from the .{options.annotator} annotations.")
     elif events := annotations.read_edf_events(files, log):
         _add_events(events, "the EDF+ annotations that have a duration", found, log)
-    if options.labels is None and not log.warnings and _are_class_folders(own.column(own.titles.index(_FOLDER))):
+    has_table = options.labels is not None or found.has_rival_tables
+    if not has_table and _are_class_folders(own.column(own.titles.index(_FOLDER))):
         if found.source == "records":
             return (_FOLDER,)
         log.notes.append("The sub-folders were not taken for classes. If they are, add --label-column folder.")
@@ -234,14 +239,17 @@ def find_labels(index: FileIndex, options: ImportOptions, log: ImportLog) -> Fou
     found, tables = FoundLabels(), []
     labels_path = options.labels
     if labels_path is None and options.events is None:
-        labels_path = _table_in_folder(index, r"(labels|reference(-v\d)?)", log)
+        candidates = _tables_in_folder(index, r"(labels|reference(-v\d)?)", log)
+        labels_path = candidates[0] if len(candidates) == 1 else None
+        found.has_rival_tables = len(candidates) > 1
     if labels_path is not None:
         with_labels = options.events is None
         tables.append(read_labels_table(labels_path, index, found.facts, options, log, with_labels=with_labels))
     if options.events is not None:
         tables.append(read_events_table(options.events, index, found.facts, options, log))
         found.source = "events"
-    patients_path = _table_in_folder(index, "(patients|participants)", log)
+    candidates = _tables_in_folder(index, "(patients|participants)", log)
+    patients_path = candidates[0] if len(candidates) == 1 else None
     found.table_files = {path.resolve() for path in (labels_path, options.events, patients_path) if path is not None}
     is_another_table = patients_path is not None and (labels_path is None or not patients_path.samefile(labels_path))
     extra = (
@@ -256,5 +264,5 @@ def find_labels(index: FileIndex, options: ImportOptions, log: ImportLog) -> Fou
     label_titles = _find_own_labels(files, own, found, options, log) if needs_labels else ()
     _add_own_facts(files, own, label_titles, found, options, log)
     if found.source == "records" and not found.has("labels"):
-        raise _no_labels_error(index, [*tables, own], options, log)
+        raise _no_labels_error(index, [*tables, own], found, options, log)
     return found

@@ -148,3 +148,12 @@ def test_too_many_files_are_refused(tmp_path, monkeypatch):
 def test_a_new_event_label_does_not_take_the_rhythm_name_that_a_study_selects():
     rhythms = name_rhythms(["deep sleep", "light sleep"], known={"light sleep": "event.1"})
     assert rhythms == {"light sleep": "event.1", "deep sleep": "event.2"}
+
+
+def test_an_unusable_table_of_patients_does_not_hide_the_folders_of_classes(tmp_path):
+    for number, folder in enumerate(["AF", "AF", "sinus", "sinus"]):
+        write(tmp_path, f"{folder}/r{number}", {"II": noise(number)})
+    (tmp_path / "source" / "patients.csv").write_text("record,patient\nelsewhere,1\n")
+    dataset = convert(tmp_path)
+    assert [record.labels for record in dataset.records] == [("AF",), ("AF",), ("sinus",), ("sinus",)]
+    assert "patients.csv was not used" in dataset.log.warnings[0]
