@@ -170,10 +170,11 @@ def test_the_demo_counts_its_stages_and_fits_100_columns(demo):
     assert max(len(line) for line in output.splitlines() if "/env/bin" not in line) <= 100
 
 
-def test_the_demo_again_runs_only_what_changed(project):
+def test_the_demo_again_runs_only_what_changed(installed_demo, project):
     with (project / "report.yaml").open("a") as notes:
         notes.write("# changed\n")
-    output = run("ecglens", "demo", project, cwd=project.parent).stdout
+    its_ecglens = installed_demo("git").parent / "env/bin/ecglens"  # Another one would first change the pin.
+    output = run(its_ecglens, "demo", project, cwd=project.parent).stdout
     assert re.findall(r"(?m)^\[ ?(\d+) of (\d+), .*\] (\S+)$", output) == [("21", "21", "report")]
 
 
