@@ -93,7 +93,7 @@ def _calibration_row(project: Path, study: str) -> Row:
         yaml.dump(params, project / "params.yaml")
         _python(project, "stages.classify", study)
 
-    calibrated, plain = in_turns(2, partial(classify, True), partial(classify, False))
+    calibrated, plain = in_turns(1, partial(classify, True), partial(classify, False))
     return _row(f"`classify` of `{study}`", calibrated, plain, "no calibration")
 
 

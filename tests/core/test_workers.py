@@ -8,6 +8,7 @@ import torch
 from ecglens.core import device
 from ecglens.core.errors import EcglensError
 from ecglens.core.workers import job_count, number_workers, run_resumable, run_tasks, worker_number
+from ecglens.provenance.pin import package_hash
 from stages import common
 
 
@@ -34,6 +35,7 @@ def test_what_is_kept_for_resuming_is_keyed_by_inputs_parameters_and_code(tmp_pa
     for path in (tmp_path / "input/a", tmp_path / "ecglens/a.py"):
         path.parent.mkdir()
         path.write_text("1")
+    monkeypatch.setattr(common, "package_hash", lambda: package_hash(tmp_path / "ecglens"))
     with pytest.raises(KeyboardInterrupt), common.resumable("stage", [tmp_path / "input"], 1) as folder:
         folder.mkdir(parents=True)
         (folder / "done").touch()
