@@ -75,10 +75,8 @@ def test_a_checkout_is_pinned_to_a_remote_that_has_its_commit(tmp_path):
     commit(tmp_path)
     head = run("git", "rev-parse", "HEAD", cwd=tmp_path).stdout.strip()
     unpushed = install_source._from_checkout(tmp_path)
-    assert (
-        unpushed.requirement == f"ecglens @ git+file://localhost{tmp_path}@{head}"
+    assert unpushed.requirement == f"ecglens @ git+file://localhost{tmp_path}@{head}"
     assert "local path" in unpushed.warning
-    )
     run("git", "update-ref", "refs/remotes/origin/main", head, cwd=tmp_path)
     for remote, url in (
         ("git@host.test:team/e.git", "ssh://git@host.test/team/e.git"),
