@@ -175,7 +175,10 @@ def parse_yaml(text: str | bytes, name: str) -> dict[str, Any]:
     try:
         tree = YAML(typ="safe").load(text)
     except YAMLError as error:
-        raise EcglensError(f"{name} is not valid YAML: {' '.join(str(error).split())}") from None
+        cause = " ".join(str(error).split())
+        if "found unexpected ':'" in cause:
+            cause += ". Within { } or [ ], put a value that holds a colon in quotes, such as an import path"
+        raise EcglensError(f"{name} is not valid YAML: {cause}") from None
     if not isinstance(tree, dict):
         raise EcglensError(f"{name} must hold a mapping of sections")
     return tree

@@ -71,3 +71,8 @@ def test_every_fault_of_a_section_is_listed_with_the_nearest_valid_name():
 
 def test_a_valid_section_has_no_faults():
     assert list_faults(FitParams, {"epochs": 1}, "fit") == []
+
+
+def test_an_unquoted_import_path_in_braces_gets_advice():
+    with pytest.raises(EcglensError, match="in quotes"):
+        parse_yaml("svm: {class: sklearn.svm:SVC}", "params.yaml")
