@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ecglens.cli.options import rate_option
 from ecglens.cli.terminal import PATH, say
 
 _NOT_WITH_SEGMENTS = {
@@ -36,13 +37,7 @@ _NOT_WITH_SEGMENTS = {
     help="Set this share of the patients, such as 0.2, aside as a test set.",
 )
 @click.option("--covariate", "covariates", multiple=True, metavar="TITLE", help="Keep this column. May be repeated.")
-@click.option(
-    "--rate",
-    "rate_hz",
-    type=click.FloatRange(min=0, min_open=True),
-    metavar="HZ",
-    help="The sampling rate of files that do not state theirs.",
-)
+@rate_option
 @click.option(
     "--label-column",
     "label_titles",

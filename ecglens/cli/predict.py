@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ecglens.cli.options import rate_option
 from ecglens.cli.terminal import PATH, say
 from ecglens.core.errors import EcglensError
 
@@ -58,13 +59,7 @@ def _print_summary(outcomes: Sequence["Outcome"], n_skipped: int, out: Path) -> 
 @click.argument("model")
 @click.argument("paths", nargs=-1, required=True, type=PATH, metavar="PATH...")
 @click.option("--out", required=True, type=PATH, metavar="FILE", help="The CSV file to write.")
-@click.option(
-    "--rate",
-    "rate_hz",
-    type=click.FloatRange(min=0, min_open=True),
-    metavar="HZ",
-    help="The sampling rate of files that do not state theirs.",
-)
+@rate_option
 @click.option("--unit", type=click.Choice(["V", "mV", "uV"]), help="The unit of files that do not state theirs.")
 @click.option("--lead", "leads", multiple=True, help="Read only this lead, by name or number. May be repeated.")
 @click.option("--lead-names", metavar="NAME,...", help="The leads, in order, of files that do not name theirs.")
