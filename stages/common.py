@@ -14,6 +14,7 @@ import pandas as pd
 
 from ecglens.core.errors import clear_exit
 from ecglens.core.files import Arrays, read_arrays, read_json, read_table, write_json
+from ecglens.core.import_paths import own_code_digest
 from ecglens.core.params import check_name, parse_yaml
 from ecglens.provenance.pin import library_warning, package_hash, require_pinned_code
 
@@ -89,7 +90,8 @@ def _fingerprint(inputs: Sequence[Path], settings: object) -> str:
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     digest.update(repr(sorted({(d.name, d.version) for d in distributions()})).encode())
     digest.update(package_hash().encode())
-    code = [*Path("stages").rglob("*.py"), *Path("networks").rglob("*.py")]
+    digest.update(own_code_digest(Path.cwd()).encode())
+    code = Path("stages").rglob("*.py")
     for path in sorted([*code, *(path for folder in inputs for path in folder.rglob("*") if path.is_file())]):
         with path.open("rb") as stream:
             digest.update(path.as_posix().encode() + hashlib.file_digest(stream, "sha1").digest())

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ecglens.core.device import pick_device, resolve
 from ecglens.core.files import staged, write_arrays
-from ecglens.core.import_paths import own_code_digest, warn_of_untracked_imports
+from ecglens.core.import_paths import warn_of_untracked_imports
 from ecglens.core.params import load_params, validate
 from ecglens.features.ecg_backbone import embed_study_signals
 from ecglens.features.ecg_network import network_from_weights, read_shipped_model
@@ -30,7 +30,7 @@ def main(study: str) -> None:
     recipe["embed"] = params.for_recipe()
     # Models without the key `feature_maps` read every feature map as channels-first: see `features.embed.embed`.
     recipe |= {"feature_maps": "in their own layout", "computed_in": resolve(params.precision)}
-    settings = [recipe, pick_device().type, own_code_digest(Path.cwd())]
+    settings = [recipe, pick_device().type]
     with (
         common.resumable(name, [common.data("images", study)], settings) as resume,
         staged(common.data("features", study), folder=True) as out,

@@ -11,7 +11,7 @@ import pandas as pd
 from ecglens.core.device import pick_device, resolve
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays, staged, write_table
-from ecglens.core.import_paths import import_path_fault, own_code_digest, warn_of_untracked_imports
+from ecglens.core.import_paths import import_path_fault, warn_of_untracked_imports
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.core.saved import save_model
 from ecglens.core.targets import Targets, targets_of
@@ -124,7 +124,6 @@ def main(study: str) -> None:
         scoring,
         resolve("auto"),
         pick_device().type,
-        own_code_digest(Path.cwd()),
     ]
     with (
         common.resumable(name, inputs, settings) as resume,
