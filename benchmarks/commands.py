@@ -1,9 +1,7 @@
 """Time whole commands from a cold start, against the previous release where it has the same command."""
 
-import io
 import subprocess
 import sys
-import tarfile
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -12,7 +10,7 @@ import edfio
 import numpy as np
 
 from benchmarks.measure import Row, in_turns, real_sample, real_segments
-from ecglens.cli.project.git_dvc import git
+from benchmarks.release import unpack_release
 
 _RELEASE = "3f69e67"
 _RATE_HZ = 250
@@ -72,8 +70,7 @@ def run() -> list[Row]:
     """Time each command, including the writing of its outputs."""
     with tempfile.TemporaryDirectory() as name:
         folder, ours = Path(name), [Path()]
-        with tarfile.open(fileobj=io.BytesIO(git(Path(), "archive", _RELEASE, "ecglens"))) as archive:
-            archive.extractall(folder / "release", filter="data")
+        unpack_release(_RELEASE, folder / "release", "ecglens")
         both, (edf, text) = [*ours, folder / "release"], _write_day(folder)
         analyze = "ecglens", "analyze", "--out", folder / "out"
         return [

@@ -4,11 +4,9 @@ PHYSIONET_MIRROR must be a folder. Both run the release's study `ptbxl`, and the
 """
 
 import filecmp
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -16,7 +14,7 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from benchmarks.measure import Row, Timing
-from ecglens.cli.project.git_dvc import git
+from benchmarks.release import unpack_release
 from ecglens.core.files import read_table
 from ecglens.core.params import look_up
 
@@ -29,10 +27,7 @@ _COMPARED = ("arrays/signals.npy", "segments.csv", "counts.csv")
 def _lay_out(folder: Path) -> tuple[Path, Path]:
     """Make a project with this code and one with the release's, from which Python then imports the package."""
     ours, release = folder / "ours", folder / "release"
-    with tarfile.open(
-        fileobj=io.BytesIO(git(Path(), "archive", _RELEASE, "ecglens", "stages", "params.yaml"))
-    ) as archive:
-        archive.extractall(release, filter="data")
+    unpack_release(_RELEASE, release, "ecglens", "stages", "params.yaml")
     ours.mkdir()
     for name in ("ecglens", "stages"):
         (ours / name).symlink_to(Path(name).absolute())

@@ -5,13 +5,11 @@ network has not been trained on, so that the import gives them its default study
 """
 
 import ast
-import io
 import json
 import os
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +19,8 @@ import pandas as pd
 from ruamel.yaml import YAML
 
 from benchmarks.measure import Row, Timing, in_turns
-from ecglens.cli.project.git_dvc import dvc_environment, git
+from benchmarks.release import unpack_release
+from ecglens.cli.project.git_dvc import dvc_environment
 from ecglens.core.labels import SEPARATOR
 
 _RELEASE = "6e5d79a"
@@ -104,8 +103,7 @@ def run() -> list[Row]:
         raise SystemExit("this benchmark needs PHYSIONET_MIRROR to be a folder with all of ptb-xl")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with tarfile.open(fileobj=io.BytesIO(git(Path(), "archive", _RELEASE))) as archive:
-            archive.extractall(folder / "release", filter="data")
+        unpack_release(_RELEASE, folder / "release")
         _copy_records(source, folder / "records")
         imported, work = (
             partial(_imported_project, records=folder / "records"),
