@@ -30,6 +30,7 @@ from ecglens.io.leads import (
     join_parts,
     joined_note,
 )
+from ecglens.io.mdc import UNSPECIFIED_LEAD_CODE, lead_of_code
 from ecglens.io.names import is_named_ecg, is_other_signal, mentions_ecg
 from ecglens.io.text.timing import SECONDS_PER_UNIT
 from ecglens.io.xml_files import head_text, is_xml
@@ -119,14 +120,26 @@ def _read_concept(concept: dict[str, Any] | None) -> tuple[list[str], list[str]]
     return codes, [_PIECE_NUMBER.sub("", name) for name in names]
 
 
+def _coded_leads(concept: dict[str, Any] | None) -> list[str]:
+    """Return the leads that the MDC codes of a CodeableConcept stand for."""
+    codings = _as_list((concept or {}).get("coding"))
+    leads = [lead_of_code(str(coding.get("code")), str(coding.get("system") or "")) for coding in codings]
+    return [lead for lead in leads if lead]
+
+
 def _identify(element: dict[str, Any], observation: dict[str, Any]) -> tuple[tuple[str, ...], str]:
     """Return what identifies the signal of an Observation or of its component, and the name of its lead."""
     codes, names = _read_concept(element.get("code"))
     texts = [*names, *_read_concept(observation.get("bodySite"))[1], *_read_concept(observation.get("code"))[1]]
     lead_names = list(filter(_is_standard_lead, names))
     own_name = next(iter(lead_names or names), "")
+    if own_name == UNSPECIFIED_LEAD_CODE:
+        own_name = "ECG"
     if not any(map(is_other_signal, names)):
-        lead_names += [found[0] for found in map(_LEAD_IN_TEXT.findall, texts) if len(found) == 1]
+        coded_leads = [*_coded_leads(element.get("code")), *_coded_leads(observation.get("bodySite"))]
+        in_texts = [found[0] for found in map(_LEAD_IN_TEXT.findall, texts) if len(found) == 1]
+        # "Lead II" in a text counts for more than a code, and a code for more than "Channel 2".
+        lead_names += [*filter(_is_standard_lead, in_texts), *coded_leads, *in_texts]
     name = lead_names[0] if lead_names else own_name or "signal"
     # The codes identify a signal, but some writers give all leads one code and name the lead only in the text.
     identity = [*(codes or [own_name]), *lead_names[:1]]

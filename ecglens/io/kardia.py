@@ -33,14 +33,19 @@ class _Block(NamedTuple):
     is_corrupt: bool
 
 
+def _checksums(block: bytes) -> set[int]:
+    """Return the valid checksums of a block. Some files sum its bytes as unsigned numbers, and others as signed."""
+    return {int(np.frombuffer(block, byte_type).sum(dtype=np.int64)) % 2**32 for byte_type in (np.uint8, np.int8)}
+
+
 def _blocks(data: bytes) -> Iterator[_Block]:
     start = _FIRST_BLOCK_OFFSET
     while start + _BLOCK_HEADER.size <= len(data):
         block_id, n_bytes = _BLOCK_HEADER.unpack_from(data, start)
         end = start + _BLOCK_HEADER.size + n_bytes
         payload, checksum = data[start + _BLOCK_HEADER.size : end], data[end : end + _CHECKSUM_BYTES]
-        byte_sum = int(np.frombuffer(data[start:end], np.uint8).sum(dtype=np.uint64)) % 2**32
-        is_corrupt = len(checksum) == _CHECKSUM_BYTES and int.from_bytes(checksum, "little") != byte_sum
+        matches = int.from_bytes(checksum, "little") in _checksums(data[start:end])
+        is_corrupt = len(checksum) == _CHECKSUM_BYTES and not matches
         yield _Block(block_id, payload, n_bytes - len(payload), is_corrupt)
         start = end + _CHECKSUM_BYTES
 

@@ -11,13 +11,16 @@ import wave
 import edfio
 import numpy as np
 import pydicom
+import pydicom.sr
 import pytest
 import scipy.io.wavfile
+import xlwt
 
 from ecglens.core.errors import EcglensError
 from ecglens.io.discovery import files_in
 from ecglens.io.formats import open_recording
 from ecglens.io.leads import NoRecordingError
+from ecglens.io.mdc import lead_of_code
 from ecglens.io.names import is_other_signal
 from tests.io.writing import PATIENT, VALUES, dicom, saved, zipped
 from tests.support import read_first
@@ -32,17 +35,26 @@ def with_gap(first_missing, n_missing):
     return np.insert(VALUES.astype(float), first_missing, np.full(n_missing, np.nan))
 
 
-def kardia(leads):
+def kardia(leads, byte_type=np.uint8):
     blocks = {b"info": PATIENT.encode(), b"fmt ": struct.pack("<BHHBH", 1, 300, 500, 0, 0), b"new ": b"?"}
     blocks |= {block_id: values.tobytes() for block_id, values in leads.items()}
     bodies = [struct.pack("<4sI", block_id, len(payload)) + payload for block_id, payload in blocks.items()]
-    return b"ALIVE\0\0\0\4\0\0\0" + b"".join(body + struct.pack("<I", sum(body)) for body in bodies)
+    checksums = [struct.pack("<i", sum(np.frombuffer(body, byte_type).tolist())) for body in bodies]
+    return b"ALIVE\0\0\0\4\0\0\0" + b"".join(map(bytes.__add__, bodies, checksums))
 
 
 def test_kardia_prefers_lead_two_and_gives_millivolts(tmp_path):
     lead, samples, notes = read(tmp_path, "a.atc", kardia({b"ecg ": -VALUES, b"ecg2": VALUES, b"ecg3": 2 * VALUES}))
     assert (lead.name, lead.rate_hz, lead.unit, notes) == ("II", 300, "mV", [])
     np.testing.assert_allclose(samples, VALUES * 0.0005)
+
+
+@pytest.mark.parametrize("values", [VALUES, np.full(3000, -2, "<i2")])  # The second sum is negative.
+def test_a_kardia_checksum_may_sum_signed_bytes(tmp_path, values):
+    data = kardia({b"ecg ": values}, np.int8)
+    assert data != kardia({b"ecg ": values})
+    assert read(tmp_path, "a.atc", data)[2] == []
+    assert "checksum" in read(tmp_path, "a.atc", data[:-6] + b"\1\2" + data[-4:])[2][0]
 
 
 def test_a_damaged_kardia_file_gets_a_note_or_is_refused(tmp_path):
@@ -77,6 +89,47 @@ def test_fhir_pieces_are_joined_for_each_lead(tmp_path, timing):
     assert (lead.name, lead.rate_hz, lead.unit) == ("II", 250, "uV")
     np.testing.assert_array_equal(samples, VALUES)
     assert bool(notes) == (timing == {"period": 0.004})
+
+
+def coded(values, code, **coding):
+    return component(values) | {"code": {"coding": [{"code": code, **coding}]}}
+
+
+def test_fhir_leads_are_named_by_their_mdc_codes(tmp_path):
+    codes = [131329, 131330, 131389, 131390, 131391, 131392, *range(131331, 131337)]
+    components = [coded(VALUES, str(code), system="urn:iso:std:iso:11073:10101") for code in codes]
+    (tmp_path / "a.json").write_text(json.dumps(observation(*components)))
+    with open_recording(tmp_path / "a.json") as recording:
+        assert " ".join(lead.name for lead in recording.leads) == "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6"
+        assert not recording.notes
+
+
+@pytest.mark.parametrize(
+    ("code", "coding", "name"),
+    [
+        (131330, {}, "II"),
+        ("131074", {"system": "urn:oid:2.16.840.1.113883.6.24"}, "II"),
+        ("2:61", {"system": "MDC"}, "III"),
+        ("131328", {}, "ECG"),
+        ("131330", {"display": "Channel 1"}, "II"),
+        ("131329", {"display": "ECG lead V5"}, "V5"),
+        ("131330", {"system": "https://example.org/own-codes"}, "131330"),
+    ],
+)
+def test_which_codes_name_a_fhir_lead(tmp_path, code, coding, name):
+    assert read(tmp_path, "a.json", json.dumps(observation(coded(VALUES, code, **coding))))[0].name == name
+
+
+def test_fhir_leads_that_only_the_code_of_their_body_site_tells_apart_are_not_joined(tmp_path):
+    sites = [(-VALUES, {"coding": [{"code": "131073"}]}), (VALUES, {"coding": [{"code": "131074"}]})]
+    observations = [observation(coded(values, "131328"), bodySite=site) for values, site in sites]
+    np.testing.assert_array_equal(read(tmp_path, "a.json", bundle(*observations))[1], VALUES)
+
+
+def test_mdc_leads_have_the_numbers_that_dicom_gives_them():
+    meanings = {code.value: code.meaning for code in pydicom.sr.codes.CID3001.concepts.values()}
+    for number in [*range(1, 19), *range(61, 65), *range(66, 70)]:
+        assert meanings[f"2:{number}"].removeprefix("Lead ").partition(",")[0] == lead_of_code(f"2:{number}", "")
 
 
 def test_fhir_origin_factor_dimensions_and_missing_values(tmp_path):
@@ -456,3 +509,17 @@ def test_a_format_that_is_not_read_is_named_with_a_way_out(tmp_path, name, data,
 def test_scalp_and_mechanical_channels_are_other_signals():
     assert all(map(is_other_signal, ["P8", "P10", "PO7", "BCG", "scg_z", "Ballistocardiogram"]))
     assert not any(map(is_other_signal, ["P1", "C3", "V3", "cardiac", "ECG P8"]))
+
+
+@pytest.mark.parametrize("error", ["#N/A!", "#DIV/0!", "#VALUE!"])
+def test_an_error_cell_of_an_old_workbook_is_a_missing_sample(tmp_path, error):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("ECG")
+    for row, value in enumerate(["II", *VALUES.tolist()]):
+        if row == 1001:
+            sheet.row(row).set_cell_error(0, error)
+        else:
+            sheet.write(row, 0, value)
+    book.save(tmp_path / "a.xls")
+    samples = read_first(tmp_path / "a.xls", 250)[1]
+    np.testing.assert_array_equal(samples, np.where(np.arange(len(VALUES)) == 1000, np.nan, VALUES))
