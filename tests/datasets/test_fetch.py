@@ -12,7 +12,8 @@ from ecglens.datasets.catalogue import CATALOGUE, Database
 from ecglens.datasets.database import read_record
 from ecglens.datasets.download import Downloader
 from ecglens.datasets.fetch import FetchParams, fetch_database
-from ecglens.datasets.listing import find_records
+from ecglens.datasets.listing import RecordEntry, find_records
+from ecglens.io.wfdb.header import read_samples
 from tests.support import write_checksums
 
 
@@ -76,6 +77,19 @@ def test_a_head_is_the_start_of_the_record(server, tmp_path, ranges):
     np.testing.assert_array_equal(head.p_signal, wfdb.rdrecord(server.files / "arr00").p_signal[:7500])
     fetch(server.url, tmp_path, "again", minutes=0.5)
     assert server.asked.count("arr00.dat") == 2
+
+
+@pytest.mark.parametrize("start", ["2014-05-08 05:05:15", "05:05:15 2014-05-08", "25:00:00", "10:00:00 0/0/0"])
+def test_a_record_with_a_start_time_that_wfdb_refuses_is_fetched_and_read(server, tmp_path, start):
+    expected = wfdb.rdrecord(server.files / "arr00").p_signal.T
+    header = server.files / "arr00.hea"
+    header.write_text(header.read_text().replace("\n", f" {start}\n", 1))
+    write_checksums(server.files)
+    record = fetch(server.folder, tmp_path) / "arr00"
+    assert record.with_suffix(".hea").read_bytes() == header.read_bytes()
+    signals = read_record(RecordEntry("toydb", "arr00", "toydb/arr00", record), (), other_leads=True).signals
+    np.testing.assert_allclose(signals, expected, atol=1e-6)
+    np.testing.assert_allclose(read_samples(record, sampto=100).p_signal.T, expected[:, :100], atol=1e-6)
 
 
 def test_names_from_the_source_cannot_leave_the_folder(server, tmp_path):

@@ -10,8 +10,10 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.text import decode
 from ecglens.io.wfdb.field_tables import speed_up_header_parsing
 from ecglens.io.wfdb.plain_header import parse_plain_header
+from ecglens.io.wfdb.start_time import FIELDS_BEFORE_START_TIME, ignore_invalid_start_times
 
 speed_up_header_parsing()
+ignore_invalid_start_times()
 
 # By WFDB storage format. The compressed (FLAC) formats have no fixed size.
 _BYTES_PER_SAMPLE = {
@@ -49,7 +51,7 @@ def split_header(text: bytes) -> list[list[str]]:
     """Return the fields of each line of a header, without its comments, start time and date."""
     lines = [line.split() for line in decode(text).splitlines()]
     record_line, *other_lines = [line for line in lines if line and not line[0].startswith("#")] or [[]]
-    return [record_line[:4], *other_lines]
+    return [record_line[:FIELDS_BEFORE_START_TIME], *other_lines]
 
 
 def write_header(path: Path, fields: list[list[str]]) -> None:
