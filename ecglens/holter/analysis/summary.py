@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecglens.holter.analysis.chain import Models
 from ecglens.holter.analysis.findings import AF, PAUSE_S, UNKNOWN, UNREADABLE, VTVF, Analysis, holds_ecg
+from ecglens.holter.analysis.ventricular import episode_labels
 from ecglens.io.leads import Lead
 from ecglens.signals import spans
 
@@ -56,9 +57,7 @@ def _run_counts(analysis: Analysis, label: str) -> dict[str, int]:
 
 def _episode_lengths_s(episodes: pd.DataFrame, models: Models) -> dict[str, np.ndarray]:
     """Return the lengths of the episodes by label. A label that the models can find is listed even without any."""
-    labels = []
-    if VTVF in models.windows.classes:
-        labels.append(VTVF)
+    labels = episode_labels(models.windows.classes)
     if models.rhythm:
         labels.append(AF)
     lengths_s, found = (episodes["end_s"] - episodes["start_s"]).to_numpy(), episodes["label"].to_numpy()

@@ -1,5 +1,7 @@
 """The rules for VT/VF: alarms from the window model, the beats within them, and long runs of V beats."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ecglens.evaluation.scores.episodes import find_episodes
@@ -21,6 +23,11 @@ def _alarm_runs(probabilities: np.ndarray, rule: AlarmEvidence) -> np.ndarray:
     return find_episodes(probabilities, rule.window_probability, rule.min_total_probability, rule.peak_probability)
 
 
+def episode_labels(classes: Sequence[str]) -> list[str]:
+    """Return the classes of a window model that give episodes: VT/VF alone if it has that, or else all but noise."""
+    return [VTVF] if VTVF in classes else [label for label in classes if label != NOISE]
+
+
 def window_episodes(
     windows: Windows, unreadable: np.ndarray, rule: AlarmEvidence, thresholds: dict[str, float] | None = None
 ) -> dict[str, np.ndarray]:
@@ -33,8 +40,8 @@ def window_episodes(
         runs = {VTVF: _alarm_runs(windows.scores[VTVF].to_numpy() * is_mostly_readable, rule)}
     else:
         predicted = predicted_labels(windows.scores, thresholds or {})
-        labels = [VTVF] if VTVF in windows.scores else [label for label in windows.scores if label != NOISE]
-        runs = {str(label): spans.runs_of((predicted == label) & is_mostly_readable) for label in labels}
+        labels = episode_labels(list(windows.scores.columns))
+        runs = {label: spans.runs_of((predicted == label) & is_mostly_readable) for label in labels}
     return {label: spans.without(windows.edges[found], unreadable) for label, found in runs.items()}
 
 

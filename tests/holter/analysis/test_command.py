@@ -162,6 +162,18 @@ def test_a_window_model_with_a_class_af_keeps_its_own_episodes(tmp_path, sinus, 
     assert (episodes.query("label == 'AF'")["confidence"] > 0.5).all()
 
 
+def test_a_window_model_that_finds_no_af_gives_a_burden_of_zero(tmp_path, sinus):
+    def rename_classes(card):
+        card["classes"] = ["sinus" if name == "sinus" else "AF" for name in card["classes"]]
+
+    copy_with_changed_card(ROOT / "tests/stored/1/models/ventricular", tmp_path / "mine", rename_classes)
+    np.savez("a", ecg=sinus[0][:5000], fs=250)
+    assert cli("analyze", "a.npz", "--model", "mine", "--out", "out", "--no-pages").exit_code == 0
+    summary = summary_of(tmp_path / "out/a")
+    assert "rhythm" not in summary["model_version"]
+    assert summary["af_burden"] == summary["episodes"]["AF"]["count"] == 0
+
+
 def test_the_af_of_a_window_model_holds_no_s_beats(tmp_path, sinus):
     signal, peaks = sinus
     # Removing the quarter of a second before a QRS complex makes that beat premature, and takes its P wave.
