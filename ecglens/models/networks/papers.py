@@ -31,7 +31,8 @@ class _LastState(nn.Module):
         self.cell = _CELLS[cell](n_in, units, batch_first=True)
 
     def forward(self, steps: Tensor) -> Tensor:
-        with torch.autocast("cpu", enabled=False):  # Not every CPU has these cells in bfloat16.
+        # Not every CPU has these cells in bfloat16, and cuDNN may run them in float16, which needs loss scaling.
+        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
             return self.cell(steps.float())[0][:, -1]
 
 
