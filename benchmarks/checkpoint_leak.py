@@ -40,7 +40,7 @@ def _predictions_by_epoch(fold: Fit) -> tuple[np.ndarray, np.ndarray]:
         network = model.build(shapes_of(arrays), rows.n_classes).to(pick_device())
         network.register_forward_hook(record_predictions)
         train_network(network, arrays, rows, fold.train, fold.test, settings, seed, name)
-    return rows.targets[fold.test], np.reshape(predicted, (settings.epochs, -1))
+    return rows.labels[fold.test], np.reshape(predicted, (settings.epochs, -1))
 
 
 def main() -> None:

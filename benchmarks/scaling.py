@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.measure import Row, Timing, real_segments
 from ecglens.core.files import read_arrays, write_arrays
+from ecglens.core.targets import SingleLabel
 from ecglens.features.embed import embed_study
 from ecglens.features.params import EmbedParams
 from ecglens.images.encode import SignalFormat, encode_study
@@ -38,7 +39,14 @@ def _train(folder: Path, n: int) -> None:
     numbers, images = np.arange(n), {"gasf": read_arrays(folder / "images")["gasf"]}
     fold = Fit("random", 0, numbers, numbers[:0])
     train_fold(
-        images, Rows(numbers % 2, numbers, numbers, (1.0, 1.0)), fold, model, FitParams(epochs=1), 0, "train", False
+        images,
+        Rows(SingleLabel(("a", "b")), numbers % 2, numbers, numbers, (1.0, 1.0)),
+        fold,
+        model,
+        FitParams(epochs=1),
+        0,
+        "train",
+        False,
     )
 
 

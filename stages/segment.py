@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ecglens.core.files import Arrays, staged, write_arrays, write_table
-from ecglens.core.labels import SEPARATOR
 from ecglens.core.params import dump, load_params, load_seed
+from ecglens.core.targets import Targets
 from ecglens.datasets.catalogue import SIMULATED
 from ecglens.datasets.listing import listed_records
 from ecglens.segments.extraction import cut_study
@@ -17,10 +17,8 @@ from ecglens.segments.planning import TOO_SHORT, count_segments, plan_segments
 from stages import common
 
 
-def _print_summary(counts: pd.DataFrame, name: str, is_multi_label: bool) -> None:
-    by_class = counts
-    if is_multi_label:  # Listing the combinations of classes could take thousands of lines.
-        by_class = counts.assign(label=counts["label"].str.split(SEPARATOR)).explode("label")
+def _print_summary(counts: pd.DataFrame, name: str, targets: Targets) -> None:
+    by_class = counts.assign(label=counts["label"].map(targets.names_in)).explode("label")
     by_label = by_class.pivot_table("segments", "label", "outcome", "sum", fill_value=0)
     print("Segments by class, with the reason for those that are left out:")
     print(by_label.rename(index={NO_CLASS: "(no class)"}).rename_axis(index=None, columns=None).to_string())
@@ -61,7 +59,7 @@ def main(study: str) -> None:
         write_arrays(common.start_folder(out, recipe), batches())
         write_table(out / "segments.csv", pd.concat(tables))
         write_table(out / "counts.csv", counts)
-    _print_summary(counts, name, params.multi_label)
+    _print_summary(counts, name, params.targets)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from ecglens.core.files import staged, write_table
 from ecglens.core.params import load_params, load_seed
+from ecglens.core.targets import targets_of
 from ecglens.segments.splits.protocols import SplitParams, split_segments
 from stages import common
 
@@ -10,8 +11,8 @@ def main(study: str) -> None:
     """Write data/splits/<study>/folds.csv."""
     name = f"split.{study}"
     params = load_params(name, SplitParams)
-    multi_label = common.read_recipe("segments", study).get("multi_label", False)
-    splits = split_segments(common.segment_table(study), params, load_seed(), name, multi_label=multi_label)
+    targets = targets_of(common.read_recipe("segments", study))
+    splits = split_segments(common.segment_table(study), targets, params, load_seed(), name)
     with staged(common.data("splits", study), folder=True) as out:
         write_table(out / "folds.csv", splits)
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.fold_assignment import balance_groups
 from ecglens.importing.dataset import CohortPlan, Folds, ImportLog, Member, list_some
-from ecglens.segments.splits.fold_assignment import balance_groups
 
 TEST, VALIDATION, TRAIN = "test", "validation", "train"
 _SPLIT_WORDS = {TRAIN: r"train(ing)?", VALIDATION: r"val(id|idation)?|dev", TEST: r"test(ing)?|hold ?out|held ?out"}

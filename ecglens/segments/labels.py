@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.files import Arrays
-from ecglens.core.labels import NO_LABELS, join_labels
+from ecglens.core.labels import NO_LABELS
 from ecglens.datasets.catalogue import selects
 from ecglens.datasets.database import AnnotatedRecord
 from ecglens.io.wfdb.annotations import BEAT_SYMBOLS, NOISE_NOTE, Annotations
@@ -39,13 +39,9 @@ def _allowed_rhythms(rhythms: np.ndarray, rule: ClassRule) -> np.ndarray:
 
 
 def _labels_of(matches: list[np.ndarray], rules: list[ClassRule], n_rows: int, params: SegmentParams) -> np.ndarray:
-    """Label each row with its first matching class, or with all of them in a multi-label study."""
-    if not params.multi_label:
-        return np.select(matches, [rule.name for rule in rules], NO_CLASS) if rules else np.full(n_rows, NO_CLASS)
-    membership = np.array(matches, bool).reshape(len(rules), n_rows).T
-    is_learned = np.array([rule.learn for rule in rules], bool)
-    labels = np.array(join_labels(membership[:, is_learned], [rule.name for rule in rules if rule.learn]), str)
-    return labels if params.keep_unlabelled else np.where(labels == NO_LABELS, NO_CLASS, labels)
+    """Label the rows, given a mask of those that each of the `rules` matches."""
+    matches_by_class = {rule.name: is_match for rule, is_match in zip(rules, matches, strict=True)}
+    return params.targets.label_rows(matches_by_class, n_rows, NO_LABELS if params.keep_unlabelled else NO_CLASS)
 
 
 def rhythm_shares(annotations: Annotations, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

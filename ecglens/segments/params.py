@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from ecglens.core.labels import NO_LABELS, SEPARATOR
 from ecglens.core.params import Count, Name, Natural, ParamsSection, one_of, refuse
+from ecglens.core.targets import Targets, targets_of
 from ecglens.io.wfdb.annotations import BEAT_SYMBOLS
 from ecglens.segments.descriptors.registry import DESCRIPTORS, WITH_CONTEXT, WITHOUT_SIGNAL
 from ecglens.signals.denoising import DENOISERS
@@ -135,6 +136,11 @@ class SegmentParams(CutParams):
     def needs_signal(self) -> bool:
         """Whether records need a signal. If not, their beat annotations are enough."""
         return not (self.context and set(self.descriptions) <= WITHOUT_SIGNAL)
+
+    @property
+    def targets(self) -> Targets:
+        """What a model of these segments learns."""
+        return targets_of({"classes": self.learned_classes, "multi_label": self.multi_label})
 
     @property
     def learned_classes(self) -> list[str]:

@@ -12,7 +12,6 @@ import pandas as pd
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.labels import SEPARATOR
 from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.database import AnnotatedRecord
@@ -125,9 +124,8 @@ def _require_every_class(plan: pd.DataFrame, params: SegmentParams, name: str) -
             f"{name}.length: every record is shorter than one window of {params.length / params.rate:g} s. "
             "Shorten `length`, or set `pad_short: true`"
         )
-    present = set(plan.loc[plan["dropped"] == "", "label"].unique())
-    if params.multi_label:
-        present = {part for label in present for part in label.split(SEPARATOR)}
+    kept_labels = plan.loc[plan["dropped"] == "", "label"].unique()
+    present = {name for label in kept_labels for name in params.targets.names_in(label)}
     for rule in params.classes:
         if rule.learn and rule.name not in present:
             source = "labels.csv" if rule.labels else f"the .{params.annotator} files"
@@ -155,8 +153,7 @@ def plan_segments(entries: Sequence[RecordEntry], params: SegmentParams, seed: i
     _require_every_class(plan, params, name)
     if params.per_class:
         usable = plan[plan["dropped"] == ""]
-        if params.multi_label:
-            usable = usable.assign(label=rarest_classes(usable["label"]))
+        usable = usable.assign(label=rarest_classes(usable["label"], params.targets))
         is_sampled = sample_per_class(usable, params.per_class, params.spread, seed)
         plan.loc[usable.index[~is_sampled], "dropped"] = "over per_class"
     _require_space(plan, params, name)

@@ -5,17 +5,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ecglens.core.labels import SEPARATOR
+from ecglens.core.targets import Targets
 from ecglens.segments.params import EXCERPT_SEGMENTS
 
 
-def rarest_classes(labels: pd.Series) -> pd.Series:
-    """Reduce each label of a multi-label study, such as `MI;HYP`, to the one of its classes with the fewest rows."""
+def rarest_classes(labels: pd.Series, targets: Targets) -> pd.Series:
+    """Reduce each label, such as `MI;HYP`, to the one of its classes with the fewest rows."""
     rows_per_label = labels.value_counts()
     rows_per_class: Counter[str] = Counter()
     for label, n_rows in rows_per_label.items():
-        rows_per_class.update(dict.fromkeys(str(label).split(SEPARATOR), n_rows))
-    rarest = {label: min(label.split(SEPARATOR), key=rows_per_class.__getitem__) for label in rows_per_label.index}
+        rows_per_class.update(dict.fromkeys(targets.names_in(str(label)), n_rows))
+    rarest = {label: min(targets.names_in(label), key=rows_per_class.__getitem__) for label in rows_per_label.index}
     return labels.map(rarest)
 
 

@@ -6,6 +6,7 @@ import pytest
 from sklearn import metrics as oracle
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.targets import MultiLabel, SingleLabel
 from ecglens.evaluation.scores.bootstrap import weight_batches
 from ecglens.evaluation.scores.plot_data import confusion_cells, roc_points
 from ecglens.evaluation.scores.study import EvaluateParams, Evaluation
@@ -13,7 +14,9 @@ from tests.evaluation.predictions import CLASSES, THRESHOLDS, make_predictions, 
 
 
 def evaluate(table, multi_label=True, **params):
-    evaluation = Evaluation(table, EvaluateParams(headline="m", **params), "evaluate.x", multi_label=multi_label)
+    evaluation = Evaluation(
+        table, EvaluateParams(headline="m", **params), "evaluate.x", MultiLabel if multi_label else SingleLabel
+    )
     return evaluation, evaluation.tables(window_s=10)
 
 

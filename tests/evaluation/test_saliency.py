@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from ecglens.core.targets import SingleLabel
 from ecglens.evaluation.explanation.saliency import occlude
 from ecglens.images.encode import SignalFormat, encode
 from ecglens.images.params import EncodeParams
@@ -28,7 +29,7 @@ def model_of(key, evidence, encoding=None):
         image_inputs={key} if encoding else set(),
         ecg_inputs={},
         encoding=encoding,
-        multi_label=False,
+        targets=SingleLabel(("a", "b")),
         score=score,
         images_of=images_of,
         inputs_of=images_of,

@@ -10,7 +10,7 @@ from sklearn.calibration import calibration_curve
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_table
-from ecglens.core.targets import SingleLabel
+from ecglens.core.targets import MultiLabel, SingleLabel
 from ecglens.evaluation.curves.panels import SIDE, curve_line
 from ecglens.evaluation.scores.cohort import Cohort, cohort_table, exclusion_flow, with_splits
 from ecglens.evaluation.scores.covariates import subgroups
@@ -21,7 +21,9 @@ from tests.evaluation.predictions import CLASSES, THRESHOLDS, binary_predictions
 
 
 def evaluate(table, multi_label=False, **params):
-    return Evaluation(table, EvaluateParams(**{"headline": "m"} | params), "evaluate.x", multi_label=multi_label)
+    return Evaluation(
+        table, EvaluateParams(**{"headline": "m"} | params), "evaluate.x", MultiLabel if multi_label else SingleLabel
+    )
 
 
 def test_each_group_of_classes_has_its_own_auroc():

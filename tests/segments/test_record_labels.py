@@ -10,6 +10,7 @@ import wfdb
 from ecglens.core.errors import EcglensError
 from ecglens.core.labels import label_matrix
 from ecglens.core.params import validate
+from ecglens.core.targets import MultiLabel, SingleLabel
 from ecglens.datasets.listing import RecordEntry
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.extraction import cut_study
@@ -135,7 +136,10 @@ def table_with_folds(patients, folds):
 
 def given_fits(table, **settings):
     params = SplitParams(protocols=["patient"], given_folds=True, **settings)
-    return [(fit.train.tolist(), fit.test.tolist()) for fit in list_fits(split_segments(table, params, 0, "split"))]
+    return [
+        (fit.train.tolist(), fit.test.tolist())
+        for fit in list_fits(split_segments(table, SingleLabel(()), params, 0, "split"))
+    ]
 
 
 def test_given_folds_are_tested_in_order_and_the_final_fit_trains_on_all_but_test_folds():
@@ -169,7 +173,7 @@ def test_multi_label_folds_are_stratified_for_every_class(protocol, settings, sh
     table = table_with_folds(rng.integers(400, size=600).astype(str), [0] * 600).assign(label=labels)
     if "holdout" in settings:
         settings = {"holdout": {protocol: share}}
-    splits = split_segments(table, SplitParams(protocols=[protocol], **settings), 0, "split", multi_label=True)
+    splits = split_segments(table, MultiLabel(classes), SplitParams(protocols=[protocol], **settings), 0, "split")
     for fit in list_fits(splits)[:-1]:
         in_test = label_matrix(table["label"][fit.test], classes).sum(axis=0)
         np.testing.assert_allclose(in_test, share * membership.sum(axis=0), atol=1.5, rtol=0.05)

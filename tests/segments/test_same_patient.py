@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.signal import correlate
 
+from ecglens.core.targets import SingleLabel
 from ecglens.datasets.database import read_record
 from ecglens.datasets.listing import find_records
 from ecglens.segments.splits.fits import list_fits
@@ -46,6 +47,8 @@ def test_the_two_records_of_one_tape_are_never_split_between_training_and_test(t
     table = table.assign(database="vfdb", view=0, label="VT/VF")
     assert table["patient"].nunique() == 17
     for seed in range(5):
-        fits = list_fits(split_segments(table, SplitParams(protocols=["patient"], **settings), seed, "split.test"))
+        fits = list_fits(
+            split_segments(table, SingleLabel(()), SplitParams(protocols=["patient"], **settings), seed, "split.test")
+        )
         tested_pairs = [set(table["record"][fit.test]) & {"425", "605"} for fit in fits]
         assert [pair for pair in tested_pairs if pair] == [{"425", "605"}]

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.targets import SingleLabel
 from ecglens.segments.splits.fits import list_fits
 from ecglens.segments.splits.protocols import SplitParams, split_segments
 
@@ -17,7 +18,7 @@ def table_of(n_patients, seed=0, n_rows=400):
 
 
 def fits_of(table, **params):
-    return list_fits(split_segments(table, SplitParams(**params), 0, "split.test"))
+    return list_fits(split_segments(table, SingleLabel(()), SplitParams(**params), 0, "split.test"))
 
 
 @given(st.integers(2, 6), st.integers(0, 12), st.integers(0, 999))

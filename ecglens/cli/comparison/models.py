@@ -8,7 +8,7 @@ from ecglens.cli.comparison.studies import Comparison, ComparisonSection
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_table
 from ecglens.core.params import not_one_of, validate
-from ecglens.core.targets import targets_of
+from ecglens.core.targets import kind_of_targets
 from ecglens.evaluation.scores.params import EvaluateParams
 from ecglens.evaluation.scores.study import Evaluation
 
@@ -31,7 +31,7 @@ def compare_models(study: str, old: str, new: str | None, folder: Path = Path())
         predictions[predictions["model"].isin([old, new])],
         params.model_copy(update={"headline": new, "baseline": old}),
         section_name,
-        multi_label=targets_of(run.description).is_multi_label,
+        kind_of_targets(run.description),
     )
     columns = ["protocol", "measure", "baseline", "headline", "difference_low", "difference_high"]
     changes = [Change(*(row[key] for key in columns)) for row in evaluation.against_baseline().to_dict("records")]

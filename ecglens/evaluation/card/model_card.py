@@ -92,7 +92,7 @@ def write_model_card(
         headline=headline,
         unit=unit,
         join_words=join_words,
-        is_multi_label=targets_of(card).is_multi_label,
+        targets=targets_of(card),
         kind_of_score=kind_of_score(predictions),
         databases=list(np.unique(training_rows["database"])),
         sizes=_sizes(training_rows),

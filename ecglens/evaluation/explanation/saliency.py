@@ -33,7 +33,7 @@ class Saliency(NamedTuple):
 
 def _fall_in_log_odds(model: StudyModel, scores: np.ndarray, target: int) -> np.ndarray:
     """Return the fall from the first row of `scores`, in which nothing is hidden, to each of the other rows."""
-    against = 1 - scores[:, target] if model.multi_label else np.delete(scores, target, axis=1).sum(axis=1)
+    against = model.targets.probability_against(scores, target)
     log_odds = np.log(scores[:, target] + 1e-12) - np.log(against + 1e-12)
     return np.asarray(log_odds[0] - log_odds[1:])
 

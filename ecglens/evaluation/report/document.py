@@ -66,10 +66,7 @@ def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
         sentences.append(f"An external validation of the saved model of {study.validated.name}, which fits nothing.")
     if study.units != "segments":
         sentences.append(f"Each {study.units.removesuffix('s')} is scored once, by the mean of its segments' scores.")
-    if study.is_multi_label:
-        sentences.append(
-            f"The study is multi-label, so accuracy is the share of {study.units} in which every label is right."
-        )
+    sentences.append(study.wording.accuracy.format(units=study.units))
     if unnamed := study.description.get("without_patients"):
         sentences.append(
             f"No patients are named in {join_words(unnamed)}, so each record counts as one. If someone has several, "
@@ -83,7 +80,7 @@ def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
     return Chapter(
         name=study.name,
         title=study.name,
-        text=" ".join(sentences).strip(),
+        text=" ".join(filter(None, sentences)).strip(),
         tables={noted.caption: noted.table for noted in tables},
         caveat=study.notes.caveat,
         pictures=study_pictures(study, plots),

@@ -47,7 +47,7 @@ def _data(study: StudyResults) -> list[str]:
         f"The records came from {join_words(sources)}{via}.",
         f"{leads} read at {segment.rate} Hz{denoising}, and cut into {cut}.",
         f"Each segment was {_SCALING[segment.scale]}." if segment.scale in _SCALING else "",
-        f"A segment had {'any number' if study.is_multi_label else 'one'} of {named_classes}.",
+        f"A segment had {study.wording.classes_per_segment} of {named_classes}.",
     ]
     if segment.per_class:
         sentences.append(f"To balance the classes, at most {segment.per_class:,} segments of each were sampled.")
@@ -149,10 +149,8 @@ def _decisions(study: StudyResults) -> list[str]:
             f"The threshold of {'each class' if labels[1:] else labels[0]} was chosen for a {points[0]['measure']} of "
             f"{100 * points[0]['asked']:g}%, {held_out}."
         )
-    elif study.is_multi_label:
-        sentences.append(f"The threshold of each class was chosen for the highest F1, {held_out}.")
     else:
-        sentences.append("The class with the highest score was predicted.")
+        sentences.append(study.wording.decision)
     return sentences
 
 

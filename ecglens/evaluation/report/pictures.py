@@ -42,14 +42,7 @@ class Picture(NamedTuple):
 
 
 def _explain_confusions(study: StudyResults) -> str:
-    if study.is_multi_label:
-        counts = (
-            f"A cell counts the {study.units} that have the row's label and for which the column's label was "
-            "predicted. One with several labels counts in several cells, so a cell off the diagonal also holds correct "
-            "predictions."
-        )
-    else:
-        counts = f"A cell counts the {study.units} of the row's class for which the column's class was predicted."
+    counts = study.wording.confusion_cell.format(units=study.units)
     return (
         f"{counts} Its shade is its share of the row's class, so a small count can be dark. A matrix of many classes "
         "has only the shades."
@@ -65,13 +58,9 @@ def _explain_patients(study: StudyResults) -> str:
 
 
 def _explain_errors(study: StudyResults) -> str:
-    if study.is_multi_label:
-        number = "The number is the largest error of any class: its score if it is false, or 1 minus its score if true."
-    else:
-        number = "The number is the score of the predicted class."
     return (
         "Each row shows the recording around one error, with the segment shaded in orange. Its title gives the "
-        f"true label and then the prediction. {number}"
+        f"true label and then the prediction. {study.wording.size_of_error}"
     )
 
 

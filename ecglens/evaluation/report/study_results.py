@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ecglens.core.files import read_json, read_table
+from ecglens.core.targets import Targets, targets_of
 from ecglens.evaluation.pages.formatting import PROTOCOLS, measure_name, rows_by_protocol
 from ecglens.evaluation.report.notes import StudyNotes
+from ecglens.evaluation.report.wording import WORDING, Wording
 
 _VIEW_PREFIX = "view_"
 _COMBINATIONS = {
@@ -125,9 +127,14 @@ class StudyResults:
         return bool(self.description["simulated"])
 
     @property
-    def is_multi_label(self) -> bool:
-        """Whether a row can have several labels."""
-        return bool(self.description.get("multi_label"))
+    def targets(self) -> Targets:
+        """The classes that were scored."""
+        return targets_of(self.description)
+
+    @property
+    def wording(self) -> Wording:
+        """The sentences that depend on the kind of the targets."""
+        return WORDING[type(self.targets)]
 
     @property
     def units(self) -> str:
@@ -140,8 +147,8 @@ class StudyResults:
         # An operating point gives up accuracy on purpose, and a team's own classes are seldom balanced.
         study = self.validated or self
         is_imported = study.is_own and study.description.get("baseline")
-        is_accuracy_fair = not (self.is_multi_label or is_imported or (self.folder / "operating_point.csv").is_file())
-        return self.notes.measure or ("accuracy" if is_accuracy_fair else "auroc")
+        is_accuracy_unfair = is_imported or (self.folder / "operating_point.csv").is_file()
+        return self.notes.measure or ("auroc" if is_accuracy_unfair else self.targets.leading_measure)
 
     @property
     def measure_title(self) -> str:

@@ -28,7 +28,7 @@ def _protocols(study: StudyResults) -> dict[str, str]:
 
 
 def _headline(study: StudyResults) -> pd.DataFrame:
-    measures = [*MEASURES, "auroc", "average_precision"] if study.is_multi_label else [*MEASURES, "auroc"]
+    measures = [*MEASURES, *study.targets.ranking_measures]
     rows = []
     for title, tested, row in study.headline_rows():
         sizes = {key: f"{tested[key]:,}" for key in (study.units, "patients")}
@@ -80,9 +80,7 @@ def _sweep(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
 
 
 def _classes(table: pd.DataFrame, study: StudyResults) -> pd.DataFrame:
-    measures = ["sensitivity", "specificity", "precision", "f1", "auroc"]
-    if study.is_multi_label:
-        measures.append("average_precision")
+    measures = ["sensitivity", "specificity", "precision", "f1", *study.targets.ranking_measures]
     rows = []
     for label, own in table[(table["model"] == study.headline) & (table["segments"] > 0)].groupby("label", sort=False):
         for row in rows_by_protocol(own):

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ecglens.core.files import staged, write_json, write_table
-from ecglens.core.targets import targets_of
+from ecglens.core.targets import kind_of_targets
 from ecglens.evaluation.curves.panels import write_curves
 from ecglens.evaluation.scores.cohort import Cohort, cohort_table, exclusion_flow
 from ecglens.evaluation.scores.params import EvaluateParams
@@ -45,8 +45,7 @@ def write_scores(
     """
     if validates is not None:
         params = params.model_copy(update={"baseline": None})  # Only the headline model is saved.
-    is_multi_label = targets_of({"classes": (), **card}).is_multi_label
-    evaluation = Evaluation(predictions, params, f"evaluate.{validates or name}", multi_label=is_multi_label)
+    evaluation = Evaluation(predictions, params, f"evaluate.{validates or name}", kind_of_targets(card))
     tables, summary = _tables(evaluation, card, cohort), evaluation.summary()
     mark = {"data": "SIMULATED"} if card["simulated"] else {}
     description = {"simulated": card["simulated"], **evaluation.description(), "validates": validates}

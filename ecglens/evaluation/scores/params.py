@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ecglens.core.params import Fault, Name, ParamsSection, not_one_of
-from ecglens.core.targets import Targets
+from ecglens.core.targets import MultiLabel, Targets
 from ecglens.evaluation.scores.units import Unit
 
 
@@ -61,7 +61,7 @@ class EvaluateParams(ParamsSection):
 
     def _two_class_faults(self, targets: Targets, section: str) -> Iterator[Fault]:
         classes = targets.classes
-        if targets.is_multi_label:
+        if isinstance(targets, MultiLabel):
             for key in ("positive", "excused", "episodes"):
                 if getattr(self, key):
                     yield Fault(f"{section}.{key}", "does not apply to a multi-label study. Remove it")

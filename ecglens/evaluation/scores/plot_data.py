@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ecglens.core.labels import NO_LABELS
 from ecglens.evaluation.scores.metrics import LabelScheme
 from ecglens.evaluation.scores.ranking import ScoredRows, roc_curve
 
@@ -16,25 +15,16 @@ def confusion_cells(predictions: pd.DataFrame, scheme: LabelScheme) -> pd.DataFr
     In a multi-label study, a cell counts the rows that have the class `label` and for which the class `predicted` was
     predicted. A row can then count in several cells, and the diagonal's share is each class's sensitivity.
     """
-    if scheme.targets.is_multi_label:
-        return pd.concat(_multi_label_cells(rows, scheme) for _, rows in predictions.groupby("protocol"))
-    counts = predictions.groupby(["protocol", "label"])["predicted"].value_counts().unstack(fill_value=0)
-    counts = counts.reindex(columns=pd.Index(scheme.classes, name="predicted"), fill_value=0)
-    cells = counts.stack().rename("count").reset_index()
-    return cells.assign(share=cells["count"] / cells.groupby(["protocol", "label"])["count"].transform("sum"))
-
-
-def _multi_label_cells(rows: pd.DataFrame, scheme: LabelScheme) -> pd.DataFrame:
-    def indicators(column: str) -> pd.DataFrame:
-        table = pd.DataFrame(scheme.membership(rows[column]), columns=list(scheme.classes))
-        table[NO_LABELS] = ~table.any(axis=1)
-        return table.astype(int).rename_axis(columns=column)
-
-    is_true = indicators("label")
-    is_true = is_true.loc[:, is_true.any()]
-    cells = (is_true.T @ indicators("predicted")).stack().rename("count").reset_index()
-    cells.insert(0, "protocol", rows["protocol"].iloc[0])
-    return cells.assign(share=cells["count"] / cells["label"].map(is_true.sum()))
+    tables = []
+    for protocol, rows in predictions.groupby("protocol"):
+        is_true = scheme.targets.indicators(rows["label"]).astype(int).rename_axis(columns="label")
+        is_predicted = scheme.targets.indicators(rows["predicted"]).astype(int)
+        columns = pd.Index(scheme.targets.predictable, name="predicted")
+        counts = (is_true.T @ is_predicted).reindex(columns=columns, fill_value=0)
+        cells = counts.stack().rename("count").reset_index()
+        cells.insert(0, "protocol", protocol)
+        tables.append(cells.assign(share=cells["count"] / cells["label"].map(is_true.sum())))
+    return pd.concat(tables, ignore_index=True)
 
 
 def roc_points(predictions: pd.DataFrame, scheme: LabelScheme) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.labels import SEPARATOR
-from ecglens.core.targets import targets_of
+from ecglens.core.targets import MultiLabel, SingleLabel, Targets
 from ecglens.datasets.catalogue import selects
 from ecglens.evaluation.scores import breakdowns, metrics
 from ecglens.evaluation.scores.covariates import covariates_of, subgroups
@@ -26,7 +26,7 @@ from ecglens.evaluation.scores.units import average_by_unit
 
 __all__ = ["EvaluateParams", "Evaluation"]
 
-_SUMMARY_KEYS = (*metrics.MEASURES, "f1_low", "f1_high", "auroc")  # the keys that every metrics/<study>.json has
+_SUMMARY_KEYS = (*metrics.MEASURES, "f1_low", "f1_high")  # the first keys of every metrics/<study>.json
 _SUMMARY_PROTOCOLS = ("random", "patient", "validation", "external")
 _WITHOUT_INTERVAL = ["calibration_error_low", "calibration_error_high"]
 
@@ -34,15 +34,15 @@ _WITHOUT_INTERVAL = ["calibration_error_low", "calibration_error_high"]
 class Evaluation:
     """The scores of one study. Unless a table has the column `model`, it describes the headline model.
 
-    `section` is the name of the parameters, for error messages. Every count is one of the `unit` that is scored, also
-    in the columns named `segments`.
+    `section` is the name of the parameters, for error messages. The classes are those that have a column of scores,
+    and `kind` is their kind. Every count is one of the `unit` that is scored, also in the columns named `segments`.
     """
 
     def __init__(
-        self, predictions: pd.DataFrame, params: EvaluateParams, section: str, *, multi_label: bool = False
+        self, predictions: pd.DataFrame, params: EvaluateParams, section: str, kind: type[Targets] = SingleLabel
     ) -> None:
         classes = [column.removeprefix("score_") for column in predictions.columns if column.startswith("score_")]
-        targets = targets_of({"classes": classes, "multi_label": multi_label})
+        targets = kind(tuple(classes))
         if faults := list(params.faults(targets, list(predictions["model"].unique()), section)):
             raise EcglensError(str(faults[0]))
         self.params, self.scheme = params, LabelScheme(targets, params.positive)
@@ -88,7 +88,7 @@ class Evaluation:
 
     def summary(self) -> dict[str, dict[str, float | None]]:
         """Return the content of `metrics/<study>.json`. A score that the test rows leave undefined is None."""
-        keys = [*_SUMMARY_KEYS, *["average_precision"] * self.scheme.targets.is_multi_label, *PROBABILITY_MEASURES]
+        keys = [*_SUMMARY_KEYS, *self.scheme.targets.ranking_measures, *PROBABILITY_MEASURES]
         summary = {}
         for protocol in _SUMMARY_PROTOCOLS:
             if protocol in self.headline_by_protocol:
@@ -221,7 +221,7 @@ class Evaluation:
             "baseline": self.params.baseline,
             "classes": self.scheme.classes,
             "positive": self.params.positive,
-            "multi_label": self.scheme.targets.is_multi_label,
+            "multi_label": isinstance(self.scheme.targets, MultiLabel),
             "unit": self.params.unit,
             "tested": tested,
             "computed_in": segments["computed_in"].iloc[0] if "computed_in" in segments else None,

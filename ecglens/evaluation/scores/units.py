@@ -5,7 +5,6 @@ from typing import Literal
 import pandas as pd
 
 from ecglens.core.errors import EcglensError
-from ecglens.core.labels import join_labels
 from ecglens.core.targets import Targets
 from ecglens.models.predictions.held_out import UNIT_COLUMNS
 
@@ -30,11 +29,9 @@ def average_by_unit(predictions: pd.DataFrame, targets: Targets, unit: Unit, sec
         units[threshold_columns] = thresholds
     units[score_columns] = scores
     units["predicted"] = targets.decide(scores, thresholds)
-    if targets.is_multi_label:
-        is_true = pd.DataFrame(targets.membership(predictions["label"])).groupby(groups.ngroup().to_numpy()).any()
-        units["label"] = join_labels(is_true.to_numpy(), targets.classes)
-    else:
-        _require_one_label(predictions, unit, section)
+    units["label"] = targets.label_groups(predictions["label"], groups.ngroup().to_numpy())
+    if units["label"].isna().any():
+        raise _conflicting_labels(predictions, unit, section)
     if "rhythm" in predictions:
         units["rhythm"] = groups["rhythm"].first().where(groups["rhythm"].nunique() <= 1, "mixed").to_numpy()
     if "noisy" in predictions:
@@ -42,12 +39,12 @@ def average_by_unit(predictions: pd.DataFrame, targets: Targets, unit: Unit, sec
     return units
 
 
-def _require_one_label(predictions: pd.DataFrame, unit: Unit, section: str) -> None:
+def _conflicting_labels(predictions: pd.DataFrame, unit: Unit, section: str) -> EcglensError:
     keys = UNIT_COLUMNS[unit]
     labels = predictions[[*keys, "label"]].drop_duplicates()
-    for name, own in labels[labels.duplicated(keys, keep=False)].groupby(keys):
-        smaller_unit = "record" if unit == "patient" else "segment"
-        raise EcglensError(
-            f"{section}.unit: `{unit}` needs one label per {unit}, but the segments of {'/'.join(map(str, name))} are "
-            f"labelled {' and '.join(own['label'])}. Use `unit: {smaller_unit}`, or make the study multi-label"
-        )
+    name, own = next(iter(labels[labels.duplicated(keys, keep=False)].groupby(keys)))
+    smaller_unit = "record" if unit == "patient" else "segment"
+    return EcglensError(
+        f"{section}.unit: `{unit}` needs one label per {unit}, but the segments of {'/'.join(map(str, name))} are "
+        f"labelled {' and '.join(own['label'])}. Use `unit: {smaller_unit}`, or make the study multi-label"
+    )

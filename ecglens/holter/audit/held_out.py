@@ -11,12 +11,12 @@ from functools import cache
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.fold_assignment import folds_by_name
 from ecglens.datasets.catalogue import selects
 from ecglens.datasets.listing import RecordEntry
 from ecglens.holter.analysis.chain import Models, load_models
 from ecglens.holter.analysis.rules import Rules
 from ecglens.models.inference.study_model import StudyModel
-from ecglens.segments.splits.fold_assignment import folds_by_name
 
 
 @cache

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.device import device_jobs
+from ecglens.core.fold_assignment import folds_by_name
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.listing import RecordEntry
 from ecglens.holter.training.copies import MixContext, copy_records
@@ -13,7 +14,6 @@ from ecglens.holter.training.params import MixParams
 from ecglens.segments.extraction import Batch
 from ecglens.segments.params import ARTEFACT, NOISE, SegmentParams
 from ecglens.segments.splits.fits import ALWAYS_TRAIN, FINAL, TRAINABLE
-from ecglens.segments.splits.fold_assignment import folds_by_name
 from ecglens.segments.splits.protocols import SplitParams
 
 _LABELLED_RECORDS_PER_TASK = 60  # These recordings last only seconds.

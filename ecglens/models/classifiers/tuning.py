@@ -15,7 +15,6 @@ from ecglens.models.classifiers.fitting import apply_classifier, fit_classifier
 from ecglens.models.classifiers.presets import classifier_named
 from ecglens.models.classifiers.shared import Training
 from ecglens.models.predictions.held_out import Outputs, Truth
-from ecglens.segments.splits.fold_assignment import assign_to_folds
 
 
 class Candidates(NamedTuple):
@@ -27,11 +26,10 @@ class Candidates(NamedTuple):
 
 def inner_folds(table: pd.DataFrame, targets: Targets, by_patient: bool, n_folds: int, seed: int) -> np.ndarray:
     """Return the inner fold of each training row, or -1 for all of them if they are too few to divide."""
-    largest_class = len(table) if targets.is_multi_label else int(table["label"].value_counts().max())
-    n_folds = min(n_folds, table["patient"].nunique() if by_patient else largest_class)
+    n_folds = min(n_folds, table["patient"].nunique() if by_patient else targets.most_folds(table["label"]))
     if n_folds < 2:
         return np.full(len(table), -1)
-    return assign_to_folds(table, np.full(n_folds, 1 / n_folds), by_patient, seed, multi_label=targets.is_multi_label)
+    return targets.assign_to_folds(table, np.full(n_folds, 1 / n_folds), by_patient, seed)
 
 
 def held_out_outputs(

@@ -76,7 +76,7 @@ class StudyModel(Model):
         self.classes = [str(name) for name in card["classes"]]
         self.leads = [str(name) for name in card["leads"]]
         self.targets = targets_of(card)
-        self.multi_label = self.targets.is_multi_label
+        self.multi_label = bool(card.get("multi_label"))
         self.decision = Decision.from_card(self.targets, card)
         self.covariates: Categories = card.get("covariates", {})
         self.cut = validate(CutParams, card["segment"], "segment")
@@ -183,7 +183,7 @@ class StudyModel(Model):
         def score(arrays: Arrays) -> np.ndarray:
             inputs = {key: arrays[key] for key in self.inputs}
             rows = np.arange(len(inputs[self.inputs[0]]))
-            scores = predict(network, inputs, rows, np.zeros_like(rows), multi_label=self.multi_label)
+            scores = predict(network, inputs, rows, np.zeros_like(rows), self.targets)
             return self.decision.scores(Outputs(scores, self.targets.logits(scores)))
 
         return score

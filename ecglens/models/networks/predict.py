@@ -7,7 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from ecglens.core.files import Arrays
+from ecglens.core.targets import Targets
 from ecglens.models.networks.inputs import take
+from ecglens.models.networks.losses import LOSSES
 from ecglens.models.networks.sampling import stream_bounds
 
 _BATCH_ROWS = 64  # for a network that reads single segments
@@ -39,13 +41,6 @@ def logits_of(network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.
     return torch.cat(logits)
 
 
-def predict(
-    network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.ndarray, *, multi_label: bool = False
-) -> np.ndarray:
-    """Return the probabilities of `rows`, as rows × classes.
-
-    They sum to 1 in each row, except with `multi_label`, where each class has an independent probability.
-    """
-    logits = logits_of(network, arrays, rows, streams)
-    probabilities = logits.sigmoid() if multi_label else logits.softmax(1)
-    return probabilities.cpu().numpy()
+def predict(network: nn.Module, arrays: Arrays, rows: np.ndarray, streams: np.ndarray, targets: Targets) -> np.ndarray:
+    """Return the probabilities of `rows`, as rows × classes."""
+    return LOSSES[type(targets)].probabilities(logits_of(network, arrays, rows, streams)).cpu().numpy()

@@ -1,6 +1,7 @@
 """A study's segment table, as the numbers that training needs."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,10 +10,10 @@ import pandas as pd
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import not_one_of
+from ecglens.core.targets import Targets
 from ecglens.models.networks.params import TrainParams
 from ecglens.models.predictions.decision import DecisionPlan
 from ecglens.models.predictions.held_out import Truth
-from ecglens.models.predictions.rows import UNLABELLED
 
 
 class DatabaseShares(NamedTuple):
@@ -39,9 +40,8 @@ def lead_masks(params: TrainParams, channels: list[str], name: str) -> Arrays:
 class Rows:
     """What training needs to know about each row of a study, and about its classes and leads."""
 
-    # Each row's class, or -1 for a row that is only context. In a multi-label study this numbers the combinations of
-    # classes, which `balance` and `patient_cap` then treat as classes.
-    targets: np.ndarray
+    targets: Targets
+    labels: np.ndarray  # from `targets.encode`
     patients: np.ndarray
     streams: np.ndarray
     odds: tuple[float, ...]  # the factor on each class's odds
@@ -57,15 +57,13 @@ class Rows:
         """The number of the network's outputs."""
         return len(self.odds)
 
-    @property
-    def membership(self) -> np.ndarray | None:
-        """Rows × classes in a multi-label study, and None in any other."""
-        return self.truth.membership if self.truth and self.is_multi_label else None
+    @cached_property
+    def label_numbers(self) -> np.ndarray:
+        """The number of each row's label, or -1 for a row that is only context.
 
-    @property
-    def is_multi_label(self) -> bool:
-        """Whether a row can belong to several classes."""
-        return self.plan is not None and self.plan.targets.is_multi_label
+        `balance` and `patient_cap` treat these as the classes, also where a label is a combination of classes.
+        """
+        return self.targets.label_numbers(self.labels)
 
     @classmethod
     def from_table(
@@ -77,18 +75,15 @@ class Rows:
         masks: Arrays | None = None,
     ) -> Self:
         """Convert a study's segment table. `unit` is what the study scores: a segment, a record or a patient."""
-        classes, labels = list(plan.targets.classes), table["label"]
-        if plan.targets.is_multi_label:
-            targets = np.where(labels == UNLABELLED, -1, pd.factorize(labels)[0])
-        else:
-            targets = pd.Index(classes).get_indexer(pd.Index(labels))
+        classes = plan.targets.classes
         database_shares = None
         if params.shares:
             database_of_row, databases = pd.factorize(table["database"])
             shares = np.array([params.shares.get(database, np.nan) for database in databases])
             database_shares = DatabaseShares(shares, database_of_row)
         return cls(
-            targets=targets,
+            targets=plan.targets,
+            labels=plan.targets.encode(table["label"]),
             patients=pd.factorize(table["patient"])[0],
             streams=table.groupby(["database", "record", "view"], sort=False).ngroup().to_numpy(),
             odds=tuple(params.odds.get(name, 1.0) for name in classes),

@@ -11,11 +11,10 @@ from torch import Tensor, nn
 from ecglens.core.device import pick_device, repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.core.labels import join_labels
 from ecglens.models.networks.head import refit_head
 from ecglens.models.networks.inputs import Batch, augment, shapes_of, take
 from ecglens.models.networks.loop import FitParams, fit, pack_weights, round_weights
-from ecglens.models.networks.losses import MultiLabelLoss, SingleLabelLoss
+from ecglens.models.networks.losses import LOSSES
 from ecglens.models.networks.params import NetworkParams
 from ecglens.models.networks.predict import logits_of, predict, reach_of
 from ecglens.models.networks.sampling import (
@@ -28,7 +27,6 @@ from ecglens.models.networks.sampling import (
 from ecglens.models.networks.study_rows import Rows
 from ecglens.models.predictions.held_out import Outputs
 from ecglens.segments.splits.fits import FINAL, Fit
-from ecglens.segments.splits.fold_assignment import assign_to_folds
 
 
 def split_off_validation(
@@ -37,10 +35,7 @@ def split_off_validation(
     """Split a fold's training rows into those to train on and about `share` of them to validate on."""
     if not share:
         return fold.train, np.empty(0, int)
-    labels = rows.targets[fold.train]
-    if rows.membership is not None:
-        class_numbers = [str(number) for number in range(rows.n_classes)]
-        labels = np.array(join_labels(rows.membership[fold.train], class_numbers))
+    labels = rows.targets.as_text(rows.labels[fold.train])
     table = pd.DataFrame({"label": labels, "patient": rows.patients[fold.train]})
     if by_patient and table["patient"].nunique() < 2:
         raise EcglensError(
@@ -49,7 +44,7 @@ def split_off_validation(
         )
     # Equal shares would ask for cross-validation folds. The tiny excess keeps a share of 0.5 a hold-out.
     shares = np.array([share, 1 - share + 1e-9])
-    is_validation = assign_to_folds(table, shares, by_patient, seed, multi_label=rows.is_multi_label) == 0
+    is_validation = rows.targets.assign_to_folds(table, shares, by_patient, seed) == 0
     return fold.train[~is_validation], fold.train[is_validation]
 
 
@@ -96,19 +91,15 @@ def train_network(
     """Train `network` on the rows `train`, and return its learning curves. The rows `validation` are only scored."""
     device = pick_device()
     reads_runs = reach_of(network) is not None
-    targets, patients = rows.targets[train], rows.patients[train]
-    weights = loss_weights(targets, patients, params.patient_cap)
-    probabilities = sampling_probabilities(targets, patients, params.balance)
+    label_numbers, patients = rows.label_numbers[train], rows.patients[train]
+    weights = loss_weights(label_numbers, patients, params.patient_cap)
+    probabilities = sampling_probabilities(label_numbers, patients, params.balance)
     if rows.database_shares is not None:
         shares, database_of_row = rows.database_shares
         probabilities = with_shares(probabilities, shares, database_of_row[train])
     log_odds = torch.tensor(rows.odds, device=device).log()
     class_weights = torch.tensor(rows.class_weights, device=device)
-    loss = (
-        SingleLabelLoss(rows.targets, log_odds, class_weights)
-        if rows.membership is None
-        else MultiLabelLoss(rows.membership, log_odds, class_weights)
-    )
+    loss = LOSSES[type(rows.targets)](rows.labels, log_odds, class_weights)
 
     def batches() -> Iterator[tuple[Batch, Tensor]]:
         for runs in sample_batches(probabilities, rows.streams[train], params, np.random.default_rng(seed)):
@@ -118,7 +109,7 @@ def train_network(
 
     def validation_loss() -> float:
         logits = logits_of(network, arrays, validation, rows.streams[validation])
-        is_labelled = rows.targets[validation] >= 0
+        is_labelled = rows.label_numbers[validation] >= 0
         return float(loss(logits, loss.encode_targets(validation, is_labelled, smoothing=0)))
 
     n_batches = batches_per_epoch(len(train), params)
@@ -134,7 +125,7 @@ def train_network(
 
 def score_rows(network: nn.Module, arrays: Arrays, rows: Rows, indices: np.ndarray) -> np.ndarray:
     """Return the class probabilities of the study's rows at `indices`."""
-    return predict(network, arrays, indices, rows.streams[indices], multi_label=rows.is_multi_label)
+    return predict(network, arrays, indices, rows.streams[indices], rows.targets)
 
 
 def score_test_rows(network: nn.Module, arrays: Arrays, rows: Rows, test: np.ndarray) -> Arrays:
@@ -144,9 +135,7 @@ def score_test_rows(network: nn.Module, arrays: Arrays, rows: Rows, test: np.nda
     result = {"scores": score_rows(network, arrays, rows, test)}
     for subset, mask in rows.lead_masks.items():
         masked = {"signals": arrays["signals"][test] * mask[:, None]}
-        result[f"scores_{subset}"] = predict(
-            network, masked, np.arange(len(test)), rows.streams[test], multi_label=rows.is_multi_label
-        )
+        result[f"scores_{subset}"] = predict(network, masked, np.arange(len(test)), rows.streams[test], rows.targets)
     return result
 
 
@@ -154,9 +143,9 @@ def _fit_decision(network: nn.Module, arrays: Arrays, rows: Rows, validation: np
     """Fit the study's calibration and thresholds, if it has any, to the labelled validation rows."""
     if rows.plan is None or rows.truth is None:
         return {}
-    is_labelled = rows.targets[validation] >= 0
+    is_labelled = rows.label_numbers[validation] >= 0
     scores = score_rows(network, arrays, rows, validation)[is_labelled]
-    outputs = Outputs(scores, rows.plan.targets.logits(scores))
+    outputs = Outputs(scores, rows.targets.logits(scores))
     return rows.plan.fit(outputs, rows.truth.take(validation[is_labelled])).to_arrays()
 
 

@@ -6,12 +6,13 @@ scikit-learn's `CalibratedClassifierCV` does not serve here, because it can only
 """
 
 from dataclasses import dataclass
+from functools import singledispatch
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from ecglens.core.targets import Targets
+from ecglens.core.targets import MultiLabel, SingleLabel, Targets
 from ecglens.models.predictions.held_out import Truth
 
 FEWEST_PATIENTS = 5  # A class with fewer held-out patients, or fewer without it, is too small to calibrate.
@@ -85,7 +86,13 @@ def _fit_sigmoid(logits: np.ndarray, truth: Truth, number: int, slope: float | N
     return slope, float(intercepts[1])
 
 
-def _fit_multi_label(logits: np.ndarray, truth: Truth, is_small: np.ndarray) -> Calibration:
+@singledispatch
+def _fit(targets: Targets, logits: np.ndarray, truth: Truth, is_small: np.ndarray) -> Calibration:
+    raise NotImplementedError(f"there is no calibration for {type(targets).__name__}")
+
+
+@_fit.register
+def _fit_sigmoids(_: MultiLabel, logits: np.ndarray, truth: Truth, is_small: np.ndarray) -> Calibration:
     """Fit a sigmoid for each class. A small class borrows the median slope of the others, and fits its intercept."""
     slopes, intercepts = np.ones(len(is_small)), np.zeros(len(is_small))
     for number in np.flatnonzero(~is_small).tolist():
@@ -96,7 +103,8 @@ def _fit_multi_label(logits: np.ndarray, truth: Truth, is_small: np.ndarray) -> 
     return Calibration(slopes, intercepts, is_small)
 
 
-def _fit_single_label(logits: np.ndarray, truth: Truth, is_small: np.ndarray) -> Calibration:
+@_fit.register
+def _fit_shared_slope(_: SingleLabel, logits: np.ndarray, truth: Truth, is_small: np.ndarray) -> Calibration:
     """Fit one slope for all classes, and an intercept for each class that is not small.
 
     A row says nothing about calibration if the model that scored it had never seen its class, so it is left out.
@@ -121,5 +129,4 @@ def fit_calibration(targets: Targets, logits: np.ndarray, truth: Truth) -> Calib
         for side in (truth.membership, ~truth.membership)
     )
     is_small = np.minimum(n_with, n_without) < FEWEST_PATIENTS
-    fit = _fit_multi_label if targets.is_multi_label else _fit_single_label
-    return fit(np.asarray(logits, float), truth, is_small)
+    return _fit(targets, np.asarray(logits, float), truth, is_small)

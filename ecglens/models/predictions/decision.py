@@ -28,7 +28,7 @@ class DecisionParams(ParamsSection):
         key, named = f"{section}.operating_point", self.operating_point.class_name
         if named is not None and named not in targets.classes:
             return [Fault(f"{key}.class", not_one_of(named, targets.classes))]
-        if named is None and positive not in targets.classes and not targets.is_multi_label:
+        if named is None and positive not in targets.classes and not targets.needs_thresholds:
             return [Fault(key, f"name the class that it is for, as in `class: {targets.classes[-1]}`")]
         return []
 
@@ -109,7 +109,7 @@ class DecisionPlan:
     @property
     def has_thresholds(self) -> bool:
         """Whether `predicted` comes from thresholds, and not from the highest score."""
-        return self.targets.is_multi_label or self.operating_point is not None
+        return self.targets.needs_thresholds or self.operating_point is not None
 
     @property
     def needs_held_out_rows(self) -> bool:
@@ -136,6 +136,6 @@ class DecisionPlan:
         for number, name in enumerate(self.targets.classes):
             if point is not None and point.class_name in (name, None):
                 thresholds[number] = operating_threshold(scores[:, number], membership[:, number], point)
-            elif self.targets.is_multi_label:
+            elif self.targets.needs_thresholds:
                 thresholds[number] = best_f1_threshold(scores[:, number], membership[:, number])
         return Decision(self.targets, calibration, thresholds)

@@ -13,10 +13,11 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.fold_assignment import folds_by_name
 from ecglens.core.params import ParamsSection, refuse
+from ecglens.core.targets import Targets
 from ecglens.datasets.catalogue import selects
 from ecglens.segments.splits.fits import ALWAYS_TRAIN, FINAL, UNUSED
-from ecglens.segments.splits.fold_assignment import assign_to_folds, folds_by_name
 
 Protocol = Literal["random", "patient", "validation"]
 PROTOCOLS: tuple[Protocol, ...] = ("random", "patient", "validation")
@@ -72,17 +73,15 @@ def _rows_of_patients(table: pd.DataFrame, selectors: list[str], name: str) -> n
 
 
 def _require_enough_rows(
-    table: pd.DataFrame, protocol: Protocol, params: SplitParams, name: str, multi_label: bool
+    table: pd.DataFrame, protocol: Protocol, params: SplitParams, name: str, targets: Targets
 ) -> None:
     if protocol != "random":
         n_available = table["patient"].nunique()
         shortage = f"it has only {n_available} patients"
-    elif multi_label:
-        n_available = len(table)
-        shortage = f"it has only {n_available} segments"
     else:
-        n_available = int(table["label"].value_counts().max())
-        shortage = f"its largest class has only {n_available} segments"
+        n_available = targets.most_folds(table["label"])
+        limiting = "it has" if n_available == len(table) else "its largest class has"
+        shortage = f"{limiting} only {n_available} segments"
     if protocol in params.holdout:
         if n_available < 2:
             raise EcglensError(f"{name}.holdout.{protocol} needs 2 parts, but {shortage}")
@@ -91,10 +90,10 @@ def _require_enough_rows(
 
 
 def _make_folds(
-    table: pd.DataFrame, protocol: Protocol, params: SplitParams, seed: int, name: str, multi_label: bool
+    table: pd.DataFrame, protocol: Protocol, params: SplitParams, seed: int, name: str, targets: Targets
 ) -> np.ndarray:
     """Return each row's test fold, in a hold-out or in k-fold cross-validation."""
-    _require_enough_rows(table, protocol, params, name, multi_label)
+    _require_enough_rows(table, protocol, params, name, targets)
     by_patient = protocol != "random"
     if by_patient and params.by_name:
         folds = folds_by_name(table["patient"], params.folds)
@@ -103,10 +102,10 @@ def _make_folds(
         return folds
     if protocol in params.holdout:
         shares = np.array([params.holdout[protocol], 1 - params.holdout[protocol]])
-        parts = assign_to_folds(table, shares, by_patient, seed, multi_label=multi_label)
+        parts = targets.assign_to_folds(table, shares, by_patient, seed)
         return np.where(parts == 0, 0, ALWAYS_TRAIN)
     shares = np.full(params.folds, 1 / params.folds)
-    return assign_to_folds(table, shares, by_patient, seed, multi_label=multi_label)
+    return targets.assign_to_folds(table, shares, by_patient, seed)
 
 
 def _given_folds(table: pd.DataFrame, params: SplitParams, name: str) -> np.ndarray:
@@ -162,7 +161,7 @@ def _folds_outside_test_set(
     params: SplitParams,
     seed: int,
     name: str,
-    multi_label: bool,
+    targets: Targets,
 ) -> np.ndarray:
     """Return each row's fold in a cross-validation that leaves the test set unused."""
     if params.given_folds:
@@ -171,18 +170,16 @@ def _folds_outside_test_set(
             return np.where(is_test, UNUSED, _renumber(given, given[~is_test], UNUSED))
         if params.given_protocol == "random":  # The patients are not known.
             folds = np.full(len(table), UNUSED)
-            folds[~is_test] = _make_folds(table[~is_test], "random", params, seed, name, multi_label)
+            folds[~is_test] = _make_folds(table[~is_test], "random", params, seed, name, targets)
             return folds
     # The folds are balanced on the scored rows, and augmented copies follow their patient.
     pool = table[(table["view"] == 0) & ~is_test]
-    folds = _make_folds(pool, protocol, params, seed, name, multi_label)
+    folds = _make_folds(pool, protocol, params, seed, name, targets)
     fold_of_patient = dict(zip(pool["patient"], folds, strict=True))
     return table["patient"].map(fold_of_patient).fillna(UNUSED).to_numpy(int)
 
 
-def split_segments(
-    table: pd.DataFrame, params: SplitParams, seed: int, name: str, *, multi_label: bool = False
-) -> pd.DataFrame:
+def split_segments(table: pd.DataFrame, targets: Targets, params: SplitParams, seed: int, name: str) -> pd.DataFrame:
     """Return the table of folds, with one row for each row of the segment table.
 
     Each protocol has a column with the fold that tests the row, or `ALWAYS_TRAIN` or `UNUSED`. The column `final` says
@@ -205,9 +202,9 @@ def split_segments(
             given = _given_folds(table, params, name)
             columns[protocol] = _renumber(given, params.test_folds or given, ALWAYS_TRAIN)
         elif protocol == "random":
-            columns[protocol] = _make_folds(table, protocol, params, seed, name, multi_label)
+            columns[protocol] = _make_folds(table, protocol, params, seed, name, targets)
         else:
-            columns[protocol] = _folds_outside_test_set(table, is_test, protocol, params, seed, name, multi_label)
+            columns[protocol] = _folds_outside_test_set(table, is_test, protocol, params, seed, name, targets)
         if params.given_folds and "patient" in params.protocols and protocol != "random":
             _require_whole_patients(table, columns[protocol], name)
     columns[FINAL] = np.where(is_unseen, UNUSED, ALWAYS_TRAIN)

@@ -7,6 +7,7 @@ import wfdb
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.saved import read_saved_model
+from ecglens.core.targets import SingleLabel
 from ecglens.datasets.database import read_record
 from ecglens.datasets.listing import RecordEntry, find_records
 from ecglens.holter.training import mix_study as mixing
@@ -57,7 +58,9 @@ def test_noise_marked_windows_are_always_scored_but_train_only_on_request(tmp_pa
     context = context_of(WINDOWS, learn_noise_marked=learn)
     own = pd.concat([rows for rows, _ in cut_study(entries, plan_segments(entries, WINDOWS, 0, ""), WINDOWS, 0)])
     table = pd.concat([own, *(rows for rows, _ in copy_records(entries, context))], ignore_index=True)
-    fits = list_fits(mixing.folds_with_copies(table, split_segments(own, SPLIT, 0, ""), SPLIT, context.mix))
+    fits = list_fits(
+        mixing.folds_with_copies(table, split_segments(own, SingleLabel(()), SPLIT, 0, ""), SPLIT, context.mix)
+    )
     tested = table.iloc[np.concatenate([fit.test for fit in fits])]
     assert len(tested) == len(own) and (tested["label"] == "VT/VF").sum() == 4 * 10
     for fit in fits:

@@ -64,7 +64,9 @@ def study(multi_label=False):
 
 def run(blocks, table, targets, headline, **section):
     params = validate(ClassifyParams, {"covariates": ["age"], "descriptor_weight": 1.0} | section, "classify.x")
-    data = StudyData(blocks, table, params.plan(targets, None if targets.is_multi_label else "a", "x"), "record")
+    data = StudyData(
+        blocks, table, params.plan(targets, None if isinstance(targets, MultiLabel) else "a", "x"), "record"
+    )
     rankings = np.tile(np.arange(8), (2, 1))
     tested, final = grid.Grid(data, params, [], headline, "classify.x").run(FOLDS, rankings, 4, None)
     return {scores.model: scores for _, scores in tested}, final

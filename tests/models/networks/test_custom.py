@@ -8,6 +8,7 @@ import torch
 from ecglens.core.errors import EcglensError
 from ecglens.core.import_paths import import_path_fault, own_code_digest, untracked_imports
 from ecglens.core.params import validate
+from ecglens.core.targets import SingleLabel
 from ecglens.models.networks.loop import FitParams, set_weights, unpack_weights
 from ecglens.models.networks.params import NetworkParams
 from ecglens.models.networks.predict import predict
@@ -61,7 +62,16 @@ def test_lazy_layers_and_views_train_and_reload(project):
     numbers = np.arange(120)
     images = np.random.default_rng(0).normal(numbers[:, None, None, None] % 2, size=(120, 2, 6, 6)).astype(np.float32)
     fold, settings = Fit("random", 0, numbers[:80], numbers[80:]), FitParams(epochs=5, batch=8, learning_rate=0.01)
-    result = train_fold({"x": images}, Rows(numbers % 2, numbers, numbers, (1, 1)), fold, model, settings, 0, "t", True)
+    result = train_fold(
+        {"x": images},
+        Rows(SingleLabel(("a", "b")), numbers % 2, numbers, numbers, (1, 1)),
+        fold,
+        model,
+        settings,
+        0,
+        "t",
+        True,
+    )
     assert (result["scores"].argmax(1) == fold.test % 2).mean() > 0.9
     reloaded = set_weights(model.build({"images": (2, 6, 6)}, 2, blank=True, allow_code=True), unpack_weights(result))
     np.testing.assert_allclose(predict(reloaded, {"x": images}, fold.test, fold.test), result["scores"], atol=1e-6)

@@ -9,7 +9,7 @@ from torch import nn
 from ecglens.core.errors import EcglensError
 from ecglens.core.labels import join_labels
 from ecglens.core.params import validate
-from ecglens.core.targets import MultiLabel
+from ecglens.core.targets import MultiLabel, SingleLabel
 from ecglens.models.networks.folds import train_study
 from ecglens.models.networks.head import refit_head
 from ecglens.models.networks.inputs import augment
@@ -122,7 +122,7 @@ def test_dropping_leads_keeps_at_least_one_and_favours_the_first_two():
 
 
 def test_a_validation_fold_may_share_no_patient_with_the_training_rows():
-    rows = Rows(ROWS % 2, ROWS % 150, ROWS, (1, 1), given_folds=ROWS // 100)
+    rows = Rows(SingleLabel(("a", "b")), ROWS % 2, ROWS % 150, ROWS, (1, 1), given_folds=ROWS // 100)
     with pytest.raises(EcglensError, match="shares a patient"):
         split_off_given_folds(rows, FOLDS[0], [2], "train.s")
 

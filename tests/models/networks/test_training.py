@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.targets import SingleLabel
 from ecglens.images import raster
 from ecglens.models.networks.contextual import contextual
 from ecglens.models.networks.folds import plan_jobs, train_study
@@ -29,7 +30,14 @@ def data():
 def train(images, labels, patients, **settings):
     params = FitParams(**{"epochs": 4, "batch": 16, "learning_rate": 0.01, "precision": "float32"} | settings)
     return train_fold(
-        {"x": images}, Rows(labels, patients, patients, (1.0, 1.0)), FOLD, MODEL, params, 0, "train.test", True
+        {"x": images},
+        Rows(SingleLabel(("a", "b")), labels, patients, patients, (1.0, 1.0)),
+        FOLD,
+        MODEL,
+        params,
+        0,
+        "train.test",
+        True,
     )
 
 
@@ -41,7 +49,7 @@ def test_it_learns_true_labels_and_not_shuffled_ones(data):
 
 @pytest.mark.parametrize(("odds", "expected"), [((1.0, 1.0), 0.5), ((1.0, 3.0), 0.75)])
 def test_odds_move_the_probability_of_a_toss_up(odds, expected):
-    rows = Rows(np.arange(600) % 2, np.arange(600), np.arange(600), odds)
+    rows = Rows(SingleLabel(("a", "b")), np.arange(600) % 2, np.arange(600), np.arange(600), odds)
     images = np.random.default_rng(0).normal(size=(600, 1, 9, 9)).astype(np.float32)
     images[1::2] = images[::2]  # each image has both labels
     params = FitParams(epochs=10, batch=20, learning_rate=0.03, precision="float32")
@@ -60,7 +68,9 @@ def test_test_rows_change_nothing_that_is_fitted(data):
 
 def test_validation_is_cut_from_the_training_fold_by_patient(data):
     _, labels, patients = data
-    kept, held = split_off_validation(Rows(labels, patients, patients, (1.0, 1.0)), FOLD, 0.2, True, 0)
+    kept, held = split_off_validation(
+        Rows(SingleLabel(("a", "b")), labels, patients, patients, (1.0, 1.0)), FOLD, 0.2, True, 0
+    )
     assert sorted([*kept, *held]) == FOLD.train.tolist()
     assert len(held) == 40 and not set(patients[kept]) & set(patients[held])
 
@@ -77,7 +87,14 @@ def test_a_network_too_large_is_refused_before_it_is_built(data, tmp_path):
     with pytest.raises(EcglensError, match=r"t\.models\.m would need about [\d,.]+ GB of memory"):
         next(
             train_study(
-                {"x": images}, Rows(labels, patients, patients, (1.0, 1.0)), [FOLD, FOLD], params, "m", 0, "t", tmp_path
+                {"x": images},
+                Rows(SingleLabel(("a", "b")), labels, patients, patients, (1.0, 1.0)),
+                [FOLD, FOLD],
+                params,
+                "m",
+                0,
+                "t",
+                tmp_path,
             )
         )
 
@@ -125,7 +142,7 @@ def test_an_ensemble_is_of_the_folds_and_never_sees_the_test_rows(data, tmp_path
     folds += [Fit("final", 0, pool, np.empty(0, int))]
 
     def saved(name):
-        rows = Rows(labels, patients, patients, (1.0, 1.0))
+        rows = Rows(SingleLabel(("a", "b")), labels, patients, patients, (1.0, 1.0))
         return list(train_study({"x": images}, rows, folds, params, "m", 0, "t", tmp_path / name))[-1][2]
 
     before = saved("a")
@@ -155,7 +172,7 @@ def test_a_long_stream_is_predicted_as_if_whole():
     network = contextual({"vectors": (4,)}, 3).eval()
     with torch.no_grad():
         whole = network(take(arrays, rows[None], torch.device("cpu")))[0].softmax(1)
-    np.testing.assert_allclose(predict(network, arrays, rows, 0 * rows), whole, atol=1e-6)
+    np.testing.assert_allclose(predict(network, arrays, rows, 0 * rows, SingleLabel(("a", "b"))), whole, atol=1e-6)
 
 
 def test_only_the_headline_gets_a_final_fit_and_other_models_keep_to_their_protocols():

@@ -58,38 +58,31 @@ def balance_groups(counts: np.ndarray, shares: np.ndarray, seed: int) -> np.ndar
     return folds
 
 
-def _multi_label_counts(labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Count each group's rows in each class. Having no class counts as a class, and a last column counts all rows."""
-    distinct_labels, label_of_row = np.unique(labels, return_inverse=True)
-    membership = pd.Series(distinct_labels).str.get_dummies(SEPARATOR).to_numpy()
-    membership = np.column_stack([membership, np.ones(len(membership))])
-    counts = np.zeros((groups.max() + 1, membership.shape[1]))
-    np.add.at(counts, groups, membership[label_of_row])
-    return counts
-
-
-def assign_to_folds(
-    table: pd.DataFrame, shares: np.ndarray, by_patient: bool, seed: int, *, multi_label: bool = False
-) -> np.ndarray:
-    """Return the fold of each row, counted from 0. Fold `k` gets about `shares[k]` of every class.
-
-    `table` has the columns `label` and `patient`. With `by_patient`, all rows of a patient share a fold.
-    With `multi_label`, labels such as `MI;HYP` are balanced class by class, and not by their combinations.
-    """
-    labels = table["label"].to_numpy(str)
-    if multi_label:
-        groups = np.arange(len(table))
-        if by_patient:
-            groups = np.unique(table["patient"].to_numpy(str), return_inverse=True)[1]
-        return np.asarray(balance_groups(_multi_label_counts(labels, groups), shares, seed)[groups])
-    if by_patient:
-        patients = table["patient"].to_numpy(str)
+def stratified_folds(labels: np.ndarray, shares: np.ndarray, seed: int, patients: np.ndarray | None) -> np.ndarray:
+    """Return the fold of each row, so that fold `k` gets about `shares[k]` of the rows of every label."""
+    if patients is not None:
         counts = pd.crosstab(patients, labels)
         folds = balance_groups(counts.to_numpy(), shares, seed)
         return np.asarray(folds[counts.index.get_indexer(pd.Index(patients))])
     if np.ptp(shares) > 0:
         return _stratified_holdout(labels, shares[0], seed)
     return _stratified_k_fold(labels, len(shares), seed)
+
+
+def folds_stratified_by_each_class(
+    labels: np.ndarray, shares: np.ndarray, seed: int, patients: np.ndarray | None
+) -> np.ndarray:
+    """Return the fold of each row, balancing labels such as `MI;HYP` class by class, and not by their combinations.
+
+    Having no class counts as a class, and so does being a row at all, which balances the sizes of the folds.
+    """
+    groups = np.arange(len(labels)) if patients is None else np.unique(patients, return_inverse=True)[1]
+    distinct_labels, label_of_row = np.unique(labels, return_inverse=True)
+    membership = pd.Series(distinct_labels).str.get_dummies(SEPARATOR).to_numpy()
+    membership = np.column_stack([membership, np.ones(len(membership))])
+    counts = np.zeros((groups.max() + 1, membership.shape[1]))
+    np.add.at(counts, groups, membership[label_of_row])
+    return np.asarray(balance_groups(counts, shares, seed)[groups])
 
 
 def folds_by_name(patients: Iterable[str], n_folds: int) -> np.ndarray:
