@@ -1,13 +1,11 @@
 """Each multi-view study must be scored on exactly the rows and folds of the study that it is compared with."""
 
-import importlib
-from contextlib import chdir
-
 import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
 import ecglens
+from tests.stages.running import run_studies
 from tests.support import ROOT, load_yaml
 
 PARAMS = load_yaml(ROOT / "params.yaml")
@@ -42,11 +40,7 @@ def test_the_stages_give_both_studies_the_same_rows_and_folds(raw, tmp_path, stu
     YAML().dump(params, tmp_path / "params.yaml")
     (tmp_path / "data").mkdir()
     (tmp_path / "data/raw").symlink_to(raw)
-    with chdir(tmp_path):
-        importlib.import_module("stages.index").main()
-        for name in names:
-            for stage in ("segment", "split"):
-                importlib.import_module(f"stages.{stage}").main(name)
+    run_studies(tmp_path, names, ["segment", "split"])
     base, multiview = (ecglens.load_study(name, tmp_path).segments for name in names)
     assert len(base) >= 20 and set(base["fold_random"]) == set(base["fold_patient"]) == {0, 1}
     pd.testing.assert_frame_equal(base, multiview)

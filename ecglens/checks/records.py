@@ -8,6 +8,7 @@ from ecglens.checks.conditions import unknown_symbols, unmatched_conditions
 from ecglens.checks.parameters import CheckResult, Parameters
 from ecglens.checks.pretraining import leaks_among_records
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import RAW_FOLDER
 from ecglens.core.params import Fault
 from ecglens.datasets.listing import RecordEntry, databases_of, list_database, named_by, select_entries
 
@@ -30,7 +31,7 @@ def _study_records(params: Parameters, study: str, tables: Mapping[str, pd.DataF
     selectors, exclude = params.strings("segment", study, "records"), params.strings("segment", study, "exclude")
     table = named_by(list(tables.values()), [*selectors, *exclude])
     try:
-        return select_entries(table, params.project / "data" / "raw", selectors, exclude) if selectors else None
+        return select_entries(table, params.project / RAW_FOLDER, selectors, exclude) if selectors else None
     except EcglensError:
         return None
 

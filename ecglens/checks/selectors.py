@@ -9,6 +9,7 @@ from typing import Any
 from ecglens.checks.parameters import CheckResult, Parameters, as_mapping, as_strings
 from ecglens.checks.pretraining import leaks_in_parameters
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import RAW_FOLDER
 from ecglens.core.params import Fault, did_you_mean, parse_yaml, validate
 from ecglens.datasets.catalogue import CATALOGUE, PTB_XL, SIMULATED, describe_database, published_name, selects
 from ecglens.datasets.fetch import FetchParams, FetchParamsError, annotated_records, require_records
@@ -56,7 +57,7 @@ class KnownRecords:
     def __init__(self, params: Parameters, *, is_fetched: bool):
         self._params = params
         self._is_fetched = is_fetched
-        self._raw = params.project / "data" / "raw"
+        self._raw = params.project / RAW_FOLDER
         self._names: dict[str, list[str] | None] = {}
 
     @cached_property

@@ -16,6 +16,8 @@ from safetensors import SafetensorError
 from ecglens.core.errors import EcglensError
 
 Arrays = dict[str, np.ndarray]
+RAW_FOLDER = "data/raw"  # of a project, with a folder for each database
+RECORD_COLUMNS = ["database", "record"]  # Together, these name a record in any table.
 
 # These are always read as text, so that record 100 stays a name and a class called "NA" is not a missing value.
 _TEXT_COLUMNS = (

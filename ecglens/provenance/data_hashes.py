@@ -14,10 +14,9 @@ from typing import Any
 
 from pathspec import GitIgnoreSpec
 
-from ecglens.core.files import staged, write_json
+from ecglens.core.files import RAW_FOLDER, staged, write_json
 from ecglens.core.params import parse_yaml
 
-RAW_FOLDER = "data/raw"
 LISTS_FOLDER = "data/lists"
 INDEXED_FILE = "data/indexed.json"
 _MEMO = ".dvc/tmp/ecglens-hashes.json"  # Neither git nor DVC tracks this folder.

@@ -11,12 +11,12 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ecglens.core.files import RAW_FOLDER
 from ecglens.provenance import has_own_copy
 from ecglens.provenance.code_files import CODE_FOLDER, OWN_CODE, CodeFiles
 from ecglens.provenance.data_hashes import (
     INDEXED_FILE,
     LISTS_FOLDER,
-    RAW_FOLDER,
     added_md5,
     database_md5,
     input_md5,

@@ -27,6 +27,7 @@ from ecglens.images.params import EncodeParams
 from ecglens.models.inference.study_model import StudyModel
 from ecglens.models.networks.loop import weights_of
 from stages import common
+from tests.stages.running import run_studies
 
 OWN_CODE = """
 import numpy as np
@@ -121,10 +122,7 @@ def trained(raw, tmp_path_factory):
     (folder / "data/raw/simulated/covariates.csv").write_text("\n".join(["record,age", *ages]))
     with chdir(folder), pytest.MonkeyPatch.context() as patch:
         patch.setattr(ecg_network, "SHIPPED_PIN", ship_small_network(folder / "shipped"))
-        importlib.import_module("stages.index").main()
-        for study in ("own", "beats"):
-            for stage in ("segment", "split", "encode", "embed", "select", "classify"):
-                importlib.import_module(f"stages.{stage}").main(study)
+        run_studies(folder, ["own", "beats"])
     return folder
 
 

@@ -1,8 +1,6 @@
 """`ecglens.load_model` and `ecglens.load_study`, on two small multi-view studies of simulated patients."""
 
-import importlib
 import shutil
-from contextlib import chdir
 
 import numpy as np
 import pytest
@@ -14,6 +12,7 @@ from ecglens.core.saved import read_saved_model
 from ecglens.datasets.database import read_record
 from ecglens.datasets.listing import find_records
 from ecglens.models.inference.study_model import StudyModel
+from tests.stages.running import run_studies
 from tests.support import ROOT
 
 PARAMS = """
@@ -61,11 +60,7 @@ def project(raw, tmp_path_factory):
     folder = tmp_path_factory.mktemp("project")
     shutil.copytree(raw, folder / "data/raw")
     YAML().dump(YAML(typ="safe").load(PARAMS), folder / "params.yaml")
-    with chdir(folder):
-        importlib.import_module("stages.index").main()
-        for study in ("windows", "beats"):
-            for stage in ("segment", "split", "encode", "embed", "select", "classify"):
-                importlib.import_module(f"stages.{stage}").main(study)
+    run_studies(folder, ["windows", "beats"])
     return folder
 
 

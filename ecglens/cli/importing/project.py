@@ -19,12 +19,11 @@ from ecglens.cli.project.git_dvc import dvc_environment
 from ecglens.cli.project.studies import built_in_studies, entries, studies_in
 from ecglens.cli.project.yaml_editor import YamlEditor, edit_params
 from ecglens.core.errors import EcglensError
-from ecglens.core.files import staged
+from ecglens.core.files import RAW_FOLDER, staged
 from ecglens.datasets.catalogue import CATALOGUE
 from ecglens.datasets.cohort import IMPORT_FILE
 from ecglens.provenance.data_hashes import added_md5, path_md5
 
-RAW_FOLDER = Path("data", "raw")
 SCRATCH_FOLDER = Path(".dvc", "tmp")  # Neither git nor DVC tracks it.
 # The pipeline keeps other outputs under these names, in metrics/, models/ or plots/.
 _RESERVED_NAMES = ("detector", "audit", "ec57", "spread", "size")
@@ -57,7 +56,7 @@ def _is_imported(folder: Path) -> bool:
 
 def check_can_import(project: Path, name: str, source: Path | None = None, *, is_update: bool) -> None:
     """Refuse a name that is taken, or for an update one that no import has added, before any work is done."""
-    raw, steps = RAW_FOLDER / name, []
+    raw, steps = Path(RAW_FOLDER, name), []
     if source is not None and source.resolve().is_relative_to((project / raw).resolve()):
         raise EcglensError(f"--name {name!r} would write to {raw.as_posix()}, which holds the source. Choose another")
     if is_update:
@@ -219,7 +218,7 @@ def add_to_project(
             if is_update:
                 target.rename(_aside(target, "old"))
             _aside(target, "new").rename(target)
-            _dvc_add(project, RAW_FOLDER / name)
+            _dvc_add(project, Path(RAW_FOLDER, name))
             if settings:
                 with edit_params(project) as params:
                     for keys, value in settings.items():

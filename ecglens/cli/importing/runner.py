@@ -8,7 +8,6 @@ from typing import Any
 from ecglens.cli.importing import update, validation
 from ecglens.cli.importing.classes import ClassChoice, choose_classes, classes_of_study
 from ecglens.cli.importing.project import (
-    RAW_FOLDER,
     SCRATCH_FOLDER,
     add_to_project,
     check_can_import,
@@ -21,6 +20,7 @@ from ecglens.cli.importing.summary import format_summary
 from ecglens.cli.project.studies import entries
 from ecglens.cli.project.yaml_editor import YamlEditor
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import RAW_FOLDER
 from ecglens.features.entropy import ECG_NETWORK
 from ecglens.importing.dataset import CohortPlan, ImportedDataset
 from ecglens.importing.label_names import class_name

@@ -9,10 +9,10 @@ from ecglens.cli.project.git_dvc import dvc
 from ecglens.cli.project.studies import entries
 from ecglens.cli.project.yaml_editor import YamlEditor
 from ecglens.core.errors import EcglensError
-from ecglens.core.files import staged
+from ecglens.core.files import RAW_FOLDER, staged
 
 _OUTPUT_FOLDERS = ("data", "models", "metrics", "plots")  # Not ecglens/weights, which `ecglens analyze` needs.
-_FOLDERS_THAT_STAGES_READ = ("data/raw", "metrics", "plots")
+_FOLDERS_THAT_STAGES_READ = (RAW_FOLDER, "metrics", "plots")
 
 
 def keep_input_folders(project: Path) -> None:
@@ -26,7 +26,7 @@ def keep_input_folders(project: Path) -> None:
 
 def untouched_downloads(project: Path, databases: Collection[str]) -> list[str]:
     """Return the databases whose folders hold exactly what `fetch` wrote, and so nothing of the user's."""
-    present = [name for name in databases if (project / "data" / "raw" / name).is_dir()]
+    present = [name for name in databases if (project / RAW_FOLDER / name).is_dir()]
     if not present:
         return []
     try:

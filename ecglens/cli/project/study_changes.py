@@ -12,6 +12,7 @@ from ecglens.cli.project.studies import VALIDATE_SECTION, copy_studies, drop_stu
 from ecglens.cli.project.template import TEMPLATE, keep_built_in_files, read_built_in
 from ecglens.cli.project.yaml_editor import YamlEditor, edit_params
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import RAW_FOLDER
 
 DEMO_PRESET = "demo"
 _SIMULATED = "simulated"
@@ -54,7 +55,7 @@ def add_studies(project: Path, names: Sequence[str]) -> list[str]:
             merge_preset(source, find_preset(project, DEMO_PRESET), copy.deepcopy(source.data))
         copy_studies(params, source, new)
         for database in entries(params.data, "fetch").keys() - entries(before, "fetch").keys():
-            if (project / "data" / "raw" / f"{database}.dvc").is_file():  # The user has added a copy of their own.
+            if (project / RAW_FOLDER / f"{database}.dvc").is_file():  # The user has added a copy of their own.
                 params.remove(("fetch", database))
     update_pipeline(project, before, params.data)
     messages = [f"The project already has {name}, which was left as it is." for name in names if name in held]
@@ -95,7 +96,7 @@ def remove_studies(project: Path, names: Sequence[str]) -> list[str]:
             return True
         return stage in removed_stages or (key in names and stage in study_stages)
 
-    outputs = [path for path in leftovers.prune_lock(project, is_removed) if not path.startswith("data/raw")]
+    outputs = [path for path in leftovers.prune_lock(project, is_removed) if not path.startswith(RAW_FOLDER)]
     outputs += [path for name in names for path in (f"metrics/{name}", f"metrics/{name}.json", f"plots/{name}")]
     leftovers.delete_outputs(project, [*outputs, *(f"data/raw/{name}" for name in deletable)])
     detector = ["detector"] if "detect" in removed_stages else []
@@ -103,5 +104,5 @@ def remove_studies(project: Path, names: Sequence[str]) -> list[str]:
 
     messages = [f"Removed {', '.join(names)}, with the lock entries, metrics and plots."]
     messages += [f"Also removed {change}." for change in _changes_in_sections(params.data, before)]
-    kept = [name for name in dict.fromkeys([*unused, *names]) if (project / "data" / "raw" / name).is_dir()]
+    kept = [name for name in dict.fromkeys([*unused, *names]) if (project / RAW_FOLDER / name).is_dir()]
     return messages + [f"Kept data/raw/{name}, since it may hold files of your own." for name in kept]

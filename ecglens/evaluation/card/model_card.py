@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglens.core.files import read_json
+from ecglens.core.files import RECORD_COLUMNS, read_json
 from ecglens.core.targets import targets_of
 from ecglens.evaluation.pages.formatting import MISSING, PROTOCOLS, join_words, score_cells
 from ecglens.evaluation.pages.render import render
@@ -18,20 +18,19 @@ from ecglens.evaluation.scores.probabilities import kind_of_score
 from ecglens.evaluation.scores.units import Unit, average_by_unit
 
 MODEL_CARD = "MODEL_CARD.md"
-_RECORD_KEYS = ["database", "record"]
 
 
 def _sizes(rows: pd.DataFrame) -> dict[str, str]:
     counts = {
         "patients": rows["patient"].nunique(),
-        "records": rows.groupby(_RECORD_KEYS).ngroups,
+        "records": rows.groupby(RECORD_COLUMNS).ngroups,
         "segments": len(rows),
     }
     return {name: f"{count:,}" for name, count in counts.items()}
 
 
 def _training_classes(training_rows: pd.DataFrame, card: Mapping[str, Any]) -> pd.DataFrame:
-    scheme, rows = LabelScheme(targets_of(card)), training_rows[[*_RECORD_KEYS, "patient"]]
+    scheme, rows = LabelScheme(targets_of(card)), training_rows[[*RECORD_COLUMNS, "patient"]]
     membership = scheme.membership(training_rows["label"])
     table = pd.DataFrame(
         {"class": name, **_sizes(rows[is_of_class])}

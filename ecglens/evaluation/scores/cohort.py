@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecglens.core.files import RECORD_COLUMNS
 from ecglens.core.labels import NO_LABELS
 from ecglens.evaluation.scores.covariates import covariates_of, describe_covariate, is_continuous
 from ecglens.evaluation.scores.metrics import LabelScheme
@@ -15,7 +16,6 @@ from ecglens.segments.splits.fits import ALWAYS_TRAIN, UNUSED
 
 ALL_CLASSES = "(all)"
 COVARIATE_PREFIX = "covariate_"
-_RECORD_KEYS = ["database", "record"]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def cohort_table(segments: pd.DataFrame, covariates: pd.DataFrame | None, scheme
     segments = segments.reset_index(drop=True)
     values = covariates_of(segments, covariates)
     is_quantity = {name: is_continuous(values[name]) for name in values}
-    record_numbers = segments.groupby(_RECORD_KEYS).ngroup()
+    record_numbers = segments.groupby(RECORD_COLUMNS).ngroup()
     membership = scheme.membership(segments["label"])
     classes = [(ALL_CLASSES, np.ones(len(segments), bool)), *zip(scheme.classes, membership.T, strict=True)]
     classes.append((NO_LABELS, ~membership.any(axis=1)))
@@ -85,13 +85,13 @@ def exclusion_flow(cohort: Cohort) -> pd.DataFrame:
             steps.append({"step": "left out", "reason": "not among the study's records", "records": n_unread})
 
     def totals(step: str, rows: pd.DataFrame) -> dict[str, Any]:
-        return {"step": step, "records": rows.groupby(_RECORD_KEYS).ngroups, "segments": rows["segments"].sum()}
+        return {"step": step, "records": rows.groupby(RECORD_COLUMNS).ngroups, "segments": rows["segments"].sum()}
 
     is_context = (counts["outcome"] == "kept") & (counts["label"] == UNLABELLED)
     counts = counts.assign(outcome=counts["outcome"].mask(is_context, "no class, and read only as context"))
-    counts = counts.groupby([*_RECORD_KEYS, "outcome"], as_index=False)[["segments"]].sum()
+    counts = counts.groupby([*RECORD_COLUMNS, "outcome"], as_index=False)[["segments"]].sum()
     counts = counts.assign(is_kept=counts["outcome"] == "kept").sort_values(["is_kept", "segments"], kind="stable")
-    n_records = counts.drop_duplicates(_RECORD_KEYS, keep="last")["outcome"].value_counts()
+    n_records = counts.drop_duplicates(RECORD_COLUMNS, keep="last")["outcome"].value_counts()
     steps.append(totals("read", counts))
     for reason, n_segments in counts[~counts["is_kept"]].groupby("outcome")["segments"].sum().items():
         steps.append(

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from ecglens.core.files import RECORD_COLUMNS
+
 MISSING_GROUP = "(missing)"
 OTHER_GROUP = "(all others)"
-_RECORD_KEYS = ["database", "record"]
 _MOST_CODES = 6  # A numeric covariate with no more distinct values is a code, such as 0 and 1 for sex.
 _MOST_CATEGORIES = 12  # Rarer categories are pooled, so that a column of free text cannot make thousands of groups.
 
@@ -15,8 +16,8 @@ def covariates_of(rows: pd.DataFrame, covariates: pd.DataFrame | None) -> pd.Dat
     """Return the covariates of each row's record, with the index of `rows`."""
     if covariates is None:
         return pd.DataFrame(index=rows.index)
-    by_record = covariates.drop_duplicates(_RECORD_KEYS).set_index(_RECORD_KEYS)
-    return by_record.reindex(pd.MultiIndex.from_frame(rows[_RECORD_KEYS])).set_axis(rows.index)
+    by_record = covariates.drop_duplicates(RECORD_COLUMNS).set_index(RECORD_COLUMNS)
+    return by_record.reindex(pd.MultiIndex.from_frame(rows[RECORD_COLUMNS])).set_axis(rows.index)
 
 
 def is_continuous(values: pd.Series) -> bool:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.files import RECORD_COLUMNS
 from ecglens.core.params import not_one_of
-
-_RECORD = ["database", "record"]
 
 Categories = Mapping[str, list[str] | None]  # by covariate: its categories, or None if it holds numbers
 
@@ -20,12 +19,12 @@ def _as_text(values: pd.Series) -> pd.Series:
 
 def covariates_of_rows(segments: pd.DataFrame, by_record: pd.DataFrame, names: Sequence[str], key: str) -> pd.DataFrame:
     """Return the named covariates of each segment's record. `key` is the parameter that names them."""
-    available = by_record.columns.drop(_RECORD)
+    available = by_record.columns.drop(RECORD_COLUMNS)
     for name in names:
         if name not in available:
             known = not_one_of(name, available) if len(available) else "the study's records have no covariates"
             raise EcglensError(f"{key}: {known}. `ecglens import --covariate TITLE` keeps a column of the labels table")
-    return segments[_RECORD].merge(by_record, how="left", on=_RECORD)[list(dict.fromkeys(names))]
+    return segments[RECORD_COLUMNS].merge(by_record, how="left", on=RECORD_COLUMNS)[list(dict.fromkeys(names))]
 
 
 def categories_of(training_rows: pd.DataFrame) -> Categories:

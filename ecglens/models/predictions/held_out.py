@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ecglens.core.files import RECORD_COLUMNS
 from ecglens.core.targets import Targets
 
-UNIT_COLUMNS = {"record": ["database", "record"], "patient": ["patient"]}
+UNIT_COLUMNS = {"record": RECORD_COLUMNS, "patient": ["patient"]}
 
 
 class Outputs(NamedTuple):

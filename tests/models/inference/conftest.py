@@ -1,9 +1,9 @@
-import importlib
 import shutil
-from contextlib import chdir
 
 import pytest
 from ruamel.yaml import YAML
+
+from tests.stages.running import run_studies
 
 PARAMS = """
 seed: 0
@@ -34,8 +34,5 @@ def clinic(raw, tmp_path_factory):
     folder = tmp_path_factory.mktemp("clinic")
     shutil.copytree(raw, folder / "data/raw")
     YAML().dump(YAML(typ="safe").load(PARAMS), folder / "params.yaml")
-    with chdir(folder):
-        importlib.import_module("stages.index").main()
-        for stage in ("segment", "split", "encode", "embed", "select", "classify"):
-            importlib.import_module(f"stages.{stage}").main("clinic")
+    run_studies(folder, ["clinic"])
     return folder
