@@ -12,10 +12,10 @@ from ecglens.segments.descriptors.surroundings import SURROUNDINGS_S
 from ecglens.segments.params import CutParams
 from ecglens.signals.denoising import preprocess
 from ecglens.signals.resampling import rate_ratio
+from ecglens.signals.units import MEDIAN_AMPLITUDE_MV, detect_scaling
 
 _STAND_IN_LEAD = "II"  # for an unknown lead. Most monitors record something like it.
 _USUAL_AMPLITUDE_MV = 1.2  # from the lowest to the highest sample of a typical lead
-_PLAUSIBLE_AMPLITUDE_MV = (0.1, 4)  # of a data set's median segment. A z-scored ECG spans more.
 _ROWS_TO_JUDGE_UNIT = 256
 
 
@@ -60,7 +60,8 @@ def with_input_decided(
         sample = signals[:: max(1, len(signals) // _ROWS_TO_JUDGE_UNIT)]
         amplitude = np.median(_amplitudes(_resampled(sample, source, cut)))
         is_scaled = source == "signals" and (cut.scale != "none" or cut.context)
-        in_millivolts = not is_scaled and bool(_PLAUSIBLE_AMPLITUDE_MV[0] <= amplitude <= _PLAUSIBLE_AMPLITUDE_MV[1])
+        is_scaled = is_scaled or detect_scaling(sample) is not None  # as pre-cut segments often come
+        in_millivolts = not is_scaled and bool(MEDIAN_AMPLITUDE_MV[0] <= amplitude <= MEDIAN_AMPLITUDE_MV[1])
     return backbone.model_copy(update={"source": source, "read_as": read_as, "in_millivolts": in_millivolts})
 
 

@@ -45,6 +45,7 @@ class StoredSignal:
     has_gaps: bool
     sha256: str
     flat_leads: tuple[str, ...] = ()
+    scaling: str | None = None  # how the values show that they were scaled, such as "z-scored", if they have no unit
 
     @property
     def is_flat(self) -> bool:
@@ -184,6 +185,11 @@ class ImportedDataset:
     def unit(self) -> Unit:
         """Return what the cohort is counted in."""
         return "segment" if self.kind == "segments" else "record"
+
+    @property
+    def scaling(self) -> str | None:
+        """Return how most of the records were scaled before the import, or None if most were not."""
+        return Counter(record.signal.scaling for record in self.records).most_common(1)[0][0]
 
     def size_of(self, record: ImportedRecord) -> int:
         """Return how many of the cohort's units a record holds."""

@@ -31,6 +31,7 @@ from ecglens.io.lead_selection import MIN_RATE_HZ, standard_names
 from ecglens.io.leads import RATE_TOLERANCE, array_lead
 from ecglens.signals.resampling import fill_gaps, rate_ratio, resample
 from ecglens.signals.spans import runs_of
+from ecglens.signals.units import detect_scaling
 
 SEGMENTS_FILE = "segments.csv"
 _MAX_STUDY_RATE_HZ = 2000
@@ -176,12 +177,12 @@ def import_segments(source: Path, folder: Path, options: ImportOptions, plan: Co
         (key, rows[at : at + per_record]) for key, rows in groups.items() for at in range(0, len(rows), per_record)
     ]
     lead_names = standard_names([""] * len(segments.lead_names) if plan.numbers_leads else segments.lead_names)
-    places = []
+    scaling, places = detect_scaling(segments.signals), []
     for number, (key, rows) in enumerate(tqdm(blocks, "Importing", unit="record", mininterval=1), 1):
         (pseudonym, fold, labels, covariates), name = key, f"block{number:06}"
         signals = _prepare(segments.signals[rows], rate_hz, study_rate_hz)
         leads = [array_lead("", signals[:, lead].ravel(), study_rate_hz) for lead in range(len(lead_names))]
-        signal = write_record(folder / name, leads, lead_names)
+        signal = replace(write_record(folder / name, leads, lead_names), scaling=scaling)
         dataset.records.append(
             ImportedRecord(name, signal, pseudonym or f"P{number:05}", fold, labels, dict(covariates))
         )

@@ -15,6 +15,7 @@ from ecglens.io.leads import Lead
 from ecglens.io.wfdb.header import write_header
 from ecglens.signals.resampling import fill_gaps
 from ecglens.signals.spans import runs_of
+from ecglens.signals.units import detect_scaling
 
 _CHUNK_VALUES = 2**22  # bounds the memory that a long recording needs
 MAX_BRIDGED_GAP_S = 0.1
@@ -84,6 +85,7 @@ def write_record(path: Path, leads: Sequence[Lead], names: Sequence[str]) -> Sto
         has_gaps=has_gaps,
         sha256=digest.hexdigest(),
         flat_leads=tuple(names[index] for index in kept if highest[index] == lowest[index]),
+        scaling=detect_scaling(cached[0].T[None]) if cached and not has_known_unit else None,
     )
     scale = f"{np.format_float_positional(gain, trim='-')}/{'mV' if has_known_unit else 'NU'}"
     lines = [f"{path.name} {len(kept)} {np.format_float_positional(signal.rate_hz, trim='-')} {signal.n_samples}"]

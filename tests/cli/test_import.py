@@ -11,6 +11,7 @@ from ecglens.datasets.simulate import simulate_patient, write_record
 from ecglens.segments.extraction import cut_study
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import plan_segments
+from ecglens.signals.scaling import SCALERS
 from tests.support import cli, digests, load_yaml, run
 
 
@@ -134,6 +135,27 @@ def test_segments_are_cut_back_exactly_and_scored_intra_patient(project, n_rows,
     assert study["split"]["protocols"] == ["random"]
     assert study["classify"]["classifiers"] == [classifier]
     assert "intra-patient" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("scaler", "said"), [("none", "fit mV"), ("minmax", "were scaled from 0 to 1"), ("zscore", "were z-scored")]
+)
+def test_scaled_segments_are_not_taken_for_millivolts(project, scaler, said):
+    rng = np.random.default_rng(0)
+    waves = np.sin(np.linspace(0, 20, 100) + rng.random((60, 1))) * rng.uniform(0.3, 0.8, (60, 1))
+    np.savez("../beats.npz", X=SCALERS[scaler](waves), y=np.arange(60) % 2)
+    result = cli("import", "../beats.npz", "--name", "mine", "--segments", "--rate", 125)
+    assert said in result.stdout
+    network = load_yaml(project / "params.yaml")["embed"]["mine"]["backbones"]["ecg"]
+    assert network["in_millivolts"] == (scaler == "none")
+
+
+def test_scaled_recordings_are_not_taken_for_millivolts(project):
+    for number in range(4):
+        signal = simulate_patient("nsr", 10, 0, number).signals.T
+        np.savez(f"../ecgs/r{number}.npz", ecg=SCALERS["minmax"](signal)[0], fs=250)
+    assert "The records were scaled from 0 to 1" in import_four_records(project).stdout
+    assert not load_yaml(project / "params.yaml")["embed"]["mine"]["backbones"]["ecg"]["in_millivolts"]
 
 
 def import_four_records(project, labels="ABAB"):

@@ -13,6 +13,7 @@ from ecglens.features.ecg_network import LEADS, EcgNetwork
 from ecglens.features.params import EcgBackboneParams, EmbedParams
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.params import CutParams
+from ecglens.signals.scaling import minmax
 
 with repeatable():
     NETWORK = EcgNetwork(12, 5, [4, 6, 6, 8, 8]).eval()
@@ -62,9 +63,14 @@ def test_signals_in_another_unit_are_recognised_and_scaled(gain):
     np.testing.assert_allclose(np.ptp(found[0, :3], axis=1), [0.8, 1.6, 0], atol=0.03)
 
 
+def test_segments_that_were_scaled_from_0_to_1_are_not_in_millivolts():
+    signals = minmax(waves(100, 4)[0])[None]
+    assert not decided({"signals": signals}, CutParams(rate=100, length=400)).in_millivolts
+
+
 def test_millivolts_keep_their_amplitude():
-    (small,), (large,) = inputs_of(waves(100, 4) / 2, 100), inputs_of(waves(100, 4) * 2, 100)
-    np.testing.assert_allclose(large, 4 * small, atol=1e-6)
+    (small,), (large,) = inputs_of(waves(100, 4) / 2, 100), inputs_of(waves(100, 4) * 1.5, 100)
+    np.testing.assert_allclose(large, 3 * small, atol=1e-6)
 
 
 def test_a_flat_segment_without_a_unit_stays_flat():

@@ -16,6 +16,7 @@ from ecglens.importing.review import ECG_AMPLITUDE_MV
 from ecglens.io.lead_selection import STANDARD_LEADS
 from ecglens.models.default_recipe import NEIGHBOUR_DESCRIPTORS, default_sections
 from ecglens.models.networks.seen_records import is_seen, is_seen_signal
+from ecglens.signals.units import MEDIAN_AMPLITUDE_MV
 
 _N_FOLDS = 5
 _FEWEST_VALIDATION_FOLDS = 3
@@ -24,7 +25,6 @@ _PTB_XL_RECORD_S = 10
 _MAX_COMPARED_SEGMENTS = 50  # of each record, when looking for PTB-XL among pre-cut segments
 _MAX_CHANNELS = 12
 _PREFERRED_LEADS = ("II", "MLII", *STANDARD_LEADS)  # Lead II shows the P wave and the QRS complex best.
-_MEDIAN_AMPLITUDE_MV = (0.1, 4)  # The median record of a data set in mV. A standardised ECG spans more.
 _MAX_SEGMENTS = 15_000  # of recordings, beyond which more segments of the same patients cost time and add little
 _MIN_SEGMENTS_PER_RECORD = 3  # that sampling leaves room for, where the labels belong to records
 # Labels that usually mean "nothing found". Of two classes, the other one is the positive class.
@@ -69,7 +69,7 @@ def _is_in_millivolts(dataset: ImportedDataset) -> bool:
     low_mv, high_mv = ECG_AMPLITUDE_MV
     signals = [record.signal for record in dataset.records if record.signal.amplitude > 0]
     median = np.median([signal.amplitude for signal in signals]) if signals else 0
-    if not _MEDIAN_AMPLITUDE_MV[0] <= median <= _MEDIAN_AMPLITUDE_MV[1]:
+    if dataset.scaling or not MEDIAN_AMPLITUDE_MV[0] <= median <= MEDIAN_AMPLITUDE_MV[1]:
         return False
     return all(signal.has_known_unit or low_mv <= signal.amplitude <= high_mv for signal in signals)
 
@@ -223,7 +223,7 @@ def design_study(name: str, dataset: ImportedDataset, choice: ClassChoice, folde
     segment = _segment_section(name, dataset, choice)
     split = _split_section(dataset, choice)
     in_millivolts = _is_in_millivolts(dataset)
-    if dataset.kind != "segments" and not all(record.signal.has_known_unit for record in dataset.records):
+    if not all(record.signal.has_known_unit for record in dataset.records):
         outcome = "fit mV, and are read as mV" if in_millivolts else "are not mV, so each image is scaled on its own"
         dataset.log.notes.append(f"Where no unit is stated, the amplitudes {outcome}.")
     model_sections, headline = default_sections(

@@ -38,6 +38,8 @@ def _overview(dataset: ImportedDataset) -> list[str]:
     facts["Leads"] = _with_counts(", ".join(signal.leads) for signal in signals)
     facts["Rates"] = _with_counts(f"{round(signal.rate_hz, 1):g} Hz" for signal in signals)
     facts["Units"] = _with_counts("mV" if signal.has_known_unit else "not stated" for signal in signals)
+    if dataset.scaling:
+        facts["Units"] += f". The {dataset.unit}s were {dataset.scaling}, so their amplitudes in mV are unknown"
     if dataset.covariates:
         facts["Covariates"] = ", ".join(f"{name} ({kind})" for name, kind in dataset.covariates.items())
     return [f"  {title:<10} {value}" for title, value in facts.items()]
