@@ -3,11 +3,23 @@ PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 BIN := .venv/bin
 
-.PHONY: demo repro test lint bench
+.PHONY: demo install-cpu repro test lint bench
+
+# `make install-cpu` leaves .venv/conda, and later installs must not replace its PyTorch with PyPI's.
+ifeq ($(wildcard .venv/conda),)
+INSTALL := $(BIN)/python -m pip install --requirement
+else
+INSTALL := sh install-cpu.sh
+endif
 
 # By default one study runs, as far as its metrics. STUDY=all runs every stage.
 demo: .venv/installed
 	$(BIN)/ecglens demo $(if $(STUDY),$(addprefix --study ,$(STUDY)),--study ventricular_multiview --no-report)
+
+install-cpu:
+	sh install-cpu.sh
+	$(BIN)/python -m pip install --editable .
+	touch .venv/installed
 
 repro: .venv/installed
 	$(BIN)/dvc repro
@@ -27,13 +39,15 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ecglens needs Python 3.11 or later. Name one with PYTHON=")'
+	@$(PYTHON) check_platform.py
 	$(PYTHON) -m venv .venv
 
 .venv/installed: requirements.txt pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --requirement requirements.txt --editable .
+	$(INSTALL) requirements.txt
+	$(BIN)/python -m pip install --editable .
 	touch $@
 
 .venv/installed-dev: requirements-dev.txt requirements.txt pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --requirement requirements-dev.txt --editable .
+	$(INSTALL) requirements-dev.txt
+	$(BIN)/python -m pip install --editable .
 	touch .venv/installed $@

@@ -1,19 +1,19 @@
 # What `ecglens study list` says about the built-in studies. No stage reads this file, so editing it reruns nothing.
 
-download_mb:  # What `fetch` takes of each database, measured on a mirror.
-  mitdb: 90
+download_mb:  # What `fetch` reads of each database, in millions of bytes, counted on a mirror.
+  mitdb: 94
   cudb: 7
-  vfdb: 34
-  svdb: 35
+  vfdb: 35
+  svdb: 36
   nsrdb: 11
   chfdb: 13
   stdb: 9
   nstdb: 6
-  ltafdb: 19
-  afdb: 3
-  challenge-2017: 99
-  ptb-xl: 62
-  ptb-xl-full: 540
+  ltafdb: 18
+  afdb: 2
+  challenge-2017: 78
+  ptb-xl: 60
+  ptb-xl-full: 548
 
 # `minutes` is the rough time on 2 cores, without the download. A Holter study's includes training the detector.
 # The whole demo leaves out the studies that have `in_demo: false`.

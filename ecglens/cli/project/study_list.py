@@ -35,6 +35,7 @@ def format_study_list(project: Path) -> str:
         sources = f"({', '.join(databases)})"
         lines.append(f"{line} {sources}" if len(line) + len(sources) < _WIDTH else f"{line}\n{sources:>{_WIDTH}}")
     lines.append("\nMinutes are rough, on 2 cores and without the download. Studies share the databases they download.")
+    lines.append("A study of images may also download a pretrained network.")
     if path.is_file():
         lines.append("* is in this project. Change that with `ecglens study add NAME` and `ecglens study remove NAME`.")
     else:

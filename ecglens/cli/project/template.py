@@ -23,7 +23,8 @@ def files_below(root: Path, folder: str) -> list[str]:
 
 def project_files() -> dict[str, bytes]:
     """Return the files that every project starts with, apart from its parameters, pipeline and pins."""
-    names = [*files_below(TEMPLATE, "stages"), *files_below(TEMPLATE, "networks"), "report.yaml", *SETTINGS_FILES]
+    code = [*files_below(TEMPLATE, "stages"), *files_below(TEMPLATE, "networks")]
+    names = [*code, "report.yaml", "install-cpu.sh", *SETTINGS_FILES]
     sources = {name: TEMPLATE / (name if (TEMPLATE / name).exists() else name.removeprefix(".")) for name in names}
     files = {name: source.read_bytes() for name, source in sources.items()}
     return files | {"presets/.gitignore": b"# This file keeps the folder in git. Your own presets go here.\n"}
