@@ -1,15 +1,16 @@
 """Keep the tables that the manual quotes equal to those of the results pages. Run it as `python -m docs.tables`.
 
-A page marks a quote as `<!-- results: CHAPTER / CAPTION -->`. CHAPTER is `Results` for docs/results.md, or the name of
-a page in docs/results/. CAPTION is the first words of the table's caption there. With `results-with-minutes:`,
-the table of the papers gains a column of run times from the full run in docs/benchmarks.md.
+A page marks a quote as `<!-- results: CHAPTER / CAPTION -->`. CHAPTER is `Results` for docs/results.md, the name of
+a page in docs/results/, or `models/NAME` for a model card. CAPTION is the first words of the table's caption there.
+With `results-with-minutes:`, the table of the papers gains a column of run times from the full run in
+docs/benchmarks.md. With `results-of-seed-0:`, a table of several seeds keeps the rows of the shipped model.
 """
 
 import re
 from pathlib import Path
 
 DOCS = Path(__file__).parent
-_MARKER = r"<!-- (results(?:-with-minutes)?: (\w+)(?: / (.+?))?) -->"
+_MARKER = r"<!-- (results(?:-with-minutes|-of-seed-0)?: ([\w/]+)(?: / (.+?))?) -->"
 _TABLE_ROW = r"(?:\|.*\n)"
 PAGES = tuple(
     path
@@ -26,8 +27,14 @@ def with_table(page: str, marker: str, table: str) -> str:
     return filled.rstrip("\n") + "\n"
 
 
+def _page_of(chapter: str) -> Path:
+    if chapter == "Results":
+        return DOCS / "results.md"
+    return DOCS / f"{chapter}.md" if "/" in chapter else DOCS / "results" / f"{chapter}.md"
+
+
 def _find_table(chapter: str, caption: str) -> str | None:
-    page = DOCS / "results.md" if chapter == "Results" else DOCS / "results" / f"{chapter}.md"
+    page = _page_of(chapter)
     if not page.is_file():
         return None
     pattern = rf"(?ms)^#+ {re.escape(caption)}(?!\w).*?(?-s:(^{_TABLE_ROW}+))"
@@ -48,6 +55,14 @@ def _with_minutes(table: str) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _of_seed_0(table: str) -> str:
+    """Keep the rows of seed 0, and drop the column `seed`."""
+    header, rule, *rows = (line.split("|") for line in table.splitlines())
+    column = header.index(" seed ")
+    kept = [header, rule, *(row for row in rows if row[column] == " 0 ")]
+    return "".join("|".join(cells[:column] + cells[column + 1 :]) + "\n" for cells in kept)
+
+
 def quoted(page: str) -> str:
     """Return the page with each quoted table as the results pages have it now."""
     for marker, chapter, caption in re.findall(f"(?m)^{_MARKER}", page):
@@ -55,6 +70,8 @@ def quoted(page: str) -> str:
             raise SystemExit(f"the results pages have no table for the marker {marker!r}")
         if marker.startswith("results-with-minutes"):
             table = _with_minutes(table)
+        elif marker.startswith("results-of-seed-0"):
+            table = _of_seed_0(table)
         page = with_table(page, marker, table)
     return page
 

@@ -6,6 +6,7 @@ import pytest
 
 from docs.tables import PAGES, quoted
 from ecglens.cli import main
+from ecglens.cli.project.study_list import format_study_list, read_study_facts
 from ecglens.datasets.fetch import FetchParams
 from ecglens.datasets.simulate import SimulateParams
 from ecglens.evaluation.report.document import StudyNotes
@@ -65,6 +66,12 @@ def test_no_text_runs_into_a_table():
         assert not re.search(r"(?m)^\|.*\n[^|\n]|^[^|\n].*\n\|", page.read_text()), page
 
 
+def anchors_of(page):
+    """Return the anchors that GitHub gives to a page's headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_every_link_leads_somewhere():
     links = [
         (page, *link)
@@ -75,4 +82,19 @@ def test_every_link_leads_somewhere():
     for page, name, heading in links:
         target = page.parent / name if name else page
         assert target.exists(), (page, name)
-        assert not heading or re.search(rf"(?im)^#+ {heading.replace('-', '.')}$", target.read_text()), (page, heading)
+        assert not heading or heading in anchors_of(target), (page, name, heading)
+
+
+def test_every_page_that_the_source_names_exists():
+    sources = [*ROOT.glob("ecglens/**/*.py"), *ROOT.glob("*.yaml"), *ROOT.glob("presets/*.yaml"), ROOT / "CITATION.cff"]
+    pages = {page for path in sources for page in re.findall(r"\bdocs/[\w/-]+\.md", path.read_text())}
+    assert pages and [page for page in pages if not (ROOT / page).is_file()] == []
+
+
+def test_the_download_sizes_are_those_that_study_list_prints(tmp_path):
+    listed = set(re.findall(r"(\d+) MB", format_study_list(tmp_path)))
+    table = (ROOT / "docs/install.md").read_text().partition("| studies | MB |")[2].partition("\n\n")[0]
+    sizes_mb = read_study_facts()["download_mb"]
+    assert listed | {str(sizes_mb["ptb-xl-full"]), str(sum(sizes_mb.values()))} == set(
+        re.findall(r" (\d+)[ ,;](?!\d)", table)
+    )
