@@ -9,16 +9,37 @@ from typing import NamedTuple
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.labels import SEPARATOR
-from ecglens.io.tables.cells import identifier_key, title_key
+from ecglens.io.tables.cells import (
+    FOLD_TITLES,
+    LABEL_TITLES,
+    PATIENT_TITLES,
+    RECORD_TITLES,
+    find_column,
+    find_columns,
+    identifier_key,
+)
 from ecglens.io.tables.reader import Sheet, Table, find_table, parse_sheets
 
+_Titles = dict[str, tuple[str, ...]]  # the patterns of the titles of each column
+
 _LABEL_SEPARATORS = (";", "|")
-# The accepted titles of each column, in lower case and without spaces or punctuation.
-_TITLES = {
-    "record": re.compile(r"(record|recording|file)s?(name|id)?"),
-    "patient": re.compile(r"(patient|subject|participant)s?(name|id|no|number)?"),
-    "label": re.compile(r"labels?|class|diagnosis|rhythm"),
-    "fold": re.compile(r"(strat|cv)?fold(id|no|number)?"),
+# The titles that have always been read, best first. They come before the wider set of `ecglens import`, so that a
+# stored table keeps its meaning. A patient's id wins over their name.
+_OWN_TITLES: _Titles = {
+    "record": ("records?", "(record|recording|file)s?(name|id)?"),
+    "patient": (
+        "patients?",
+        "(patient|subject|participant)s?(id|no|number)?",
+        "(patient|subject|participant)s?name",
+    ),
+    "label": ("labels?", "class|diagnosis|rhythm"),
+    "fold": ("fold", "(strat|cv)?fold(id|no|number)?"),
+}
+_IMPORT_TITLES: _Titles = {
+    "record": RECORD_TITLES,
+    "patient": PATIENT_TITLES,
+    "label": LABEL_TITLES,
+    "fold": FOLD_TITLES,
 }
 
 
@@ -44,18 +65,10 @@ class _RecordNames:
         return [name] if name in self._exact else self._by_key.get(identifier_key(name), [])
 
 
-def _find_columns(titles: list[str]) -> dict[str, int]:
-    """Return where each column is. Its own title wins over a synonym, and a patient's id wins over their name."""
-    keys, columns = [title_key(title) for title in titles], {}
-    for name, pattern in _TITLES.items():
-        ranked = [
-            (key not in (name, f"{name}s"), name == "patient" and key.endswith("name"), position)
-            for position, key in enumerate(keys)
-            if pattern.fullmatch(key)
-        ]
-        if ranked:
-            columns[name] = min(ranked)[-1]
-    return columns
+def _find_columns(titles: list[str], accepted: _Titles) -> dict[str, int]:
+    """Return the position of each column that a row of titles has."""
+    columns = {name: find_column(titles, patterns) for name, patterns in accepted.items()}
+    return {name: position for name, position in columns.items() if position is not None}
 
 
 def _headerless_table(sheets: list[Sheet], names: _RecordNames) -> Table | None:
@@ -67,7 +80,7 @@ def _headerless_table(sheets: list[Sheet], names: _RecordNames) -> Table | None:
     table = max(
         tables, key=lambda own: sum(len(row.cells) > 1 and bool(names.matches(row.cell(0))) for row in own.rows)
     )
-    if not table.rows or any(len(_find_columns(own.rows[0].cells)) > 1 for own in tables if own.rows):
+    if not table.rows or any(len(_find_columns(own.rows[0].cells, _OWN_TITLES)) > 1 for own in tables if own.rows):
         return None
     first_cells = [cell for cell in table.rows[0].cells if cell]
     has_titles = not any(re.search(r"\d", cell) for cell in first_cells) and len(first_cells) > 2
@@ -78,15 +91,26 @@ def _headerless_table(sheets: list[Sheet], names: _RecordNames) -> Table | None:
     return replace(table, rows=[row._replace(cells=row.cells[:2]) for row in table.rows])
 
 
-def _read_rows(data: bytes, column: str, records: Sequence[str], shown: str) -> Iterator[_Row]:
-    """Yield the rows that belong to one of `records`. A table may list further records, which are skipped."""
-    sheets, names = parse_sheets(data, shown, may_guess=True), _RecordNames(records)
-    table = find_table(sheets, lambda titles: {"record", column} <= _find_columns(titles).keys())
+def _find_header(sheets: list[Sheet], column: str, names: _RecordNames, shown: str) -> tuple[Table, dict[str, int]]:
+    """Return the table that gives a `column` for each record, and the positions of its columns."""
+    table = find_table(sheets, lambda titles: {"record", column} <= _find_columns(titles, _OWN_TITLES).keys())
     if table is None and column == "label":
         table = _headerless_table(sheets, names)
-    if table is None:
-        raise EcglensError(f"{shown} needs a header row with the columns `record` and `{column}`")
-    columns = _find_columns(table.titles)
+    if table is not None:
+        return table, _find_columns(table.titles, _OWN_TITLES)
+
+    def has_one_reading(titles: list[str]) -> bool:
+        return all(len(find_columns(titles, _IMPORT_TITLES[name])) == 1 for name in ("record", column))
+
+    if table := find_table(sheets, has_one_reading):
+        return table, _find_columns(table.titles, _IMPORT_TITLES)
+    raise EcglensError(f"{shown} needs a header row with the columns `record` and `{column}`")
+
+
+def _read_rows(data: bytes, column: str, records: Sequence[str], shown: str) -> Iterator[_Row]:
+    """Yield the rows that belong to one of `records`. A table may list further records, which are skipped."""
+    names = _RecordNames(records)
+    table, columns = _find_header(parse_sheets(data, shown, may_guess=True), column, names, shown)
     for row in table.rows:
         place, n_extra = f"{shown}, line {row.line}", row.width - len(table.titles)
         cells = [" ".join(cell.split()) for cell in row.cells] + [""] * len(table.titles)
@@ -170,7 +194,7 @@ def parse_folds(data: bytes, records: Sequence[str], shown: str) -> dict[str, in
     return folds
 
 
-def _find_table(folder: Path, name: str) -> Path | None:
+def _find_file(folder: Path, name: str) -> Path | None:
     """Find a file by its name in any letter case."""
     return min((path for path in folder.glob("*") if path.name.casefold() == name), default=None)
 
@@ -180,17 +204,17 @@ def read_patients(folder: Path, records: Sequence[str]) -> dict[str, str]:
 
     Every record must be listed, because a forgotten one would count as a new patient and leak across folds.
     """
-    path = _find_table(folder, "patients.csv")
+    path = _find_file(folder, "patients.csv")
     return parse_table(path.read_bytes(), "patient", records, str(path)) if path else {}
 
 
 def read_labels(folder: Path, records: Sequence[str]) -> dict[str, str]:
     """Return the labels, joined by ";", of each record that the folder's `labels.csv` lists."""
-    path = _find_table(folder, "labels.csv")
+    path = _find_file(folder, "labels.csv")
     return parse_table(path.read_bytes(), "label", records, str(path), whole=False) if path else {}
 
 
 def read_folds(folder: Path, records: Sequence[str]) -> dict[str, int]:
     """Return the fold of each record that has one in the folder's `labels.csv`."""
-    path = _find_table(folder, "labels.csv")
+    path = _find_file(folder, "labels.csv")
     return parse_folds(path.read_bytes(), records, str(path)) if path else {}

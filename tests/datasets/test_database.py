@@ -84,6 +84,8 @@ def test_a_note_that_wfdb_does_not_know_is_passed_over(tmp_path):
         "File,Strat fold,Labels\na.hea,3.0,MI | CD\nb,10,NORM\n",
         "record,label,fold\na,MI,3\nb,NORM,10\na,CD,3\na,MI,\n",
         'record;label;fold\na;"MI;CD";3\nb;NORM;10;\n',
+        "ECG id,Dx,k-fold\na,MI;CD,3\nb,NORM,10\n",
+        "id,file,type,rhythm,test_fold,cv_fold\n1,a,x,MI;CD,0,3\n2,b,y,NORM,0,10\n",
         "record;label;fold\na;MI;CD;3\nb;NORM;10\n",
         'record,notes,label,fold\na,"seen twice,\nb, later",MI;CD,3E+00\nb,5" strip,NORM,10\n',
     ],
@@ -155,7 +157,11 @@ def test_the_plainest_title_of_each_column_wins(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("ecg_id,sex,label\na,F,MI\n", "header row"), ("record,label\na,MI,STTC\n", "line 2 has more cells")],
+    [
+        ("ecg_id,dx,outcome\na,MI,died\n", "header row"),
+        ("ecg_id,sex,finding\na,F,MI\n", "header row"),
+        ("record,label\na,MI,STTC\n", "line 2 has more cells"),
+    ],
 )
 def test_a_table_whose_labels_are_ambiguous_is_refused(tmp_path, text, message):
     (tmp_path / "labels.csv").write_text(text)
