@@ -149,7 +149,7 @@ def _check_covariates_are_read(params: Parameters, study: str) -> Iterator[Fault
         yield Fault(f"classify.{study}.covariates", f"the headline model does not read them. {advice}")
 
 
-def _check_operating_point(params: Parameters, section: str, study: str) -> Iterator[Fault]:
+def _check_against_targets(params: Parameters, section: str, study: str) -> Iterator[Fault]:
     entry, targets = validated(params, section, study), _scored_targets(params, study)
     if isinstance(entry, DecisionParams) and targets:
         yield from entry.faults(targets, params.get("evaluate", study, "positive"), f"{section}.{study}")
@@ -175,12 +175,12 @@ def check_studies(params: Parameters) -> CheckResult:
     for study in params.mapping("embed"):
         result.errors += [*_check_ecg_network(params, study), *_check_own_code(params, "embed", study)]
     for study in params.mapping("classify"):
-        result.errors += [*_check_classifiers(params, study), *_check_operating_point(params, "classify", study)]
+        result.errors += [*_check_classifiers(params, study), *_check_against_targets(params, "classify", study)]
         result.warnings += _check_covariates_are_read(params, study)
     for study in params.mapping("mix"):
         result.errors += _check_mixing(params, study)
     for study in params.mapping("train"):
-        result.errors += [*_check_training(params, study), *_check_operating_point(params, "train", study)]
+        result.errors += [*_check_training(params, study), *_check_against_targets(params, "train", study)]
     for study in params.mapping("evaluate"):
         result.errors += _check_scoring(params, study)
         result.warnings += _check_excused(params, study)  # An unknown name there excuses nothing, and stops nothing.

@@ -14,7 +14,6 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import not_one_of
 from ecglens.core.resources import require_resources
-from ecglens.core.targets import MultiLabel
 from ecglens.core.workers import run_resumable
 from ecglens.models.networks.inputs import shapes_of
 from ecglens.models.networks.layers import Ensemble
@@ -148,8 +147,6 @@ def _check_models(arrays: Arrays, rows: Rows, folds: list[Fit], params: TrainPar
     """Raise an error for any model that cannot be trained, before the first one starts."""
     if headline not in params.models:
         raise EcglensError(f"the headline must name one of {name}.models: {not_one_of(headline, params.models)}")
-    if isinstance(rows.targets, MultiLabel) and params.report_as:
-        raise EcglensError(f"{name}.report_as cannot be used with `multi_label`. Merge the classes in `segment`")
     protocols = list(dict.fromkeys(fold.protocol for fold in folds[:-1]))
     for key, model in params.models.items():
         title, settings = f"{name}.models.{key}", params.fit_of(key, name)
@@ -159,11 +156,6 @@ def _check_models(arrays: Arrays, rows: Rows, folds: list[Fit], params: TrainPar
             raise EcglensError(f"{title}.protocols: {cause}")
         if reach and any(fold.protocol == "random" for fold in _test_folds_of(model, folds)):
             raise EcglensError(f"{title} reads a segment's neighbours, which the `random` protocol takes away")
-        if rows.targets.needs_thresholds and not settings.has_validation_rows:
-            raise EcglensError(
-                f"{title}: a multi-label study chooses its thresholds on a share of each training fold. "
-                "Set `fit.validation`, for example to 0.1"
-            )
 
 
 def _join_ensemble(

@@ -9,6 +9,7 @@ from torch import nn
 
 from ecglens.core.import_paths import check_own_options, is_import_path, require_permission
 from ecglens.core.params import (
+    Fault,
     Name,
     ParamsSection,
     Positive,
@@ -20,6 +21,7 @@ from ecglens.core.params import (
     refuse_all,
     validate,
 )
+from ecglens.core.targets import MultiLabel, Targets
 from ecglens.models.networks.contextual import contextual
 from ecglens.models.networks.custom import build_custom_network
 from ecglens.models.networks.fusion import fusion
@@ -148,6 +150,21 @@ class TrainParams(DecisionParams):
         if taken := {f"{model}_{subset}" for model in self.models for subset in self.lead_subsets} & set(self.models):
             raise refuse("lead_subsets", f"would report scores as {min(taken)!r}, which is the name of another model")
         return self
+
+    def faults(self, targets: Targets, positive: str | None, section: str) -> list[Fault]:
+        """Return what does not suit the study's targets."""
+        faults = super().faults(targets, positive, section)
+        if self.report_as and isinstance(targets, MultiLabel):
+            cause = "cannot be used with `multi_label`. Merge the classes in `segment`"
+            faults.append(Fault(f"{section}.report_as", cause))
+        for model in self.models:
+            if targets.needs_thresholds and not self.fit_of(model, section).has_validation_rows:
+                cause = (
+                    "a multi-label study chooses its thresholds on a share of each training fold. "
+                    "Set `fit.validation`, for example to 0.1"
+                )
+                faults.append(Fault(f"{section}.models.{model}", cause))
+        return faults
 
     def _merged_fit(self, model: str) -> dict[str, Any]:
         return {**self.fit.model_dump(), **self.models[model].fit}

@@ -148,7 +148,7 @@ def test_an_ensemble_has_the_mean_thresholds_of_its_members(data, tmp_path):
     ("changes", "message"),
     [
         ({"fit": {"validation": 0}}, r"Set `fit\.validation`"),
-        ({"report_as": {"first": "second"}}, "report_as cannot be used"),
+        ({"report_as": {"first": "second"}}, "report_as: cannot be used"),
         ({"fit": ON_FOLD_2 | {"validation_folds": [3]}}, "no training row of fold 3"),
         ({"fit": ON_FOLD_2 | {"validation_folds": [0, 1, 2]}}, "leaves no row to train on"),
         ({"fit": {"validation": 0}, "calibrate": True}, "calibrate: is fitted on held-out training rows"),
