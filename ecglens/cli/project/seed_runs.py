@@ -67,11 +67,12 @@ def _prepare_scratch(scratch: Path, params: dict[str, Any], seed: int) -> None:
     for name in _LINKED_PATHS:
         if Path(name).exists() and not os.path.lexists(scratch / name):
             (scratch / name).symlink_to(Path(name).absolute(), target_is_directory=True)
-    train = {}
+    train, evaluate = {}, dict(entries(params, "evaluate"))
     for study, settings in entries(params, "train").items():
         headline = params["evaluate"][study]["headline"]
         train[study] = settings | {"models": {headline: settings["models"][headline]}}
-    YAML().dump(params | {"seed": seed, "train": train}, scratch / "params.yaml")
+        evaluate[study] = evaluate[study] | {"baseline": None}  # It is one of the models that are left out.
+    YAML().dump(params | {"seed": seed, "train": train, "evaluate": evaluate}, scratch / "params.yaml")
 
 
 def _still_valid_rows(path: Path, first_scores: pd.DataFrame) -> pd.DataFrame:
