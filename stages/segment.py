@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ecglens.core.files import Arrays, staged, write_arrays, write_table
+from ecglens.core.labels import NO_CLASS
 from ecglens.core.params import dump, load_params, load_seed
 from ecglens.core.targets import Targets
 from ecglens.datasets.catalogue import SIMULATED
 from ecglens.datasets.listing import listed_records
 from ecglens.segments.extraction import cut_study
-from ecglens.segments.labels import NO_CLASS
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import TOO_SHORT, count_segments, plan_segments
 from stages import common

@@ -9,7 +9,7 @@ from ecglens.cli import main
 from ecglens.cli.project.study_list import format_study_list, read_study_facts
 from ecglens.datasets.fetch import FetchParams
 from ecglens.datasets.simulate import SimulateParams
-from ecglens.evaluation.report.document import StudyNotes
+from ecglens.evaluation.report.notes import StudyNotes
 from ecglens.evaluation.scores.params import ClassGroup, EvaluateParams
 from ecglens.features.entropy import SelectParams
 from ecglens.features.params import BackboneParams, EcgBackboneParams, EmbedParams

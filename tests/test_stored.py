@@ -12,8 +12,8 @@ import ecglens
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.datasets.fetch import FetchParams
 from ecglens.datasets.simulate import SimulateParams
-from ecglens.evaluation.report.document import ReportParams
-from ecglens.evaluation.scores.study import EvaluateParams
+from ecglens.evaluation.report.notes import ReportParams
+from ecglens.evaluation.scores.params import EvaluateParams
 from ecglens.features.entropy import SelectParams
 from ecglens.features.params import EmbedParams
 from ecglens.holter.audit.reference import Ec57Params

@@ -70,7 +70,7 @@ def model_of(section: str, entry: str = "") -> type[BaseModel]:
 
             return TrainParams
         case "evaluate":
-            from ecglens.evaluation.scores.study import EvaluateParams
+            from ecglens.evaluation.scores.params import EvaluateParams
 
             return EvaluateParams
         case "validate":

@@ -6,6 +6,7 @@ import numpy as np
 
 SEPARATOR = ";"  # stands between the classes of a segment that has several
 NO_LABELS = "(none)"  # the label of a multi-label segment that belongs to none of the classes
+NO_CLASS = "?"  # the label of a segment that is never a training target, and at most context for its neighbours
 
 
 def join_labels(membership: np.ndarray, classes: Sequence[str]) -> list[str]:

@@ -34,16 +34,6 @@ class Columns:
     covariates: dict[str, int]  # by the name that the user gave
 
 
-def named_columns(titles: list[str], names: Iterable[str | None]) -> list[int]:
-    """Return the columns that the user named, as far as the table has them. An exact title wins over a similar one."""
-    keys = [cells.title_key(title) for title in titles]
-    return [
-        titles.index(name) if name in titles else keys.index(cells.title_key(name))
-        for name in names
-        if name and (name in titles or (cells.title_key(name) or name) in keys)
-    ]
-
-
 def require_named_columns(tables: Sequence[Table], options: ImportOptions) -> None:
     """Refuse a column that an option names and no table has."""
     titles = [title for table in tables for title in table.titles if title]
@@ -56,7 +46,7 @@ def require_named_columns(tables: Sequence[Table], options: ImportOptions) -> No
     }
     for flag, names in named.items():
         for name in names:
-            if name is not None and not named_columns(titles, [name]):
+            if name is not None and not cells.named_columns(titles, [name]):
                 found = list_some(dict.fromkeys(titles), _MAX_LISTED_TITLES) or "none"
                 raise EcglensError(f"{flag}: there is no column {name!r}. The columns are: {found}")
 
@@ -64,7 +54,7 @@ def require_named_columns(tables: Sequence[Table], options: ImportOptions) -> No
 def label_columns(titles: list[str], options: ImportOptions) -> list[int]:
     """Return the columns that are named or best titled as labels, or all of a series such as `label1`, `label2`."""
     if options.label_titles:
-        return named_columns(titles, options.label_titles)
+        return cells.named_columns(titles, options.label_titles)
     ranks = (cells.find_columns(titles, [pattern]) for pattern in (*cells.LABEL_TITLES, _NUMBERED_LABEL_TITLE))
     return next(filter(None, ranks), [])
 
@@ -76,7 +66,7 @@ def count_known_titles(titles: list[str], options: ImportOptions) -> int:
         (options.patient_title, cells.PATIENT_TITLES),
         (options.fold_title, cells.FOLD_TITLES),
     ]
-    found = [named_columns(titles, [title]) or cells.find_columns(titles, patterns) for title, patterns in roles]
+    found = [cells.named_columns(titles, [title]) or cells.find_columns(titles, patterns) for title, patterns in roles]
     return sum(map(bool, [*found, label_columns(titles, options)]))
 
 
@@ -139,9 +129,9 @@ def choose_columns(
 ) -> Columns:
     """Find the role of each column. `taken` has those that already have one, such as the column of records."""
     titles = table.titles
-    patient_columns = named_columns(titles, [options.patient_title])
-    fold_columns = named_columns(titles, [options.fold_title])
-    covariates = {name: column for name in options.covariates for column in named_columns(titles, [name])}
+    patient_columns = cells.named_columns(titles, [options.patient_title])
+    fold_columns = cells.named_columns(titles, [options.fold_title])
+    covariates = {name: column for name in options.covariates for column in cells.named_columns(titles, [name])}
     if options.patient_title is None:
         patient_columns = cells.find_columns(titles, cells.PATIENT_TITLES)
     patient = _grouping_column(table, patient_columns, "patient")

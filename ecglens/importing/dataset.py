@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 # segments that were cut beforehand.
 LabelKind = Literal["records", "episodes", "beats", "short_events", "segments"]
 Unit = Literal["record", "segment", "event", "row", "file"]  # what was left out. Only the first two are of the cohort.
+_MAX_DESCRIBED_REASONS = 5
 
 
 class Episode(NamedTuple):
@@ -136,9 +137,8 @@ class ImportLog:
     warnings: list[str] = field(default_factory=list)
     left_out: dict[str, dict[str, None]] = field(default_factory=dict)
     remarks: dict[str, dict[str, None]] = field(default_factory=dict)
-    exclusions: dict[str, tuple[Unit, str]] = field(
-        default_factory=dict
-    )  # by reason: the unit, and the reason to store
+    # By reason: the unit of what was left out, and the reason as `import.json` stores it.
+    exclusions: dict[str, tuple[Unit, str]] = field(default_factory=dict)
 
     def leave_out(self, item: str, reason: str, unit: Unit, stored_reason: str | None = None) -> None:
         """Record that something was not imported. `stored_reason` replaces a reason that may quote a file's content."""
@@ -159,9 +159,9 @@ class ImportLog:
             for reason, items in added.items():
                 own.setdefault(reason, {}).update(items)
 
-    def describe_left_out(self, max_reasons: int = 5) -> str:
+    def describe_left_out(self) -> str:
         """Return the most common reasons for leaving something out, a line each, to append to an error message."""
-        reasons = sorted(self.left_out.items(), key=lambda entry: -len(entry[1]))[:max_reasons]
+        reasons = sorted(self.left_out.items(), key=lambda entry: -len(entry[1]))[:_MAX_DESCRIBED_REASONS]
         return "".join(f"\n  {list_some(items, 3)}: {reason}" for reason, items in reasons)
 
 

@@ -12,7 +12,6 @@ from ecglens.importing import annotations
 from ecglens.importing.columns import (
     Columns,
     choose_columns,
-    named_columns,
     read_facts,
     report_columns,
     require_named_columns,
@@ -80,7 +79,9 @@ def _read_patients_table(
         return [table]
 
     def header_score(titles: list[str]) -> bool:
-        return bool(cells.find_columns(titles, cells.PATIENT_TITLES) and named_columns(titles, options.covariates))
+        return bool(
+            cells.find_columns(titles, cells.PATIENT_TITLES) and cells.named_columns(titles, options.covariates)
+        )
 
     by_patient = find_table(read_sheets(path), header_score) if options.covariates else None
     if by_patient is None:
@@ -216,7 +217,7 @@ def _find_own_labels(
     if options.label_titles:
         return options.label_titles
     annotated = [path for path in files if annotations.annotation_file(path, options.annotator)]
-    diagnoses = [cell for column in named_columns(own.titles, ["Dx"]) for cell in own.column(column) if cell]
+    diagnoses = [cell for column in cells.named_columns(own.titles, ["Dx"]) for cell in own.column(column) if cell]
     if len(diagnoses) > len(annotated):
         return ("Dx",)
     if epochs := annotations.read_epochs(annotated, options.annotator):

@@ -10,7 +10,6 @@ from ecglens.importing.columns import (
     choose_columns,
     count_known_titles,
     label_columns,
-    named_columns,
     read_facts,
     report_columns,
 )
@@ -32,11 +31,11 @@ def find_record_column(table: Table, index: FileIndex, options: ImportOptions, t
     Columns with a vaguer title are tried only if there is no `record` or `file`, since numbers can match by chance.
     """
     *clear_titles, vague_titles = cells.RECORD_TITLES
-    clear_columns = named_columns(table.titles, [options.record_title]) or cells.find_columns(
+    clear_columns = cells.named_columns(table.titles, [options.record_title]) or cells.find_columns(
         table.titles, clear_titles
     )
     taken = taken + cells.find_columns(table.titles, cells.LABEL_TITLES + cells.FOLD_TITLES)
-    taken += named_columns(table.titles, [*options.label_titles, *options.covariates])
+    taken += cells.named_columns(table.titles, [*options.label_titles, *options.covariates])
     other_groups = [
         cells.find_columns(table.titles, [vague_titles]),
         cells.find_columns(table.titles, cells.PATIENT_TITLES),  # Files may be named after their patient.

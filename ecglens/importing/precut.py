@@ -26,10 +26,10 @@ from ecglens.importing.record_tables import write_record_tables
 from ecglens.importing.segment_arrays import ARRAY_SUFFIXES
 from ecglens.importing.segment_parts import MIN_SEGMENT_SAMPLES
 from ecglens.importing.segment_sources import Segments, read_segments
-from ecglens.importing.wfdb_writer import MAX_BRIDGED_GAP_S, write_record
+from ecglens.importing.wfdb_writer import write_record
 from ecglens.io.lead_selection import MIN_RATE_HZ, standard_names
 from ecglens.io.leads import RATE_TOLERANCE, array_lead
-from ecglens.signals.resampling import fill_gaps, rate_ratio, resample
+from ecglens.signals.resampling import MAX_BRIDGED_GAP_S, fill_gaps, rate_ratio, resample
 from ecglens.signals.spans import runs_of
 from ecglens.signals.units import detect_scaling
 

@@ -120,7 +120,7 @@ def _convert_files(
         if reason := reasons[path]:
             if is_no_recording(path):
                 log.leave_out(shown, "not a recording", "file")
-            elif path.suffix.lower() not in labelled_formats:
+            elif labelled_formats and path.suffix.lower() not in labelled_formats:
                 log.leave_out(shown, "a file of another type than the labelled ones", "file")
             else:
                 log.leave_out(shown, reason, "record", reason.partition(". ")[0])
@@ -145,11 +145,8 @@ def _convert_files(
             log.remark(f"{shown} is {name}", "renamed, since WFDB allows only letters, digits, - and _")
         for remark in remarks:
             log.remark(shown, remark)
-        record.name, record.source_stem, record.source_format = (
-            name,
-            without_extension(path).as_posix(),
-            path.suffix.lower(),
-        )
+        record.name = name
+        record.source_stem, record.source_format = without_extension(path).as_posix(), path.suffix.lower()
         record.patient, record.covariates = facts.patient, facts.covariates
         record.labels = facts.labels if found.source == "records" else ()
         converted.append((record, facts))

@@ -12,7 +12,7 @@ import numpy as np
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_array
 from ecglens.core.labels import NO_LABELS, SEPARATOR
-from ecglens.importing.columns import label_columns, named_columns
+from ecglens.importing.columns import label_columns
 from ecglens.importing.dataset import ImportLog
 from ecglens.importing.folds import name_words, split_in_name, split_name
 from ecglens.importing.options import ImportOptions
@@ -137,7 +137,7 @@ def _part_of_arrays(
             log.remark(name, f"an array of {path.name} that has no entry for each segment, and was not used")
 
     known = (*cells.PATIENT_TITLES, *cells.FOLD_TITLES, *INDEX_TITLES, "groups")
-    taken = cells.find_columns(list(columns), known) + named_columns(list(columns), options.covariates)
+    taken = cells.find_columns(list(columns), known) + cells.named_columns(list(columns), options.covariates)
     free = [at for at in range(len(columns)) if at not in taken]
     likely_label = free[0] if len(free) == 1 else None
     if has_labels and not free and not labels and arrays[signals_name].ndim == 2:

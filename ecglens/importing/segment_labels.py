@@ -5,7 +5,7 @@ from itertools import product
 from pathlib import Path
 
 from ecglens.core.errors import EcglensError
-from ecglens.importing.columns import count_known_titles, label_columns, named_columns
+from ecglens.importing.columns import count_known_titles, label_columns
 from ecglens.importing.dataset import ImportLog
 from ecglens.importing.options import ImportOptions
 from ecglens.importing.segment_arrays import ARRAY_SUFFIXES, read_named_arrays, to_cells
@@ -51,7 +51,7 @@ def _keys(table: Table, column: int) -> list[str]:
 def _shared_id(own: Table, labels: Table, options: ImportOptions) -> tuple[int, int] | None:
     """Return the columns of the segments' and of the labels' table that hold one id, if there are such."""
     own_ids, label_ids = (
-        named_columns(table.titles, [options.record_title]) or cells.find_columns(table.titles, _ID_TITLES)
+        cells.named_columns(table.titles, [options.record_title]) or cells.find_columns(table.titles, _ID_TITLES)
         for table in (own, labels)
     )
     pairs = [
@@ -135,5 +135,9 @@ def join_labels_table(part: SegmentPart, labels: Table, options: ImportOptions, 
     ]
     likely_label = len(kept) + free[0] if len(free) == 1 else None
     return replace(
-        part, signals=signals, table=Table(titles, rows, origin, labels.delimiter), likely_label_column=likely_label
+        part,
+        signals=signals,
+        table=Table(titles, rows, origin, labels.delimiter),
+        likely_label_column=likely_label,
+        is_paired_in_order=shared_id is None,
     )

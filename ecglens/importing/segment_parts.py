@@ -29,6 +29,7 @@ class SegmentPart:
     lead_names: list[str] = field(default_factory=list)  # empty if the file names none
     rate_hz: float | None = None
     split: str = ""  # `train`, `validation` or `test`, where a name says so
+    is_paired_in_order: bool = False  # Its labels are from a table with which it shares no id.
 
 
 def table_of_columns(columns: dict[str, list[str]], n_rows: int, origin: str) -> Table:

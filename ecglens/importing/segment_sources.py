@@ -131,8 +131,7 @@ def _read_folder(folder: Path, options: ImportOptions, log: ImportLog) -> list[S
             f"file or --label-column folder{log.describe_left_out()}"
         )
     _refuse_unread_data(folder, errors, [path for path in paired if path not in errors])
-    n_paired_in_order = sum(source.endswith("in order.") for source in log.sources)
-    if options.labels is not None and n_paired_in_order > 1:
+    if options.labels is not None and sum(part.is_paired_in_order for part in parts) > 1:
         raise EcglensError(f"{options.labels} can label several files only through a column `id` that they all have")
     return parts
 

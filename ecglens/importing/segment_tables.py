@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.text import DELIMITERS, encoding_of
-from ecglens.importing.columns import label_columns, named_columns
+from ecglens.importing.columns import label_columns
 from ecglens.importing.dataset import ImportLog
 from ecglens.importing.options import ImportOptions
 from ecglens.importing.sample_titles import are_evenly_rising, columns_by_lead
@@ -147,7 +147,7 @@ def _read_rows(
     rows = (row for row in rows if row.width)
     header, titles, preview = _read_top(rows, path)
     labels = label_columns(titles, options)
-    named = named_columns(
+    named = cells.named_columns(
         titles, [options.patient_title, options.fold_title, options.record_title, *options.covariates]
     )
     taken = named + cells.find_columns(titles, cells.PATIENT_TITLES + cells.FOLD_TITLES)

@@ -13,12 +13,11 @@ from ecglens.importing.dataset import StoredSignal
 from ecglens.io.lead_selection import millivolts_per_unit
 from ecglens.io.leads import Lead
 from ecglens.io.wfdb.header import write_header
-from ecglens.signals.resampling import fill_gaps
+from ecglens.signals.resampling import MAX_BRIDGED_GAP_S, fill_gaps
 from ecglens.signals.spans import runs_of
 from ecglens.signals.units import detect_scaling
 
 _CHUNK_VALUES = 2**22  # bounds the memory that a long recording needs
-MAX_BRIDGED_GAP_S = 0.1
 _GAIN_PER_MV = 1000  # 16-bit samples then resolve 1 µV, up to ±32 mV.
 _MIN_16_BIT_PEAK_MV = 0.1  # A smaller signal probably has a wrong unit, and 1 µV would be too coarse for it.
 

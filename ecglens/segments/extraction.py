@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.files import Arrays
+from ecglens.core.labels import NO_CLASS
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.database import AnnotatedRecord
 from ecglens.datasets.listing import RecordEntry
@@ -13,7 +14,7 @@ from ecglens.segments.augment.noise import simulate_detections
 from ecglens.segments.augment.retime import retime
 from ecglens.segments.augment.variants import LeadVariant, clean_variants, noisy_variant, record_rng
 from ecglens.segments.cutting import cut_segments, describe_segments, plain_segments
-from ecglens.segments.labels import NO_CLASS, label_beats
+from ecglens.segments.labels import label_beats
 from ecglens.segments.params import NEIGHBOUR_SYMBOLS, NOISE, SegmentParams
 from ecglens.segments.planning import (
     MIN_RECORDS_FOR_WORKERS,

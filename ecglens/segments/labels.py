@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.files import Arrays
-from ecglens.core.labels import NO_LABELS
+from ecglens.core.labels import NO_CLASS, NO_LABELS
 from ecglens.datasets.catalogue import selects
 from ecglens.datasets.database import AnnotatedRecord
 from ecglens.io.wfdb.annotations import BEAT_SYMBOLS, NOISE_NOTE, Annotations
 from ecglens.segments.params import ClassRule, SegmentParams
 from ecglens.signals import spans
 
-NO_CLASS = "?"  # the label of a segment that is never a training target
 MIXED_RHYTHMS = "more than one rhythm"  # a reason for dropping a window
 
 

@@ -12,11 +12,12 @@ import pandas as pd
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
+from ecglens.core.labels import NO_CLASS
 from ecglens.core.resources import require_resources
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.database import AnnotatedRecord
 from ecglens.datasets.listing import RecordEntry
-from ecglens.segments.labels import MIXED_RHYTHMS, NO_CLASS, label_beats, label_windows
+from ecglens.segments.labels import MIXED_RHYTHMS, label_beats, label_windows
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.reading import read_study_leads
 from ecglens.segments.sampling import in_excerpts, rarest_classes, sample_per_class

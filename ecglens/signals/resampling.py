@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+MAX_BRIDGED_GAP_S = 0.1  # A longer gap can hide a whole QRS complex, so filling it in does not mend the signal.
+
 
 def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
     """Return the number of new samples per old sample. Map positions by this same ratio, or they will drift."""

@@ -158,6 +158,12 @@ def test_scaled_recordings_are_not_taken_for_millivolts(project):
     assert not load_yaml(project / "params.yaml")["embed"]["mine"]["backbones"]["ecg"]["in_millivolts"]
 
 
+def test_a_table_of_events_without_labels_is_not_blamed_on_the_files(project):
+    write_records(project, [10, 10])
+    result = import_table(project, "--events", "record,start_s,end_s,label", ["r0,0,5,", "r1,0,5,"])
+    assert "without a label" in result.output and "another type" not in result.output
+
+
 def import_four_records(project, labels="ABAB"):
     return import_table(project, "--labels", "record,label", [f"r{n},{label}" for n, label in enumerate(labels)])
 

@@ -88,7 +88,7 @@ def test_the_list_describes_every_study_within_100_columns(folder):
     assert set(facts["studies"]) == set(BUILT_IN["segment"]) and set(facts["download_mb"]) == set(BUILT_IN["fetch"])
     keep_only("beats5")
     lines = cli("study", "list").stdout.splitlines()
-    assert max(map(len, lines)) <= 100
+    assert max(map(len, lines)) <= 100 and "?" not in "".join(lines)
     assert [line.split()[1] for line in lines[:-1] if line.startswith("*")] == ["beats5"]
 
 

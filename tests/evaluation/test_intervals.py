@@ -3,7 +3,8 @@
 import pytest
 
 from benchmarks.interval_coverage import Scenario, coverage
-from ecglens.evaluation.scores.study import EvaluateParams, Evaluation
+from ecglens.evaluation.scores.params import EvaluateParams
+from ecglens.evaluation.scores.study import Evaluation
 from tests.evaluation.predictions import make_predictions
 
 

@@ -8,8 +8,9 @@ from sklearn import metrics as oracle
 from ecglens.core.errors import EcglensError
 from ecglens.core.targets import MultiLabel, SingleLabel
 from ecglens.evaluation.scores.bootstrap import weight_batches
+from ecglens.evaluation.scores.params import EvaluateParams
 from ecglens.evaluation.scores.plot_data import confusion_cells, roc_points
-from ecglens.evaluation.scores.study import EvaluateParams, Evaluation
+from ecglens.evaluation.scores.study import Evaluation
 from tests.evaluation.predictions import CLASSES, THRESHOLDS, make_predictions, score_matrix
 
 

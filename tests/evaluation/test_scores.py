@@ -7,7 +7,8 @@ from wfdb.processing import compare_annotations
 from ecglens.core.errors import EcglensError
 from ecglens.evaluation.scores import ranking
 from ecglens.evaluation.scores.episodes import score_episodes
-from ecglens.evaluation.scores.study import EvaluateParams, Evaluation
+from ecglens.evaluation.scores.params import EvaluateParams
+from ecglens.evaluation.scores.study import Evaluation
 from ecglens.holter.detector.ec57 import compare_beats, count_beats, match_beats
 from ecglens.io.wfdb.annotations import interpret
 

@@ -16,7 +16,8 @@ from ecglens.evaluation.scores.cohort import Cohort, cohort_table, exclusion_flo
 from ecglens.evaluation.scores.covariates import subgroups
 from ecglens.evaluation.scores.metrics import LabelScheme
 from ecglens.evaluation.scores.outputs import write_scores
-from ecglens.evaluation.scores.study import EvaluateParams, Evaluation
+from ecglens.evaluation.scores.params import EvaluateParams
+from ecglens.evaluation.scores.study import Evaluation
 from tests.evaluation.predictions import CLASSES, THRESHOLDS, binary_predictions, make_predictions, score_matrix
 
 

@@ -7,11 +7,10 @@ from typing import Any
 
 from ecglens.cli.importing import update, validation
 from ecglens.cli.importing.classes import ClassChoice, choose_classes, classes_of_study
+from ecglens.cli.importing.names import check_can_import, check_name
 from ecglens.cli.importing.project import (
     SCRATCH_FOLDER,
     add_to_project,
-    check_can_import,
-    check_name,
     draft_folder,
 )
 from ecglens.cli.importing.record import write_import_record

@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from ecglens.cli.project.template import TEMPLATE, read_built_in
@@ -15,6 +14,7 @@ CHAIN_SECTIONS = ("chain", "audit", "ec57", "ship")
 DETECTOR_SECTION = "detect"  # Only a study with a `mix` entry needs the detector.
 VALIDATE_SECTION = "validate"  # Its entries are databases, on which a study's saved model is scored.
 _SELECTOR_KEYS = ("records", "exclude", "test", "unseen", "noise")
+_KEYS_WITHOUT_SELECTORS = ("class_groups", "options", "tune")  # Below these, `exclude` or `noise` means something else.
 
 
 def entries(params: dict[str, Any], section: str) -> dict[str, Any]:
@@ -28,9 +28,9 @@ def studies_in(params: dict[str, Any]) -> list[str]:
     return list(dict.fromkeys(str(name) for section in STUDY_SECTIONS for name in entries(params, section)))
 
 
-def built_in_studies(project: Path = TEMPLATE) -> list[str]:
+def built_in_studies() -> list[str]:
     """Return the names of the studies that come with ecglens."""
-    return studies_in(read_built_in(project).data)
+    return studies_in(read_built_in(TEMPLATE).data)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -56,7 +56,7 @@ def _selectors(value: Any) -> Iterator[str]:
         for key, item in value.items():
             if key in _SELECTOR_KEYS and isinstance(item, list):
                 yield from (selector for selector in item if isinstance(selector, str))
-            else:
+            elif key not in _KEYS_WITHOUT_SELECTORS:
                 yield from _selectors(item)
 
 

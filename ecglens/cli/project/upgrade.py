@@ -159,9 +159,8 @@ def upgrade_project(project: Path) -> list[str]:
         with staged(project / name) as draft:
             draft.write_bytes(plan.written[name])
     _delete(project, plan.deleted)
-    with staged(
-        project / ORIGINALS_FILE
-    ) as draft:  # Last, so that what an interruption leaves still counts as original.
+    # This comes last, so that what an interruption leaves still counts as original.
+    with staged(project / ORIGINALS_FILE) as draft:
         draft.write_bytes(format_originals(list_originals(project_files(), project_pipeline().text())))
     if not (added or updated or plan.deleted or retired_outputs):
         return []

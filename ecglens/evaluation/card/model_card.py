@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.files import RECORD_COLUMNS, read_json
-from ecglens.core.targets import targets_of
+from ecglens.core.targets import kind_of_targets, targets_of
 from ecglens.evaluation.pages.formatting import MISSING, PROTOCOLS, join_words, score_cells
 from ecglens.evaluation.pages.render import render
 from ecglens.evaluation.scores.estimates import MIN_PATIENTS_FOR_INTERVAL, as_columns
@@ -44,7 +44,7 @@ def _training_classes(training_rows: pd.DataFrame, card: Mapping[str, Any]) -> p
 def _score_protocols(predictions: pd.DataFrame, card: Mapping[str, Any], unit: Unit) -> dict[str, ScoredPredictions]:
     """Score the rows whose label the model can predict. Classes that are reported as another one have no scores."""
     classes = [name for name in card["classes"] if f"score_{name}" in predictions]
-    scheme = LabelScheme(targets_of({**card, "classes": classes}))
+    scheme = LabelScheme(kind_of_targets(card)(classes))
     units = average_by_unit(predictions, scheme.targets, unit, f"evaluate.{card['study']}")
     units = units[scheme.targets.can_train(scheme.membership(units["label"]))]
     return {

@@ -12,7 +12,7 @@ from ecglens.evaluation.pages.formatting import join_words
 from ecglens.evaluation.report import audits
 from ecglens.evaluation.report.charts import Chart, scores_chart, views_chart
 from ecglens.evaluation.report.methods import Methods, describe_methods
-from ecglens.evaluation.report.notes import ReportParams, StudyNotes
+from ecglens.evaluation.report.notes import StudyNotes
 from ecglens.evaluation.report.pictures import Picture, study_pictures
 from ecglens.evaluation.report.study_results import StudyResults
 from ecglens.evaluation.report.summary import (
@@ -24,8 +24,6 @@ from ecglens.evaluation.report.summary import (
 )
 from ecglens.evaluation.report.tables import study_tables
 from ecglens.evaluation.scores.spread import SPREAD, read_current
-
-__all__ = ["Document", "ReportParams", "StudyNotes", "build_document"]
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ _BATCH_CELLS = 1_000_000  # the size of the arrays that one batch of resamples m
 
 
 @lru_cache(maxsize=3)
-def _patient_weights(n_patients: int, seed: int) -> np.ndarray:
+def _patient_weights(n_patients: int) -> np.ndarray:
     """Return how often each patient occurs in each resample, as resamples × patients.
 
     The counts have a mean of 1, so they fit into a byte. They are cached because every model of a study needs them.
     """
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     probabilities = np.full(n_patients, 1 / n_patients)
     weights = np.empty((N_RESAMPLES, n_patients), np.uint8)
     for row in weights:
@@ -27,26 +27,24 @@ def _patient_weights(n_patients: int, seed: int) -> np.ndarray:
     return weights
 
 
-def weight_batches(n_patients: int, cells_per_resample: int = 0, seed: int = 0) -> Iterator[np.ndarray]:
+def weight_batches(n_patients: int, cells_per_resample: int = 0) -> Iterator[np.ndarray]:
     """Yield the patients' weights in all resamples, as batches of resamples × patients.
 
-    `cells_per_resample` is the size of the caller's own arrays for one resample. The same number of patients and the
-    same seed always give the same resamples, which is what pairs the comparison of two models.
+    `cells_per_resample` is the size of the caller's own arrays for one resample. The same number of patients always
+    gives the same resamples, which is what pairs the comparison of two models.
     """
-    weights = _patient_weights(n_patients, seed)
+    weights = _patient_weights(n_patients)
     batch_size = max(8, _BATCH_CELLS // max(n_patients, cells_per_resample))
     for start in range(0, N_RESAMPLES, batch_size):
         yield weights[start : start + batch_size].astype(float)
 
 
-def bootstrap_counts(by_patient: np.ndarray, seed: int = 0) -> np.ndarray:
+def bootstrap_counts(by_patient: np.ndarray) -> np.ndarray:
     """Sum an array of patients × ... over each resample of the patients, which gives resamples × ..."""
-    batches = weight_batches(len(by_patient), seed=seed)
+    batches = weight_batches(len(by_patient))
     return np.concatenate([np.tensordot(weights, by_patient, 1) for weights in batches])
 
 
-def interval(samples: np.ndarray, is_valid: np.ndarray | None = None) -> np.ndarray:
-    """Return the central 95% interval along the first axis, over the valid resamples if there are any."""
-    if is_valid is not None and is_valid.any():
-        samples = samples[is_valid]
+def interval(samples: np.ndarray) -> np.ndarray:
+    """Return the central 95% interval along the first axis."""
     return np.asarray(np.percentile(samples, [2.5, 97.5], axis=0))

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ecglens.core.files import RECORD_COLUMNS
-from ecglens.core.labels import NO_LABELS
+from ecglens.core.labels import NO_CLASS, NO_LABELS
 from ecglens.evaluation.scores.covariates import covariates_of, describe_covariate, is_continuous
 from ecglens.evaluation.scores.metrics import LabelScheme
-from ecglens.models.predictions.rows import UNLABELLED
 from ecglens.segments.splits.fits import ALWAYS_TRAIN, UNUSED
 
 ALL_CLASSES = "(all)"
@@ -33,7 +32,7 @@ def with_splits(segments: pd.DataFrame, folds: pd.DataFrame) -> pd.DataFrame:
     fold = folds[next(protocol for protocol in ("patient", "validation", "random") if protocol in folds)]
     tested = "test" if fold.max() == 0 else "cross-validation"
     split = np.select([fold == ALWAYS_TRAIN, fold == UNUSED], ["training", "not used"], tested)
-    return segments.assign(split=split)[(folds["scored"] == 1) & (segments["label"] != UNLABELLED)]
+    return segments.assign(split=split)[(folds["scored"] == 1) & (segments["label"] != NO_CLASS)]
 
 
 def cohort_table(segments: pd.DataFrame, covariates: pd.DataFrame | None, scheme: LabelScheme) -> pd.DataFrame:
@@ -87,7 +86,7 @@ def exclusion_flow(cohort: Cohort) -> pd.DataFrame:
     def totals(step: str, rows: pd.DataFrame) -> dict[str, Any]:
         return {"step": step, "records": rows.groupby(RECORD_COLUMNS).ngroups, "segments": rows["segments"].sum()}
 
-    is_context = (counts["outcome"] == "kept") & (counts["label"] == UNLABELLED)
+    is_context = (counts["outcome"] == "kept") & (counts["label"] == NO_CLASS)
     counts = counts.assign(outcome=counts["outcome"].mask(is_context, "no class, and read only as context"))
     counts = counts.groupby([*RECORD_COLUMNS, "outcome"], as_index=False)[["segments"]].sum()
     counts = counts.assign(is_kept=counts["outcome"] == "kept").sort_values(["is_kept", "segments"], kind="stable")

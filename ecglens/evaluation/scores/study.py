@@ -24,8 +24,6 @@ from ecglens.evaluation.scores.probabilities import PROBABILITY_MEASURES, kind_o
 from ecglens.evaluation.scores.ranking import RANKING_MEASURES, auroc_pseudo_values
 from ecglens.evaluation.scores.units import average_by_unit
 
-__all__ = ["EvaluateParams", "Evaluation"]
-
 _SUMMARY_KEYS = (*metrics.MEASURES, "f1_low", "f1_high")  # the first keys of every metrics/<study>.json
 _SUMMARY_PROTOCOLS = ("random", "patient", "validation", "external")
 _WITHOUT_INTERVAL = ["calibration_error_low", "calibration_error_high"]

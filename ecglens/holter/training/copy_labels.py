@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from ecglens.core.labels import NO_CLASS
 from ecglens.holter.detector.ec57 import MATCH_S, match_beats
 from ecglens.holter.detector.peaks import RATE_HZ
 from ecglens.holter.training.params import MixParams
@@ -17,7 +18,7 @@ from ecglens.io.wfdb.annotations import FIBRILLATION
 from ecglens.segments.augment.noise import Rng
 from ecglens.segments.augment.variants import LeadVariant
 from ecglens.segments.extraction import label_noisy_windows
-from ecglens.segments.labels import NO_CLASS, label_beats
+from ecglens.segments.labels import label_beats
 from ecglens.segments.params import ARTEFACT, NOISE, SegmentParams
 from ecglens.segments.planning import window_rows
 from ecglens.signals.gathering import gather

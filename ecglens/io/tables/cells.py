@@ -44,6 +44,16 @@ def find_column(titles: list[str], patterns: Iterable[str]) -> int | None:
     return next(iter(find_columns(titles, patterns)), None)
 
 
+def named_columns(titles: list[str], names: Iterable[str | None]) -> list[int]:
+    """Return the columns that the user named, as far as the table has them. An exact title wins over a similar one."""
+    keys = [title_key(title) for title in titles]
+    return [
+        titles.index(name) if name in titles else keys.index(title_key(name))
+        for name in names
+        if name and (name in titles or (title_key(name) or name) in keys)
+    ]
+
+
 def is_missing(cell: str) -> bool:
     """Return whether a cell is empty, or holds one of the usual placeholders for a missing value."""
     return cell.casefold() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))

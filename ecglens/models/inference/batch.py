@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 
 _FILES_PER_TASK = 16
 _MIN_FILES_FOR_WORKERS = 100  # With fewer, starting worker processes costs more than it saves.
-_DESCRIBES_A_FOLDER = re.compile(r"(labels|reference(-v\d)?|patients|covariates|events|readme)\.\w+", re.IGNORECASE)
+_DESCRIBES_A_FOLDER = re.compile(
+    r"(labels|reference(-v\d)?|patients|participants|covariates|events|readme)\.\w+", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,9 @@ from ecglens.io.tables.reader import Table, find_table, read_sheets
 from ecglens.models.inference.batch import Source
 
 
-def _find_columns(titles: list[str], names: Sequence[str]) -> list[int | None]:
-    """Return the column that names the records, followed by the column of each covariate."""
-    keys = [title.strip().casefold() for title in titles]
-    columns = [keys.index(name.casefold()) if name.casefold() in keys else None for name in names]
-    return [cells.find_column(titles, cells.RECORD_TITLES), *columns]
+def _find_columns(titles: list[str], names: Sequence[str]) -> list[int]:
+    """Return the column that names the records and the column of each covariate, as far as the table has them."""
+    return [*cells.find_columns(titles, cells.RECORD_TITLES)[:1], *cells.named_columns(titles, names)]
 
 
 def _values(table: Table, column: int) -> list[str | float | None]:
@@ -35,8 +33,8 @@ def _key(name: str) -> tuple[str, ...]:
 
 def with_covariates(sources: Sequence[Source], path: Path, names: Sequence[str]) -> list[Source]:
     """Give each file the covariates of its row. A row names a file as `record` does, or with its extension."""
-    table = find_table(read_sheets(path), lambda titles: sum(one is not None for one in _find_columns(titles, names)))
-    found = [column for column in _find_columns(table.titles, names) if column is not None] if table else []
+    table = find_table(read_sheets(path), lambda titles: len(_find_columns(titles, names)))
+    found = _find_columns(table.titles, names) if table else []
     if table is None or len(found) <= len(names):
         raise EcglensError(f"{path} needs the column `record`, and those that the model reads: {', '.join(names)}")
     record_column, *columns = found

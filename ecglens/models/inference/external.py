@@ -16,7 +16,7 @@ import pandas as pd
 from ecglens.core.device import device_jobs
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import read_json
-from ecglens.core.labels import NO_LABELS, SEPARATOR
+from ecglens.core.labels import NO_CLASS, NO_LABELS, SEPARATOR
 from ecglens.core.saved import read_saved_model
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.database import AnnotatedRecord, read_record
@@ -28,7 +28,6 @@ from ecglens.models.inference.lead_matching import MissingLeadError, match_leads
 from ecglens.models.inference.scoring import Covariates, RecordingScorer
 from ecglens.models.networks.seen_records import is_seen
 from ecglens.models.predictions.rows import FoldScores
-from ecglens.segments.labels import NO_CLASS
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import candidate_segments, count_segments
 

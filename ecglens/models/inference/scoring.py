@@ -12,7 +12,6 @@ import pandas as pd
 from ecglens.core.device import repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.saved import SavedModel
-from ecglens.core.targets import targets_of
 from ecglens.io.tables.cells import identifier_key
 from ecglens.models.inference.lead_matching import LeadMatch, match_leads
 from ecglens.models.inference.recordings import Recording
@@ -62,7 +61,7 @@ class RecordingScorer:
         is_reported = np.array([name not in self.card.get("report_as", {}) for name in self.model.classes])
         classes = [name for name, reported in zip(self.model.classes, is_reported, strict=True) if reported]
         thresholds = None if decision.thresholds is None else decision.thresholds[is_reported]
-        return replace(decision, targets=targets_of({**self.card, "classes": classes}), thresholds=thresholds)
+        return replace(decision, targets=replace(decision.targets, classes=tuple(classes)), thresholds=thresholds)
 
     @property
     def shortest_samples(self) -> int:

@@ -8,9 +8,8 @@ import numpy as np
 from ecglens.segments.params import CutParams
 from ecglens.signals import spans
 from ecglens.signals.gathering import window_starts
-from ecglens.signals.resampling import rate_ratio
+from ecglens.signals.resampling import MAX_BRIDGED_GAP_S, rate_ratio
 
-_MAX_BRIDGED_GAP_S = 0.1  # as in `ecglens import`
 _MAX_MISSING_SHARE = 0.5  # of a window that is scored because the recording has no complete one
 _MIN_FILLED_SHARE = 0.99  # A signal that fills less of its one window is padded by more than rounding.
 
@@ -35,7 +34,7 @@ def _missing_shares(signals: np.ndarray, rate_hz: float, times_s: np.ndarray) ->
     """Return the share of each window that lies in a gap too long to bridge. A lead without any sample is no gap."""
     is_missing = ~np.isfinite(signals)
     gaps = spans.runs_of(is_missing[~is_missing.all(axis=1)].any(axis=0))
-    long_gaps = gaps[gaps[:, 1] - gaps[:, 0] > _MAX_BRIDGED_GAP_S * rate_hz]
+    long_gaps = gaps[gaps[:, 1] - gaps[:, 0] > MAX_BRIDGED_GAP_S * rate_hz]
     return spans.share(long_gaps, np.round(times_s * rate_hz).astype(np.int64))
 
 

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglens.core.labels import SEPARATOR
+from ecglens.core.labels import NO_CLASS, SEPARATOR
 from ecglens.models.predictions.decision import Decision
-
-UNLABELLED = "?"  # the label of a segment that is only context for its neighbours
 
 
 def merge_classes(scores: np.ndarray, classes: Sequence[str], report_as: Mapping[str, str]) -> pd.DataFrame:
@@ -62,4 +60,4 @@ class FoldScores:
         columns["calibration_fallback"] = SEPARATOR.join(self.decision.small_classes)
         columns["tuned"] = json.dumps(self.tuned) if self.tuned else ""
         rows = pd.DataFrame(columns)
-        return rows[rows["label"] != UNLABELLED]
+        return rows[rows["label"] != NO_CLASS]
