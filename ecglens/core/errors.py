@@ -3,9 +3,19 @@
 import atexit
 import errno
 import gc
+import mmap
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import TracebackType
+
+from ecglens.core.memory import (
+    MIN_LIMIT_BYTES,
+    address_space_limit,
+    is_out_of_memory,
+    memory_advice,
+    min_limit_with_torch,
+)
 
 _ADVICE_BY_ERRNO = {
     errno.ENOSPC: "the disk is full. Free some space and run again",
@@ -15,20 +25,56 @@ _ADVICE_BY_ERRNO = {
     errno.EACCES: "permission denied. Check that you may read the input and write to the folder",
     errno.EPERM: "permission denied. Check that you may read the input and write to the folder",
 }
+_reserve = mmap.mmap(-1, 2**24)  # It is given back when memory runs out, so that Python can still exit in good order.
 
 
 class EcglensError(Exception):
     """An error caused by bad input or a bad environment. Its message gives the cause and how to fix it."""
 
 
+def is_expected(error: BaseException) -> bool:
+    """Return whether an error comes from the input or the environment, and is therefore not a bug."""
+    return isinstance(error, EcglensError | OSError) or is_out_of_memory(error)
+
+
 def explain(error: BaseException) -> str:
     """Return a one-line message for an error that is not a bug."""
+    if is_out_of_memory(error):
+        return f"out of memory. {memory_advice()}"
     if isinstance(error, OSError):
         cause = _ADVICE_BY_ERRNO.get(error.errno or 0, error.strerror or str(error))
         return f"{error.filename}: {cause}" if error.filename else cause
-    if isinstance(error, MemoryError):
-        return "out of memory. Use smaller sizes, or fewer workers with ECGLENS_JOBS"
     return str(error)
+
+
+def _show_error(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
+    """Print a message for an expected error, and a traceback for a bug."""
+    _reserve.close()
+    if is_expected(error):
+        print(f"error: {explain(error)}", file=sys.stderr)
+    else:
+        sys.__excepthook__(kind, error, traceback)
+
+
+def guard_imports() -> None:
+    """Prepare a stage for running out of memory while it imports its libraries, which is before `clear_exit`.
+
+    Some libraries then abort or hang, without an exception. So a `ulimit -v` that is too low for them is refused.
+    """
+    limit = address_space_limit()
+    if limit is None:
+        return
+    refusal = f"error: too little memory. {memory_advice()}"
+    if limit < MIN_LIMIT_BYTES:
+        raise SystemExit(refusal)
+
+    def refuse_torch(event: str, arguments: tuple[object, ...]) -> None:
+        if event == "import" and arguments[0] == "torch":
+            raise SystemExit(refusal)
+
+    if limit < min_limit_with_torch():  # The stages that do without torch can still run.
+        sys.addaudithook(refuse_torch)
+    sys.excepthook = _show_error
 
 
 def exit_quickly() -> None:
@@ -45,6 +91,9 @@ def clear_exit() -> Iterator[None]:
     except KeyboardInterrupt:
         print("\ninterrupted: unfinished outputs were discarded. Run again to continue", file=sys.stderr)
         raise SystemExit(130) from None
-    except (EcglensError, OSError, MemoryError) as error:
+    except Exception as error:
+        _reserve.close()
+        if not is_expected(error):
+            raise
         print(f"error: {explain(error)}", file=sys.stderr)
         raise SystemExit(1) from None

@@ -7,9 +7,11 @@ from pathlib import Path
 import psutil
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.memory import address_space_limit, size_text
 
 
-def _memory_bytes() -> int:
+def memory_bytes() -> int:
+    """Return the memory that all processes on this machine share."""
     limit = int(psutil.virtual_memory().total)
     with suppress(OSError, ValueError):  # A container may have less memory than its host.
         limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
@@ -17,10 +19,15 @@ def _memory_bytes() -> int:
 
 
 def require_resources(what: str, *, memory: float = 0, disk: float = 0) -> None:
-    """Raise an error if an estimate, in bytes, exceeds this machine's memory or the free space of the current disk."""
-    for kind, needed, available in (("memory", memory, _memory_bytes()), ("disk", disk, shutil.disk_usage(".").free)):
-        if needed > available:
+    """Raise an error if an estimate, in bytes, exceeds the memory of one process or the current disk's free space."""
+    limits = [
+        ("memory", memory, memory_bytes(), "there is"),
+        ("memory", memory, address_space_limit(), "`ulimit -v` allows"),
+        ("disk", disk, shutil.disk_usage(".").free, "there is"),
+    ]
+    for kind, needed, available, source in limits:
+        if available is not None and needed > available:
             raise EcglensError(
-                f"{what} would need about {needed / 1e9:,.1f} GB of {kind}, but there is {available / 1e9:,.1f} GB. "
+                f"{what} would need about {size_text(needed)} of {kind}, but {source} {size_text(available)}. "
                 "Choose smaller sizes or fewer segments"
             )

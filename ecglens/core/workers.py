@@ -20,11 +20,15 @@ from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError, exit_quickly
 from ecglens.core.files import Arrays, read_tensors, staged, write_tensors
+from ecglens.core.memory import address_space_limit, memory_advice, size_text
+from ecglens.core.resources import memory_bytes, require_resources
 
 T = TypeVar("T")
 Tasks = Sequence[tuple[Any, ...]]
 
 _DEFAULT_MAX_JOBS = 8  # Each worker holds its own copy of torch, so more would take too much memory.
+_IDLE_WORKER_BYTES = 5e8  # Python with torch, before a task starts
+_MEMORY_SHARE_OF_WORKERS = 0.85  # The main process and the system need the rest.
 _SCHEDULER_TIMEOUT_S = 10
 _WORKER_TIMEOUT_S = 30
 _TASKS_PER_CLUSTER_WORKER = 2  # under way at a time, so that the scheduler never holds the arguments of all tasks
@@ -40,6 +44,21 @@ def job_count() -> int:
     if not text.isdecimal() or int(text) < 1:
         raise EcglensError(f"ECGLENS_JOBS is {text!r}, but must be a whole number of at least 1")
     return int(text)
+
+
+def jobs_that_fit(title: str, n_jobs: int, task_bytes: float) -> int:
+    """Return how many of `n_jobs` workers fit in memory if each task needs `task_bytes`. One has to fit."""
+    require_resources(title, memory=task_bytes)
+    available = memory_bytes()
+    n_fitting = max(1, int(_MEMORY_SHARE_OF_WORKERS * available // (task_bytes + _IDLE_WORKER_BYTES)))
+    if n_fitting >= n_jobs or os.environ.get("ECGLENS_SCHEDULER"):
+        return n_jobs
+    print(
+        f"{title}: using {n_fitting} of {n_jobs} workers, since a task needs about {size_text(task_bytes)} "
+        f"of the {size_text(available)} of memory",
+        flush=True,
+    )
+    return n_fitting
 
 
 def worker_number() -> int:
@@ -147,7 +166,8 @@ def _run(tasks: list[_Task], title: str, n_jobs: int, in_order: bool, n_done: in
     try:
         yield from tqdm(results, title, total, initial=n_done, leave=False, disable=hide_progress)
     except BrokenExecutor:
-        raise EcglensError(f"{title}: a worker was killed, most likely for memory. Try ECGLENS_JOBS=1") from None
+        advice = memory_advice() if address_space_limit() else "Try ECGLENS_JOBS=1"
+        raise EcglensError(f"{title}: a worker was killed, most likely for memory. {advice}") from None
 
 
 def run_tasks(

@@ -14,7 +14,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.import_paths import is_import_path, running_own_code
 from ecglens.core.resources import require_resources
-from ecglens.core.workers import run_resumable
+from ecglens.core.workers import jobs_that_fit, run_resumable
 from ecglens.features.backbones import (
     Backbone,
     ImageInput,
@@ -28,6 +28,7 @@ from ecglens.features.params import BackboneParams, EmbedParams
 
 CHUNK = 256  # segments in one task
 _BATCH_PIXELS = 8 * 224 * 224  # Larger batches fall out of the CPU's cache.
+_MEMORY_PER_PIXEL = 2000  # bytes of a backbone's activations, for each pixel of a batch
 _NATIVE_PROBE_SIZE = 96
 
 
@@ -162,13 +163,13 @@ def embed_study(
 ) -> Iterator[Arrays]:
     """Yield batches of features, named as `feature_blocks` names them. Finished tasks are kept in `resume`."""
     n_segments = len(next(iter(images.values())))
-    keys, tasks, disk_bytes = [], [], 0
+    keys, tasks, disk_bytes, n_jobs = [], [], 0, device_jobs()
     for key, block in feature_blocks(params, list(images), view_colours or {}).items():
         title, backbone = f"{name}.backbones.{block.backbone}", params.image_backbones[block.backbone]
         channels = [images[image] for image in block.images]
         settings = (backbone, params, False, block.n_colours)
         side = backbone.input_size if isinstance(backbone.input_size, int) else max(channels[0].shape[2:])
-        require_resources(title, memory=device_jobs() * 2000 * max(_BATCH_PIXELS, side**2))
+        n_jobs = jobs_that_fit(title, n_jobs, _MEMORY_PER_PIXEL * max(_BATCH_PIXELS, side**2))
         try:  # Embedding one segment here finds a fault, and downloads the weights, before the workers start.
             first = embed([channel[:1] for channel in channels], *settings)["features"]
         except (EcglensError, ValueError, RuntimeError, AssertionError) as error:
@@ -179,5 +180,5 @@ def embed_study(
             tasks.append(([channel[start : start + CHUNK] for channel in channels], *settings))
     require_resources(name, disk=disk_bytes)
     _frozen_backbone.cache_clear()
-    for key, result in zip(keys, run_resumable(embed, tasks, name, resume, device_jobs()), strict=True):
+    for key, result in zip(keys, run_resumable(embed, tasks, name, resume, n_jobs), strict=True):
         yield {key: result["features"]}

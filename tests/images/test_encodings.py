@@ -76,7 +76,7 @@ def test_a_size_that_cannot_work_is_refused_by_name():
 
 
 def test_images_that_cannot_fit_are_refused_with_the_estimate():
-    with pytest.raises(EcglensError, match=r"encode\.x would need about 2,000,000\.0 GB of disk"):
+    with pytest.raises(EcglensError, match=r"encode\.x would need about 2,000\.0 TB of disk"):
         encode_study(
             {"signals": np.broadcast_to(0.0, (10**9, 1, 50))},
             EncodeParams(size=1000, encodings={"raster": {}}),

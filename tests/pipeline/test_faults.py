@@ -69,7 +69,7 @@ def has_finished_a_task(project):
         ({"split.ventricular.folds": 13}, "split ventricular", "only 12 patients"),
         ({"segment.beats17.records": ["simulated/nsr*"]}, "segment beats17", "class 'APB' has no segments"),
         ({"segment.beats17.leads": ["aVF"]}, "segment beats17", "has no lead aVF"),
-        ({"encode.ventricular.size": 10**6}, "encode ventricular", "GB of memory"),
+        ({"encode.ventricular.size": 10**6}, "encode ventricular", "TB of memory"),
         ({"fetch.mitdb": {}}, "fetch mitdb", "SHA256SUMS.txt does not exist"),
     ],
 )

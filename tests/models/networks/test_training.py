@@ -84,7 +84,7 @@ def test_a_network_too_large_is_refused_before_it_is_built(data, tmp_path):
     images, labels, patients = data
     huge = MODEL.model_copy(update={"options": {"filters": 10**6}})
     params = TrainParams(reads="images", fit=FitParams(epochs=1), models={"m": huge})
-    with pytest.raises(EcglensError, match=r"t\.models\.m would need about [\d,.]+ GB of memory"):
+    with pytest.raises(EcglensError, match=r"t\.models\.m would need about [\d,.]+ [GT]B of memory"):
         next(
             train_study(
                 {"x": images},
