@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays, staged, write_arrays, write_table
 from ecglens.core.params import load_params, load_seed
 from ecglens.core.saved import read_saved_model
 from ecglens.datasets.listing import databases_of, listed_records
 from ecglens.holter.training.copies import MixContext
 from ecglens.holter.training.mix_study import classes_of, folds_with_copies, mix_study
-from ecglens.holter.training.params import MixParams, check_study
+from ecglens.holter.training.params import MixParams, study_fault
 from ecglens.holter.training.real_noise import load_noise
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.splits.fits import FINAL, UNUSED
@@ -25,7 +26,8 @@ def main(study: str) -> None:
     params = load_params(name, MixParams)
     segment = load_params(f"segment.{study}", SegmentParams)
     split = load_params(f"split.{study}", SplitParams)
-    check_study(segment, split, params, name)
+    if cause := study_fault(segment, split, params):
+        raise EcglensError(f"{name}: {cause}")
 
     own_table, own_folds = common.segment_table(study), common.split_table(study)
     entries = listed_records(common.LISTS / f"segment.{study}.csv", common.RAW, segment.records, segment.exclude)

@@ -8,7 +8,6 @@ from contextlib import chdir
 
 from ecglens.checks.outputs import array_names, class_names, classifier_models, segment_array_names, validated
 from ecglens.checks.parameters import CheckResult, Parameters, as_mapping, as_strings
-from ecglens.core.errors import EcglensError
 from ecglens.core.import_paths import import_path_fault, is_import_path
 from ecglens.core.params import Fault, did_you_mean, not_one_of
 from ecglens.core.targets import Targets, targets_of
@@ -156,15 +155,11 @@ def _check_against_targets(params: Parameters, section: str, study: str) -> Iter
 
 
 def _check_mixing(params: Parameters, study: str) -> Iterator[Fault]:
-    from ecglens.holter.training.params import check_study
+    from ecglens.holter.training.params import study_fault
 
     segment, split, mix = (validated(params, section, study) for section in ("segment", "split", "mix"))
-    if segment and split and mix:
-        try:
-            check_study(segment, split, mix, f"mix.{study}")
-        except EcglensError as error:
-            key, _, cause = str(error).partition(": ")
-            yield Fault(key, cause)
+    if segment and split and mix and (cause := study_fault(segment, split, mix)):
+        yield Fault(f"mix.{study}", cause)
 
 
 def check_studies(params: Parameters) -> CheckResult:

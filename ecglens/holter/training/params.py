@@ -4,7 +4,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ecglens.core.errors import EcglensError
 from ecglens.core.params import Count, Natural, ParamsSection
 from ecglens.datasets.listing import RecordEntry
 from ecglens.holter.detector.peaks import DENOISE, RATE_HZ
@@ -35,20 +34,21 @@ class MixParams(ParamsSection):
         return max((self.labels.get(label, 0) for label in entry.labels), default=0)
 
 
-def check_study(segment: SegmentParams, split: SplitParams, mix: MixParams, name: str) -> None:
-    """Raise an error if the section at the dotted `name` does not fit its study's `segment` and `split` sections."""
+def study_fault(segment: SegmentParams, split: SplitParams, mix: MixParams) -> str | None:
+    """Return why a `mix` section does not fit its study's `segment` and `split` sections, or None if it does."""
     if not segment.context or segment.rate != RATE_HZ or segment.denoise != DENOISE:
-        raise EcglensError(f"{name}: its study must have `context: true`, `rate: {RATE_HZ}` and `denoise: {DENOISE}`")
+        return f"its study must have `context: true`, `rate: {RATE_HZ}` and `denoise: {DENOISE}`"
     if not split.by_name or "random" in split.protocols:
-        raise EcglensError(f"{name}: its study's split must have `by_name: true`, and no protocol `random`")
+        return "its study's split must have `by_name: true`, and no protocol `random`"
     if segment.around == "beats":
         needed, keys = "windows", ["impostors", "beat_like_signals", "ventricular_excerpts", "learn_noise_marked"]
     else:
         needed, keys = "beats", ["artefacts", "paced_excerpts", "unplugged_excerpts"]
     for key in keys:
         if getattr(mix, key) != MixParams.model_fields[key].default:
-            raise EcglensError(f"{name}: `{key}` applies only to a study with `around: {needed}`")
+            return f"`{key}` applies only to a study with `around: {needed}`"
     if mix.timing_copies and segment.needs_signal:
-        raise EcglensError(f"{name}: `timing_copies` applies only to a study whose descriptors need no signal")
+        return "`timing_copies` applies only to a study whose descriptors need no signal"
     if mix.records and not mix.labels:
-        raise EcglensError(f"{name}: `records` needs `labels`, which says how often to copy a record with each label")
+        return "`records` needs `labels`, which says how often to copy a record with each label"
+    return None

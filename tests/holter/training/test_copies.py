@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 import wfdb
 
-from ecglens.core.errors import EcglensError
 from ecglens.core.saved import read_saved_model
 from ecglens.core.targets import SingleLabel
 from ecglens.datasets.database import read_record
@@ -15,7 +14,7 @@ from ecglens.holter.training import non_ecg
 from ecglens.holter.training.copies import MixContext, copy_records
 from ecglens.holter.training.copy_labels import label_annotated_peaks
 from ecglens.holter.training.excerpts import paced_excerpt, unplugged_excerpt, ventricular_excerpt
-from ecglens.holter.training.params import MixParams, check_study
+from ecglens.holter.training.params import MixParams, study_fault
 from ecglens.holter.training.real_noise import NoiseBank
 from ecglens.segments.extraction import cut_study
 from ecglens.segments.params import SegmentParams
@@ -146,5 +145,4 @@ def test_a_ventricular_excerpt_ends_in_a_fast_wave_that_is_annotated_as_vt_or_vf
     [(BEATS, {"beat_like_signals": 1}), (BEATS, {"learn_noise_marked": False}), (WINDOWS, {"paced_excerpts": 1})],
 )
 def test_a_key_for_the_other_kind_of_study_is_refused(segment, settings):
-    with pytest.raises(EcglensError, match=f"`{next(iter(settings))}` applies only to"):
-        check_study(segment, SPLIT, mix_params(**settings), "mix.test")
+    assert f"`{next(iter(settings))}` applies only to" in study_fault(segment, SPLIT, mix_params(**settings))
