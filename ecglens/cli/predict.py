@@ -94,7 +94,7 @@ def predict(
         sources = with_covariates(sources, covariates, list(card["covariates"]))
     with staged(out) as draft:
         draft.touch()  # A folder that cannot be written to is reported before the long work.
-        progress = tqdm(batch.score_sources(sources, options), "Scoring", len(sources), unit="file", mininterval=1)
+        progress = tqdm(batch.score_sources(sources, options), "Scoring", len(sources), unit="file", disable=None)
         outcomes = batch.without_other_files(list(progress))
         if not outcomes:
             raise EcglensError(f"no recording was found in {', '.join(map(str, paths))}")

@@ -22,10 +22,11 @@ _COLUMNS = {
     "f1": "F1 (95% interval)",
     "auroc": "AUROC",
 }
-_LEGEND = (
-    "Scores are in percent, of each study's headline model. Intra-patient is the random split, in which a patient can "
-    "be in both training and test. Inter-patient is the patient-wise split."
-)
+_LEGEND = "Scores are in percent, of each study's headline model."
+_PROTOCOL_LEGENDS = {
+    "intra-patient": "Intra-patient is the random split, in which a patient can be in both training and test.",
+    "inter-patient": "Inter-patient is the patient-wise split.",
+}
 
 
 def _read_object(path: Path) -> dict[str, Any]:
@@ -119,6 +120,7 @@ def results_table(folder: Path) -> str:
         return "This project has no studies. Add one with `ecglens study add` or `ecglens import`."
     rows = {name: _study_rows(name, folder / "metrics" / f"{name}.json") for name in study_of}
     scored = [name for name in rows if rows[name]]
+    protocols = {row[1] for name in scored for row in rows[name]}
     footnotes = _footnotes(folder, scored, study_of)
     for name, reason in outdated_scores(folder, scored).items():
         footnotes.setdefault(f"{_STALE_MARK} Out of date (run `dvc repro`). The scores are {reason}", []).append(name)
@@ -129,7 +131,8 @@ def results_table(folder: Path) -> str:
     if scored:
         titles = ["study", "protocol", *_COLUMNS.values()]
         lines += [*_format_table([titles, *(row for name in scored for row in rows[name])]), ""]
-        paragraphs.append(_LEGEND)
+        legends = [legend for protocol, legend in _PROTOCOL_LEGENDS.items() if protocol in protocols]
+        paragraphs.append(" ".join([_LEGEND, *legends]))
     for remark, names in footnotes.items():
         if names:
             is_about_all = 1 < len(names) == len(rows) and not remark.startswith(_STALE_MARK)

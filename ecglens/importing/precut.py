@@ -178,7 +178,7 @@ def import_segments(source: Path, folder: Path, options: ImportOptions, plan: Co
     ]
     lead_names = standard_names([""] * len(segments.lead_names) if plan.numbers_leads else segments.lead_names)
     scaling, places = detect_scaling(segments.signals), []
-    for number, (key, rows) in enumerate(tqdm(blocks, "Importing", unit="record", mininterval=1), 1):
+    for number, (key, rows) in enumerate(tqdm(blocks, "Importing", unit="record", disable=None), 1):
         (pseudonym, fold, labels, covariates), name = key, f"block{number:06}"
         signals = _prepare(segments.signals[rows], rate_hz, study_rate_hz)
         leads = [array_lead("", signals[:, lead].ravel(), study_rate_hz) for lead in range(len(lead_names))]

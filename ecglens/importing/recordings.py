@@ -115,7 +115,7 @@ def _convert_files(
     names = RecordNames((index.relative_name(path) for path in files if not reasons[path]), plan)
     imported_stems: set[Path] = set()
     lead_numbers: dict[str, str] = {}
-    for path in tqdm(files, desc="Importing", unit="file", mininterval=1):
+    for path in tqdm(files, desc="Importing", unit="file", disable=None):
         shown, facts = index.relative_name(path), found.facts.get(path, Facts())
         if reason := reasons[path]:
             if is_no_recording(path):

@@ -161,7 +161,7 @@ def _read_rows(
         decimal_comma = cells.uses_decimal_comma(clean_cell(row.cell(column)) for row in preview for column in columns)
 
     signals, edges, other_rows = [], [], []
-    for row in tqdm(chain(preview, rows), desc=f"Reading {path.name}", unit="row", mininterval=1):
+    for row in tqdm(chain(preview, rows), desc=f"Reading {path.name}", unit="row", disable=None):
         if header is not None and row.cells == header.cells:
             continue
         if len(row.cells) < len(titles) or row.width > len(titles):

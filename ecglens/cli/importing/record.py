@@ -21,18 +21,21 @@ def _left_out(dataset: ImportedDataset) -> list[dict[str, Any]]:
     ]
 
 
-def _not_in_study(dataset: ImportedDataset, choice: ClassChoice) -> list[dict[str, Any]]:
+def _not_in_study(dataset: ImportedDataset, choice: ClassChoice, plan: CohortPlan) -> list[dict[str, Any]]:
     """Count the records or segments whose only label is no class of the study."""
     unused = set() if choice.is_multi_label else set(choice.unused_labels)
     records = [record for record in dataset.records if record.labels and unused.issuperset(record.labels)]
     if not records:
         return []
-    exclusion: dict[str, Any] = {"unit": dataset.unit, "reason": "its label is too rare, or is no class of the study"}
+    reason = "its label is too rare, or is no class of the study"
+    if not plan.has_study:
+        reason = "--map-label maps its label to nothing"
+    exclusion: dict[str, Any] = {"unit": dataset.unit, "reason": reason}
     exclusion["count"] = sum(map(dataset.size_of, records))
     if dataset.kind == "records":
         exclusion["names"] = [record.name for record in records]
         for record in records:
-            dataset.log.remark(record.name, f"imported, but not in the study, since {exclusion['reason']}")
+            dataset.log.remark(record.name, f"imported, but not in the study, since {reason}")
     return [exclusion]
 
 
@@ -56,7 +59,7 @@ def write_import_record(
         "n_imported": n_imported,
         "n_patients": len(pseudonyms) if dataset.has_patients else None,
         "left_out": left_out,
-        "not_in_study": _not_in_study(dataset, choice),
+        "not_in_study": _not_in_study(dataset, choice, plan),
         "covariates": dataset.covariates,
         "folds": folds and {"source": folds.source, "test": folds.test_fold, "names": folds.number_of_name},
         "options": {key: getattr(options, key) for key in REMEMBERED_OPTIONS if getattr(options, key)},

@@ -74,7 +74,9 @@ def test_lazy_layers_and_views_train_and_reload(project):
     )
     assert (result["scores"].argmax(1) == fold.test % 2).mean() > 0.9
     reloaded = set_weights(model.build({"images": (2, 6, 6)}, 2, blank=True, allow_code=True), unpack_weights(result))
-    np.testing.assert_allclose(predict(reloaded, {"x": images}, fold.test, fold.test), result["scores"], atol=1e-6)
+    np.testing.assert_allclose(
+        predict(reloaded, {"x": images}, fold.test, fold.test, SingleLabel(("a", "b"))), result["scores"], atol=1e-6
+    )
 
 
 def test_inputs_of_several_kinds_arrive_as_a_dictionary(project):
