@@ -22,7 +22,7 @@ _SYMPTOM_OF_LIMIT = re.compile(
 # The libraries count towards `ulimit -v`. These limits leave a little more than importing them takes.
 MIN_LIMIT_BYTES = 1e9
 _MIN_LIMIT_WITH_CPU_TORCH_BYTES = 1.5e9
-_MIN_LIMIT_WITH_CUDA_TORCH_BYTES = 4.5e9
+_MIN_LIMIT_WITH_CUDA_TORCH_BYTES = 5e9
 _ADVISED_LIMIT_BYTES = 8e9
 
 
