@@ -10,6 +10,7 @@ from ecglens.core import memory, resources, workers
 from ecglens.core.errors import EcglensError, clear_exit
 from ecglens.features import embed
 from ecglens.features.params import EmbedParams
+from tests.support import ROOT
 
 
 @pytest.fixture
@@ -93,3 +94,8 @@ def test_a_limit_that_is_too_low_for_the_imports_is_named(limit_bytes, code, mes
     assert result.returncode == 1
     assert result.stderr.startswith(message)
     assert "Traceback" not in result.stderr
+
+
+def test_importing_any_stage_starts_the_guard():
+    code = "import sys, ecglens.core.errors as errors; errors.guard_imports = lambda: sys.exit(7); import stages"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 7

@@ -14,7 +14,7 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.params import not_one_of
 from ecglens.core.resources import require_resources
-from ecglens.core.workers import run_resumable
+from ecglens.core.workers import jobs_that_fit, run_resumable
 from ecglens.models.networks.inputs import shapes_of
 from ecglens.models.networks.layers import Ensemble
 from ecglens.models.networks.loop import FitParams, pack_weights, set_weights, unpack_weights, without_weights
@@ -143,19 +143,22 @@ def _measure(
     return _BYTES_PER_VALUE * n_values, reach_of(network)
 
 
-def _check_models(arrays: Arrays, rows: Rows, folds: list[Fit], params: TrainParams, headline: str, name: str) -> None:
-    """Raise an error for any model that cannot be trained, before the first one starts."""
+def _check_models(arrays: Arrays, rows: Rows, folds: list[Fit], params: TrainParams, headline: str, name: str) -> float:
+    """Raise an error for any model that cannot be trained, and return the bytes that the largest one needs."""
     if headline not in params.models:
         raise EcglensError(f"the headline must name one of {name}.models: {not_one_of(headline, params.models)}")
     protocols = list(dict.fromkeys(fold.protocol for fold in folds[:-1]))
+    most_bytes = 0.0
     for key, model in params.models.items():
         title, settings = f"{name}.models.{key}", params.fit_of(key, name)
         n_bytes, reach = _measure(model, _inputs_of(model, arrays, title), rows.n_classes, settings, title)
-        require_resources(title, memory=n_bytes * min(device_jobs(), len(folds)))
+        require_resources(title, memory=n_bytes)
+        most_bytes = max(most_bytes, n_bytes)
         if model.protocols is not None and (cause := protocols_fault(model.protocols, protocols, key == headline)):
             raise EcglensError(f"{title}.protocols: {cause}")
         if reach and any(fold.protocol == "random" for fold in _test_folds_of(model, folds)):
             raise EcglensError(f"{title} reads a segment's neighbours, which the `random` protocol takes away")
+    return most_bytes
 
 
 def _join_ensemble(
@@ -186,14 +189,15 @@ def train_study(
 
     `name` is the dotted name of `params`, and `resume` is the folder that keeps finished jobs in case of a fault.
     """
-    _check_models(arrays, rows, folds, params, headline, name)
+    task_bytes = _check_models(arrays, rows, folds, params, headline, name)
     jobs = plan_jobs(folds, params, headline, seed, name)
     tasks = []
     for job in jobs:
         model, title = params.models[job.model], f"{name}.models.{job.model}"
         inputs, settings = _inputs_of(model, arrays, title), params.fit_of(job.model, name)
         tasks.append((inputs, rows, job.fold, model, settings, job.seed, title, job.save_weights))
-    results = run_resumable(train_fold, tasks, name, resume, device_jobs())
+    n_jobs = jobs_that_fit(name, min(device_jobs(), len(tasks)), task_bytes)
+    results = run_resumable(train_fold, tasks, name, resume, n_jobs)
 
     members = []
     for job, result in zip(jobs, results, strict=True):

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import torch
@@ -78,6 +80,19 @@ def test_validation_is_cut_from_the_training_fold_by_patient(data):
 def test_a_nan_loss_is_an_error(data):
     with pytest.raises(EcglensError, match=r"train\.test: the loss turned NaN"):
         train(*data, optimiser="sgd", learning_rate=1e30)
+
+
+def test_training_starts_only_the_workers_that_fit(data, tmp_path, monkeypatch):
+    images, labels, patients = data
+    monkeypatch.setenv("ECGLENS_JOBS", "8")
+    monkeypatch.setattr("ecglens.core.resources.memory_bytes", lambda: 16e9)
+    monkeypatch.setattr("ecglens.core.workers.memory_bytes", lambda: 16e9)
+    monkeypatch.setattr("ecglens.models.networks.folds._measure", lambda *_: (6e9, None))
+    monkeypatch.setattr("ecglens.models.networks.folds.run_resumable", lambda *arguments: sys.exit(arguments[-1]))
+    params = TrainParams(reads="images", fit=FitParams(epochs=1), models={"m": MODEL})
+    rows = Rows(SingleLabel(("a", "b")), labels, patients, patients, (1.0, 1.0))
+    with pytest.raises(SystemExit, match=r"^2$"):
+        next(train_study({"x": images}, rows, [FOLD] * 9, params, "m", 0, "t", tmp_path))
 
 
 def test_a_network_too_large_is_refused_before_it_is_built(data, tmp_path):
