@@ -16,8 +16,9 @@ from ecglens.core.files import Arrays, read_json
 from ecglens.core.saved import SavedModel, read_saved_model
 from ecglens.features.shipped import SHIPPED_PIN
 from ecglens.features.signal_layers import MeanAndMaxPool, ResidualStage, stem_block
+from ecglens.io.lead_selection import STANDARD_LEADS
 
-LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+LEADS = STANDARD_LEADS
 RATE_HZ = 100
 DENOISE = "bandpass"
 CROP_SAMPLES = 384  # the length that the shipped weights were trained on

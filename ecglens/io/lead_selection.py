@@ -5,11 +5,12 @@ import re
 from dataclasses import replace
 
 from ecglens.core.errors import EcglensError
-from ecglens.io.leads import MAX_DURATION_DAYS, MAX_RATE_HZ, Lead
+from ecglens.io.leads import MAX_DURATION_DAYS, MAX_RATE_HZ, SECONDS_PER_DAY, Lead
 from ecglens.io.names import is_named_ecg, is_other_signal
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 MIN_RATE_HZ = 50
+_SAME_RATE_SHARE = 0.005  # A rate that comes from time stamps is seldom exact.
 _MIN_DURATION_S = 1
 _MIN_RELATIVE_LENGTH = 0.9  # A lead that is shorter than this share of the longest is a median beat or an excerpt.
 _OTHER_KNOWN_LEADS = re.compile(r"MLI{1,3}|V[7-9]|V[3-6]R|(MV|MCL|CM|CS|CC|ECG)\d{1,2}")
@@ -91,17 +92,17 @@ def select_leads(leads: list[Lead], wanted: tuple[str, ...], default_hz: float |
     rate_hz = stated_hz or default_hz
     if not rate_hz:
         raise EcglensError("the file does not state its sampling rate. Give it with --rate")
-    if not MIN_RATE_HZ <= rate_hz <= 1.005 * MAX_RATE_HZ:
+    if not MIN_RATE_HZ <= rate_hz <= (1 + _SAME_RATE_SHARE) * MAX_RATE_HZ:
         raise EcglensError(f"its rate is {rate_hz:g} Hz, and {MIN_RATE_HZ} to {MAX_RATE_HZ:,} Hz can be imported")
     chosen = [lead for lead in chosen if lead.rate_hz == stated_hz]
     longest = max(lead.n_samples for lead in chosen)
     chosen = [lead for lead in chosen if lead.n_samples >= _MIN_RELATIVE_LENGTH * longest]
     n_samples = min(lead.n_samples for lead in chosen)
-    if not _MIN_DURATION_S <= n_samples / rate_hz <= MAX_DURATION_DAYS * 86400:
+    if not _MIN_DURATION_S <= n_samples / rate_hz <= MAX_DURATION_DAYS * SECONDS_PER_DAY:
         raise EcglensError(f"it is shorter than {_MIN_DURATION_S} s or longer than {MAX_DURATION_DAYS} days")
 
     remarks = []
-    if default_hz and not math.isclose(rate_hz, default_hz, rel_tol=0.005):
+    if default_hz and not math.isclose(rate_hz, default_hz, rel_tol=_SAME_RATE_SHARE):
         remarks.append(f"the file states {rate_hz:g} Hz, which was used in place of --rate")
     skipped = [lead.name for lead in leads if not any(lead is kept for kept in chosen)]
     if skipped and not wanted:

@@ -193,9 +193,8 @@ def _read_copy(copy: _RepairedCopy, header_path: Path) -> RawRecording:
             read = partial(_read_oversampled_channel, record, channel, per_frame)
         else:
             read = partial(_read_channel, record, channel)
-        lead = Lead(
-            name, header.sig_len * per_frame, copy.original_names_in_errors()(read), float(header.fs * per_frame), unit
-        )
+        translate_errors = copy.original_names_in_errors()  # The samples are read after `read_wfdb` has returned.
+        lead = Lead(name, header.sig_len * per_frame, translate_errors(read), float(header.fs * per_frame), unit)
         leads.append(copy.with_lost_time(lead, per_frame))
     return RawRecording(leads, [cut_short_note(n_missing_frames, header.fs)] if n_missing_frames else [])
 

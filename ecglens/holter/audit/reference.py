@@ -7,8 +7,8 @@ import pandas as pd
 
 from ecglens.datasets.listing import RecordEntry
 from ecglens.evaluation.scores.bootstrap import bootstrap_counts, interval
-from ecglens.holter.analysis.chain import Models
-from ecglens.holter.analysis.findings import AF, UNREADABLE, VTVF, Analysis, spans_of
+from ecglens.holter.analysis.chain import Models, reports_af
+from ecglens.holter.analysis.findings import UNREADABLE, VTVF, Analysis, spans_of
 from ecglens.holter.analysis.lead_choice import choose_lead
 from ecglens.holter.analysis.model_outputs import ModelOutputs
 from ecglens.holter.analysis.steps import label_lead
@@ -62,7 +62,7 @@ def score_against(
     if VTVF not in models.windows.classes:
         notes.append("The window model has no class VT/VF, so VT/VF is not scored.")
         scores["false_episodes"], vtvf = None, dict.fromkeys(vtvf)
-    if models.rhythm is None and AF not in models.windows.classes:
+    if models.rhythm is None and not reports_af(models.windows):
         notes.append("No model finds AF, so AF is not scored.")
         af = dict.fromkeys(af)
     return {"scored_from_s": skip_s, "has_beats": has_beats, **scores, "episodes": vtvf | af}, notes
