@@ -20,5 +20,5 @@ def one_set_task(
     table = pd.DataFrame({"label": labels.astype(str), "patient": np.arange(len(labels))})
     plan = DecisionPlan(SingleLabel([str(number) for number in range(labels.max() + 1)]))
     feature_set = FeatureSet(np.arange(features.shape[1]) if columns is None else columns)
-    trial = Trial(feature_set, {name: Candidates(name, [{}]) for name in classifiers})
+    trial = Trial(feature_set, {name: Candidates(name) for name in classifiers})
     return StudyData(Blocks({"x": features}), table, plan), fold, {"x": trial}

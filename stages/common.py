@@ -6,7 +6,6 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
@@ -86,9 +85,14 @@ def start_folder(folder: Path, recipe: dict[str, Any] | None = None) -> Path:
     return folder / "arrays"
 
 
+def _installed_libraries() -> list[str]:
+    """Return the names of the installed libraries' metadata folders, which hold their versions."""
+    return sorted({path.name for folder in sys.path for path in Path(folder).glob("*.*-info")})
+
+
 def _fingerprint(inputs: Sequence[Path], settings: object) -> str:
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
-    digest.update(repr(sorted({(d.name, d.version) for d in distributions()})).encode())
+    digest.update(repr(_installed_libraries()).encode())
     digest.update(package_hash().encode())
     digest.update(own_code_digest(Path.cwd()).encode())
     code = Path("stages").rglob("*.py")

@@ -117,4 +117,4 @@ def classifier_models(params: Parameters, study: str) -> list[str] | None:
         covariates=params.strings("classify", study, "covariates"),
     )
     backbones, networks = _backbone_names(params, study)
-    return classify.model_names(backbones, list(params.mapping("encode", study, "views")), networks)
+    return classify.model_names(classify.set_names(backbones, list(params.mapping("encode", study, "views")), networks))

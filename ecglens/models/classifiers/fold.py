@@ -41,6 +41,24 @@ class Trial:
     fits_decision: bool = True  # Without it, the classifiers keep their own scores and predict the highest.
 
 
+@dataclass(frozen=True)
+class _FoldRows:
+    """One fold's features with all their columns, and the table and the targets `y` of its training rows."""
+
+    train: np.ndarray
+    test: np.ndarray
+    table: pd.DataFrame
+    y: np.ndarray
+    is_final: bool
+
+
+def _rows_of(data: StudyData, fold: Fit) -> _FoldRows:
+    targets, matrix = data.plan.targets, data.blocks.matrix()
+    train = fold.train[targets.can_train(targets.membership(data.table["label"].iloc[fold.train]))]
+    table = data.table.iloc[train]
+    return _FoldRows(matrix[train], matrix[fold.test], table, targets.encode(table["label"]), fold.protocol == FINAL)
+
+
 def _choose(
     data: StudyData, trial: Trial, training: Training, table: pd.DataFrame, by_patient: bool
 ) -> dict[str, tuple[int, Decision]]:
@@ -48,7 +66,7 @@ def _choose(
     targets = data.plan.targets
     choices = dict.fromkeys(trial.classifiers, (0, Decision(targets)))
     fits_decision = trial.fits_decision and data.plan.needs_held_out_rows
-    searched = {name: own for name, own in trial.classifiers.items() if fits_decision or len(own.options) > 1}
+    searched = {name: own for name, own in trial.classifiers.items() if fits_decision or len(own.grid) > 1}
     if not searched:
         return choices
     by_patient = by_patient and table["patient"].nunique() > 1
@@ -65,13 +83,12 @@ def _choose(
     return choices
 
 
-def _run_trial(data: StudyData, matrix: np.ndarray, fold: Fit, trial: Trial, by_patient: bool) -> dict[str, Arrays]:
-    targets, columns = data.plan.targets, trial.features.columns
-    rows = fold.train[targets.can_train(targets.membership(data.table["label"].iloc[fold.train]))]
-    table, train = data.table.iloc[rows], matrix[np.ix_(rows, columns)]
+def _run_trial(data: StudyData, rows: _FoldRows, trial: Trial, by_patient: bool) -> dict[str, Arrays]:
+    columns = trial.features.columns
+    train = rows.train.take(columns, axis=1)
     scaler = Scaler.fit(train, trial.features.weights)
-    training = Training(scaler.apply(train), targets.encode(table["label"]), data.seed)
-    choices = _choose(data, trial, training, table, by_patient)
+    training = Training(scaler.apply(train), rows.y, data.seed)
+    choices = _choose(data, trial, training, rows.table, by_patient)
 
     fitted, results = {}, {}
     for name, (best, decision) in choices.items():
@@ -79,11 +96,11 @@ def _run_trial(data: StudyData, matrix: np.ndarray, fold: Fit, trial: Trial, by_
         classifier = classifier_named(candidates.classifier)
         fitted[name] = classifier, fit_classifier(classifier, training, candidates.options[best])
         results[name] = {"candidate": np.array([best]), **decision.to_arrays()}
-        if fold.protocol == FINAL:
+        if rows.is_final:
             saved = store_classifier(name, *fitted[name], training, scaler) | {"columns": columns}
             results[name] |= with_prefix(SAVED, saved)
-    x = scaler.apply(matrix[np.ix_(fold.test, columns)])
-    all_outputs = apply_to_matrix(list(fitted.values()), training, x, len(targets.classes))
+    x = scaler.apply(rows.test.take(columns, axis=1))
+    all_outputs = apply_to_matrix(list(fitted.values()), training, x, len(data.plan.targets.classes))
     for (name, (_, decision)), outputs in zip(choices.items(), all_outputs, strict=True):
         results[name]["scores"] = decision.scores(outputs)
     return results
@@ -95,8 +112,8 @@ def classify_fold(data: StudyData, fold: Fit, trials: Mapping[str, Trial], by_pa
     They are its `scores` on the test rows, the number of the `candidate` that was chosen, and its decision. The final
     fit has no test rows, and adds the arrays to save. `by_patient` says whether the inner folds keep patients whole.
     """
-    matrix, results = data.blocks.matrix(), Arrays()
+    rows, results = _rows_of(data, fold), Arrays()
     for set_name, trial in trials.items():
-        for name, arrays in _run_trial(data, matrix, fold, trial, by_patient).items():
+        for name, arrays in _run_trial(data, rows, trial, by_patient).items():
             results |= with_prefix(f"{set_name}/{name}:", arrays)
     return results

@@ -13,7 +13,7 @@ from ecglens.core.resources import require_resources
 from ecglens.core.workers import job_count, run_resumable
 from ecglens.features.entropy import count_of
 from ecglens.models.classifiers import feature_sets
-from ecglens.models.classifiers.baseline import BASELINE_CLASSIFIER, BASELINE_MODEL
+from ecglens.models.classifiers.baseline import BASELINE_CLASSIFIER
 from ecglens.models.classifiers.fitting import under_prefix
 from ecglens.models.classifiers.fold import SAVED, StudyData, Trial, classify_fold
 from ecglens.models.classifiers.params import ClassifyParams
@@ -47,7 +47,7 @@ class Grid:
         """Return what one fold fits. The sweep and the controls are run only with the headline model's classifier."""
         data, params = self.data, self.params
         headline_set, _, headline_name = self.headline.partition("/")
-        classifiers = {name: estimator.candidates for name, estimator in params.by_name.items()}
+        classifiers = params.by_name
         only_headline = {headline_name: classifiers[headline_name]}
         fusion = feature_sets.Fusion(data.blocks, params.descriptor_weight, params.network_weight)
         sets = feature_sets.sets_by_entropy(fusion, ranking, n_kept)
@@ -58,32 +58,30 @@ class Grid:
         # Calibration refits a classifier once per inner fold. The other feature sets are there only to be compared,
         # so they go without it, unless they need those fits for their thresholds anyway.
         for_all = data.plan.has_thresholds
-        set_names = dict.fromkeys(model.partition("/")[0] for model in self._models())
-        trials = {name: Trial(sets[name], classifiers, for_all or name == headline_set) for name in set_names}
+        trials = {name: Trial(sets[name], classifiers, for_all or name == headline_set) for name in self._set_names()}
         sweep = sorted({count_of(amount, len(ranking), f"{self.name}.sweep") for amount in params.sweep})
         to_compare = feature_sets.sets_to_compare(fusion, ranking, n_kept, sweep, params.controls, data.seed)
         trials |= {name: Trial(features, only_headline, for_all) for name, features in to_compare.items()}
         if params.baseline:
-            plain = {BASELINE_CLASSIFIER: Candidates(BASELINE_CLASSIFIER, [{}])}
+            plain = {BASELINE_CLASSIFIER: Candidates(BASELINE_CLASSIFIER)}
             trials[feature_sets.BASELINE] = Trial(feature_sets.baseline_set(data.blocks), plain)
         return trials
 
-    def _models(self) -> list[str]:
-        return self.params.model_names(list(self.data.blocks.images), self.views, list(self.data.blocks.network))
+    def _set_names(self) -> list[str]:
+        return self.params.set_names(list(self.data.blocks.images), self.views, list(self.data.blocks.network))
 
     def _require_distinct_names(self) -> None:
-        models = [*self._models(), *([BASELINE_MODEL] if self.params.baseline else [])]
-        n_classifiers = len(self.params.by_name)
+        set_names = self._set_names()
+        set_names += [feature_sets.BASELINE] if self.params.baseline else []
         for backbone in feature_sets.sets_by_origin(self.data.blocks, self.views):
-            is_shared = sum(model.startswith(f"{backbone}/") for model in models) > n_classifiers
-            if is_shared or backbone.startswith(_RESERVED_PREFIXES):
+            if set_names.count(backbone) > 1 or backbone.startswith(_RESERVED_PREFIXES):
                 raise EcglensError(f"a backbone cannot be called {backbone!r}, which names a feature set")
 
     def _require_memory(self, n_folds: int) -> None:
         n_rows, n_columns = len(self.data.table), self.data.blocks.n_columns
         n_workers, linear_bytes = min(job_count(), n_folds), 12 * n_columns**2 + 24 * n_rows * n_columns
         require_resources(self.name, memory=n_workers * linear_bytes)
-        if any(classifier_named(own.class_name).needs_training_rows for own in self.params.by_name.values()):
+        if any(classifier_named(own.classifier).needs_training_rows for own in self.params.by_name.values()):
             try:
                 require_resources(self.name, memory=n_workers * (linear_bytes + 13 * n_rows**2))
             except EcglensError as error:
@@ -104,10 +102,9 @@ class Grid:
             for name, candidates in trial.classifiers.items():
                 model = f"{set_name}/{name}"
                 own = under_prefix(f"{model}:", results)
-                grid = [{}] if model == BASELINE_MODEL else self.params.by_name[name].grid
                 decision = Decision.from_arrays(self.data.plan.targets, own)
                 are_probabilities = classifier_named(candidates.classifier).gives_probabilities
-                tuned = grid[own["candidate"][0]]
+                tuned = candidates.grid[own["candidate"][0]]
                 yield FoldScores(fold.protocol, fold.fold, model, own["scores"], decision, are_probabilities, tuned)
 
     def _final_model(self, fitted: FoldScores, results: Arrays) -> FinalModel:
@@ -127,8 +124,9 @@ class Grid:
         `rankings` has each fold's image columns in order of entropy, and `resume` keeps the finished folds.
         """
         self._require_distinct_names()
-        if self.headline not in self._models():
-            listed = ", ".join(self._models())
+        models = self.params.model_names(self._set_names())
+        if self.headline not in models:
+            listed = ", ".join(models)
             raise EcglensError(f"the headline {self.headline!r} is not one of the models of {self.name}: {listed}")
         self._require_memory(len(folds))
         all_trials = [self._trials(fold, ranking, n_kept) for fold, ranking in zip(folds, rankings, strict=True)]

@@ -59,8 +59,8 @@ class EstimatorParams(ParamsSection):
 
     @property
     def candidates(self) -> Candidates:
-        """The classifier with all its options, at each point of the grid."""
-        return Candidates(self.class_name, [self.options | point for point in self.grid])
+        """The classifier with its options and its grid."""
+        return Candidates(self.class_name, self.options, self.grid)
 
 
 class ClassifyParams(DecisionParams):
@@ -84,9 +84,10 @@ class ClassifyParams(DecisionParams):
         return self
 
     @property
-    def by_name(self) -> dict[str, EstimatorParams]:
+    def by_name(self) -> dict[str, Candidates]:
         """Every classifier of the study. An entry of `estimators` replaces a built-in classifier of the same name."""
-        return {name: EstimatorParams.model_validate({"class": name}) for name in self.classifiers} | self.estimators
+        built_in = {name: Candidates(name) for name in self.classifiers}
+        return built_in | {name: estimator.candidates for name, estimator in self.estimators.items()}
 
     @property
     def import_paths(self) -> dict[str, str]:
@@ -94,8 +95,8 @@ class ClassifyParams(DecisionParams):
         paths = {f"estimators.{name}.class": estimator.class_name for name, estimator in self.estimators.items()}
         return {key: path for key, path in paths.items() if path not in CLASSIFIERS}
 
-    def model_names(self, backbones: Sequence[str], views: Sequence[str], networks: Sequence[str] = ()) -> list[str]:
-        """Return the models that can be the headline, each named `<feature set>/<classifier>`.
+    def set_names(self, backbones: Sequence[str], views: Sequence[str], networks: Sequence[str] = ()) -> list[str]:
+        """Return the feature sets that every classifier is fitted to.
 
         `backbones` are the names of the image backbones, and `networks` those under which the ECG network is listed.
         """
@@ -105,8 +106,11 @@ class ClassifyParams(DecisionParams):
         derived += ["fused", "selected"]
         if self.descriptors or self.covariates:
             derived += SETS_WITH_DESCRIPTORS
-        names = dict.fromkeys([*self.classifiers, *self.estimators])
-        return [f"{features}/{name}" for features in origins + derived for name in names]
+        return origins + derived
+
+    def model_names(self, set_names: Sequence[str]) -> list[str]:
+        """Return the models that can be the headline, each named `<feature set>/<classifier>`."""
+        return [f"{set_name}/{name}" for set_name in set_names for name in self.by_name]
 
     def estimator_faults(self, section: str) -> list[Fault]:
         """Import each estimator, and return what is wrong with its class or with its options."""

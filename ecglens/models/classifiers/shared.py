@@ -81,10 +81,14 @@ class Training:
         return np.stack([self.x[self.y == label].mean(axis=0) for label in range(self.n_classes)])
 
     @cached_property
+    def centred(self) -> np.ndarray:
+        """Each row minus the mean row of its class."""
+        return np.asarray(self.x - self.class_means[self.y])
+
+    @cached_property
     def pooled_covariance(self) -> np.ndarray:
         """The covariance of the rows around their class means."""
-        centred = self.x - self.class_means[self.y]
-        return np.asarray(centred.T @ centred / np.float32(len(centred)))
+        return np.asarray(self.centred.T @ self.centred / np.float32(len(self.x)))
 
 
 @dataclass

@@ -12,14 +12,14 @@ from ecglens.models.predictions.held_out import Outputs
 
 
 def _kernel(products: np.ndarray, n_features: int, degree: int) -> np.ndarray:
-    """Return x·z/n for degree 1, and otherwise (1 + x·z/n)^degree, where n is the number of features."""
+    """Return x·z/n for degree 1, and (1 + x·z/n)^degree for 2 or 3, where n is the number of features."""
     kernel = np.empty(products.shape)
-    offset = 1 if degree > 1 else 0
     for start in range(0, len(products), 16):  # A few rows at a time stay in the CPU's cache.
-        base = products[start : start + 16].astype(np.float64) / n_features + offset
-        kernel[start : start + 16] = base
-        for _ in range(degree - 1):
-            kernel[start : start + 16] *= base
+        rows = slice(start, start + 16)
+        base = np.multiply(products[rows], 1 / n_features, out=kernel[rows], dtype=np.float64)
+        if degree > 1:
+            base += 1
+            base *= base * base if degree == 3 else base
     return kernel
 
 

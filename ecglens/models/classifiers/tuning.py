@@ -4,7 +4,7 @@ The inner folds share the outer fold's scaling and column ranking, which use no 
 scikit-learn's `GridSearchCV` could do neither, and scores single rows where a study may score records.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +18,16 @@ from ecglens.models.predictions.held_out import Outputs, Truth
 
 
 class Candidates(NamedTuple):
-    """A classifier's built-in name or import path, and its options at every point of its grid."""
+    """A classifier's built-in name or import path, its fixed options, and the points of its grid."""
 
     classifier: str
-    options: list[dict[str, Any]]
+    fixed: Mapping[str, Any] = {}
+    grid: Sequence[Mapping[str, Any]] = ({},)
+
+    @property
+    def options(self) -> list[dict[str, Any]]:
+        """All the options at each point of the grid."""
+        return [{**self.fixed, **point} for point in self.grid]
 
 
 def inner_folds(table: pd.DataFrame, targets: Targets, by_patient: bool, n_folds: int, seed: int) -> np.ndarray:

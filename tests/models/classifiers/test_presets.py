@@ -38,6 +38,14 @@ def test_predictions_equal_scikit_learns(name, n_classes):
     np.testing.assert_allclose(scores.sum(axis=1), 1, atol=1e-5)
 
 
+@pytest.mark.parametrize("name", ["linear_discriminant", "subspace_discriminant"])
+def test_a_discriminant_of_far_more_features_than_rows_equals_scikit_learns(name):
+    rows, labels = blobs(3)
+    rows = np.hstack([rows, np.random.default_rng(0).normal(size=(len(rows), 200))]).astype(np.float32)
+    scores = fit_and_score(name, rows[:50], labels[:50], rows[50:], 3).scores
+    np.testing.assert_array_equal(scores.argmax(axis=1), predict_plainly(name, rows[:50], labels[:50], rows[50:]))
+
+
 def scores_of(rows, labels):
     fold = Fit("random", 0, np.arange(len(rows) // 2), np.arange(len(rows) // 2, len(rows)))
     results = classify_fold(*one_set_task(rows, labels, fold, CLASSIFIERS))
