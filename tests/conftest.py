@@ -54,23 +54,17 @@ def _offline(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="session")
-def _warm_server():
+@pytest.fixture(scope="session", autouse=True)
+def _warm_python(_offline):
+    """Stages and commands start from a process that has imported the libraries, unless a test passes `env=COLD`."""
     with tempfile.TemporaryDirectory() as folder:  # pytest's own folders can be too long for a socket's name.
-        command = [sys.executable, _WARM / "server.py", f"{folder}/socket"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
+        command = [sys.executable, "-u", _WARM / "server.py", f"{folder}/socket"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as server, pytest.MonkeyPatch.context() as patch:
             server.stdout.readline()
-            yield f"{folder}/socket"
+            patch.setenv("WARM_PYTHON", f"{folder}/socket")
+            patch.setenv("PYTHONPATH", str(_WARM))
+            yield
             server.kill()
-
-
-@pytest.fixture(scope="module")
-def warm_python(_warm_server):
-    """Stages start from a process that has imported the libraries, unless a test passes `env=COLD`."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("WARM_PYTHON", _warm_server)
-        patch.setenv("PYTHONPATH", str(_WARM))
-        yield
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,6 @@ import re
 import edfio
 import numpy as np
 import pandas as pd
-import pytest
 
 import ecglens
 from ecglens.datasets.simulate import simulate_patient
@@ -52,7 +51,6 @@ def write_sources(folder):
     write_edf(folder / "new/n02.edf", np.random.default_rng(0).normal(size=5000))
 
 
-@pytest.mark.usefixtures("warm_python")
 def test_the_tutorial_trains_validates_and_predicts(tmp_path):
     write_sources(tmp_path)
     import_commands, _, *later_commands = tutorial_blocks("sh")  # The last `dvc repro` does the work of the first too.

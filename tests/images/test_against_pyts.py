@@ -1,3 +1,7 @@
+import importlib
+import inspect
+
+import numba
 import numpy as np
 import pytest
 
@@ -5,7 +9,7 @@ from ecglens import images
 from ecglens.images.borrowed import recurrence
 
 pytestmark = [
-    pytest.mark.xdist_group("pyts"),  # It compiles for half a minute in each process that imports it.
+    pytest.mark.xdist_group("pyts"),  # Each process that calls it must compile it.
     pytest.mark.filterwarnings("ignore:Some quantiles are equal"),
 ]
 _RNG = np.random.default_rng(0)
@@ -15,6 +19,19 @@ SIGNALS = {
     "mostly flat": np.where(_RNG.random((6, 250)) < 0.9, 0, _RNG.normal(size=(6, 250))),
     "flat": np.full((2, 250), 3.0),
 }
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _compile_only_what_is_called():
+    """pyts gives numba the signatures of many functions, which takes half a minute to compile at import."""
+    njit = numba.njit
+
+    def without_signatures(*arguments, **options):
+        return njit(*filter(inspect.isfunction, arguments), **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(numba, "njit", without_signatures)
+        importlib.import_module("pyts.image")
 
 
 @pytest.mark.parametrize("kind", SIGNALS)

@@ -15,11 +15,6 @@ from tests.support import COLD, ROOT, commit, run
 _STUDY_OPTIONS = {"wheel": [], "git": ["--study", "ventricular", "--study", "beats17"]}
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _warm(warm_python):
-    pass
-
-
 def _install(source, home):
     """A new environment outside the checkout. It borrows this one's dependencies, which take minutes to install."""
     run(sys.executable, "-m", "venv", "--without-pip", home / "env", cwd=home)
