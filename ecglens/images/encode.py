@@ -8,7 +8,7 @@ import numpy as np
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.resources import require_resources
-from ecglens.core.workers import run_tasks
+from ecglens.core.workers import job_count, jobs_that_fit, run_tasks
 from ecglens.images.common import resizing_matrix, unit_range
 from ecglens.images.params import EncodeParams, ViewParams, encoding_of
 from ecglens.images.sources import COMPUTED_SOURCES, DESCRIBED_SOURCES, Segments
@@ -112,7 +112,8 @@ def encode_study(arrays: Arrays, params: EncodeParams, signal_format: SignalForm
     """Encode all of a study's segments, a bounded batch at a time."""
     n_segments, n_leads, length = arrays["signals"].shape
     n_pixels = _pixels_per_image(params, n_leads)
-    require_resources(name, memory=40 * max(n_pixels), disk=2 * n_segments * sum(n_pixels))
+    n_jobs = jobs_that_fit(name, job_count(), 40 * max(n_pixels))
+    require_resources(name, disk=2 * n_segments * sum(n_pixels))
     step = max(1, _BATCH_VALUES // max(*n_pixels, 8 * n_leads * length))
     needed = {key: arrays[key] for key in arrays_to_encode(params) if key in arrays}
     tasks = [
@@ -121,4 +122,4 @@ def encode_study(arrays: Arrays, params: EncodeParams, signal_format: SignalForm
     ]
     if params.import_paths:  # A mistake in a team's code is then found before the workers start.
         encode({key: array[:1] for key, array in needed.items()}, params, signal_format, name)
-    return run_tasks(encode, tasks, name, here=len(tasks) <= _FEW_BATCHES)
+    return run_tasks(encode, tasks, name, here=len(tasks) <= _FEW_BATCHES, n_jobs=n_jobs)

@@ -10,7 +10,7 @@ import numpy as np
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.resources import require_resources
-from ecglens.core.workers import job_count, run_resumable
+from ecglens.core.workers import job_count, jobs_that_fit, run_resumable
 from ecglens.features.entropy import count_of
 from ecglens.models.classifiers import feature_sets
 from ecglens.models.classifiers.baseline import BASELINE_CLASSIFIER
@@ -77,15 +77,16 @@ class Grid:
             if set_names.count(backbone) > 1 or backbone.startswith(_RESERVED_PREFIXES):
                 raise EcglensError(f"a backbone cannot be called {backbone!r}, which names a feature set")
 
-    def _require_memory(self, n_folds: int) -> None:
+    def _jobs_that_fit(self, n_folds: int) -> int:
         n_rows, n_columns = len(self.data.table), self.data.blocks.n_columns
-        n_workers, linear_bytes = min(job_count(), n_folds), 12 * n_columns**2 + 24 * n_rows * n_columns
-        require_resources(self.name, memory=n_workers * linear_bytes)
-        if any(classifier_named(own.classifier).needs_training_rows for own in self.params.by_name.values()):
-            try:
-                require_resources(self.name, memory=n_workers * (linear_bytes + 13 * n_rows**2))
-            except EcglensError as error:
-                raise EcglensError(f"{error}, or the classifier `logistic_regression`, which needs far less") from None
+        n_jobs, linear_bytes = min(job_count(), n_folds), 12 * n_columns**2 + 24 * n_rows * n_columns
+        if not any(classifier_named(own.classifier).needs_training_rows for own in self.params.by_name.values()):
+            return jobs_that_fit(self.name, n_jobs, linear_bytes)
+        require_resources(self.name, memory=linear_bytes)
+        try:
+            return jobs_that_fit(self.name, n_jobs, linear_bytes + 13 * n_rows**2)
+        except EcglensError as error:
+            raise EcglensError(f"{error}, or the classifier `logistic_regression`, which needs far less") from None
 
     def _keep_patients_whole(self, folds: list[Fit]) -> list[bool]:
         """Say for each fold whether its inner folds are patient-wise.
@@ -128,13 +129,13 @@ class Grid:
         if self.headline not in models:
             listed = ", ".join(models)
             raise EcglensError(f"the headline {self.headline!r} is not one of the models of {self.name}: {listed}")
-        self._require_memory(len(folds))
+        n_jobs = self._jobs_that_fit(len(folds))
         all_trials = [self._trials(fold, ranking, n_kept) for fold, ranking in zip(folds, rankings, strict=True)]
         by_patient = self._keep_patients_whole(folds)
         tasks = [(self.data, *task) for task in zip(folds, all_trials, by_patient, strict=True)]
         tested = []
         for fold, trials, results in zip(
-            folds, all_trials, run_resumable(classify_fold, tasks, self.name, resume), strict=True
+            folds, all_trials, run_resumable(classify_fold, tasks, self.name, resume, n_jobs), strict=True
         ):
             by_model = sorted(self._fold_scores(fold, trials, results), key=lambda scores: scores.model)
             if fold.protocol == FINAL:

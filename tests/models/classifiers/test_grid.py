@@ -1,4 +1,5 @@
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -184,3 +185,12 @@ def test_the_baseline_measures_the_rhythm_of_a_strip_and_takes_the_samples_of_a_
     rhythm = baseline_features({"signals": strips}, 100)["rhythm"]
     assert np.exp(rhythm[0, 0]) == pytest.approx(0.8, abs=0.01) and rhythm[0, -1] == 0 and rhythm[1, -1] > 0.8
     assert list(baseline_features({"signals": strips[:, :100]}, 100)) == ["shape"]
+
+
+def test_folds_that_fit_in_memory_only_one_at_a_time_get_one_worker(monkeypatch):
+    monkeypatch.setenv("ECGLENS_JOBS", "8")
+    monkeypatch.setattr("ecglens.core.resources.memory_bytes", lambda: 1e6)
+    monkeypatch.setattr("ecglens.core.workers.memory_bytes", lambda: 1e6)
+    monkeypatch.setattr(grid, "run_resumable", lambda *arguments: sys.exit(arguments[-1]))
+    with pytest.raises(SystemExit, match=r"^1$"):
+        run(*study(), "fused/svm", estimators={"svm": {"class": "cubic_svm"}})
