@@ -190,7 +190,8 @@ def test_a_second_import_of_the_same_name_is_refused_and_disturbs_nothing(projec
 
 
 DIE_IN_DVC_ADD = """
-import os, sys
+import os, signal, sys
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may be running under nohup.
 from ecglens.cli.importing import project
 from ecglens.cli.import_data import import_data
 project._dvc_add = lambda *_: os.kill(os.getpid(), int(sys.argv[1]))

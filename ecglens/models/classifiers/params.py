@@ -110,7 +110,8 @@ class ClassifyParams(DecisionParams):
 
     def model_names(self, set_names: Sequence[str]) -> list[str]:
         """Return the models that can be the headline, each named `<feature set>/<classifier>`."""
-        return [f"{set_name}/{name}" for set_name in set_names for name in self.by_name]
+        names = dict.fromkeys([*self.classifiers, *self.estimators])
+        return [f"{set_name}/{name}" for set_name in set_names for name in names]
 
     def estimator_faults(self, section: str) -> list[Fault]:
         """Import each estimator, and return what is wrong with its class or with its options."""
