@@ -314,10 +314,10 @@ split:  # `random` is intra-patient, and `patient` is inter-patient.
 encode:  # The images to make of each segment.
   ventricular: {size: 32, encodings: {raster: {}}}
   ventricular_multiview:
-    size: 96
+    size: 64
     views:
       raster: {encodings: {raster: {}}}
-      trace: {encodings: {trace: {}}, source: filtered, height: 48, width: 192}
+      trace: {encodings: {trace: {}}, source: filtered, height: 32, width: 192}
       scalogram: {encodings: {scalogram: {}}, source: filtered}
   beats17: {size: 15, encodings: {raster: {}}}
   beats17_multiview:
@@ -345,10 +345,10 @@ encode:  # The images to make of each segment.
       matrix: {encodings: {matrix: {limit: 0.5}}, source: beat_stack}
   heart_failure: {size: 64, encodings: {scalogram: {}}}
   heart_failure_multiview:
-    size: 96
+    size: 64
     views:
       raster: {encodings: {raster: {}}}
-      trace: {encodings: {trace: {}}, source: filtered, height: 48, width: 192}
+      trace: {encodings: {trace: {}}, source: filtered, height: 32, width: 192}
       scalogram: {encodings: {scalogram: {}}, source: filtered}
   ptbxl_multiview:
     size: 64

@@ -32,10 +32,16 @@ def _beat_views(rhythm_lead: dict[str, Any], all_leads: dict[str, Any], n_sample
 def _strip_views(rhythm_lead: dict[str, Any], all_leads: dict[str, Any], in_millivolts: bool) -> dict[str, Any]:
     scale = {"limit": _MEDIAN_BEAT_LIMIT_MV} if in_millivolts else {}
     return {
-        "trace": {"encodings": {"trace": {}}, "source": "filtered", "height": 48, "width": 256, **rhythm_lead},
-        "scalogram": {"encodings": {"scalogram": {}}, "source": "filtered", "height": 96, "width": 96, **rhythm_lead},
+        "trace": {"encodings": {"trace": {}}, "source": "filtered", "height": 32, "width": 256, **rhythm_lead},
+        "scalogram": {"encodings": {"scalogram": {}}, "source": "filtered", "height": 48, "width": 96, **rhythm_lead},
         "matrix": {"encodings": {"matrix": {}}, "source": "detected_beat_stack", **rhythm_lead},
-        "median_beat": {"encodings": {"trace": scale}, "source": "detected_median_beat", "width": 128, **all_leads},
+        "median_beat": {
+            "encodings": {"trace": scale},
+            "source": "detected_median_beat",
+            "height": 48,
+            "width": 96,
+            **all_leads,
+        },
         "tachogram": {"encodings": {"trace": {"limit": _TACHOGRAM_LIMIT}}, "source": "detected_intervals"},
     }
 
