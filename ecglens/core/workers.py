@@ -6,7 +6,7 @@ Every task runs on one thread, so its result has the same bytes whatever the num
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from itertools import count, islice
@@ -155,10 +155,19 @@ def _run_on_cores(tasks: list[_Task], n_jobs: int, in_order: bool) -> Iterator[t
         yield from parallel(joblib.delayed(task)() for task in tasks)
 
 
-def _run(tasks: list[_Task], title: str, n_jobs: int, in_order: bool, n_done: int = 0) -> Iterator[tuple[int, Any]]:
+def _run_on_threads(tasks: list[_Task], n_jobs: int) -> Iterator[tuple[int, Any]]:
+    with threadpool_limits(1), ThreadPoolExecutor(n_jobs) as executor:  # The limit is the process's, so it is set once.
+        yield from executor.map(lambda task: (task.number, task.function(*task.arguments)), tasks)
+
+
+def _run(
+    tasks: list[_Task], title: str, n_jobs: int, threads: bool, *, in_order: bool, n_done: int = 0
+) -> Iterator[tuple[int, Any]]:
     """Yield the number and the result of each task, and show progress."""
     if address := os.environ.get("ECGLENS_SCHEDULER"):
         results = _run_on_cluster(tasks, address, in_order)
+    elif threads:
+        results = _run_on_threads(tasks, n_jobs or job_count())
     else:
         results = _run_on_cores(tasks, n_jobs or job_count(), in_order)
     total = len(tasks) + n_done
@@ -171,20 +180,21 @@ def _run(tasks: list[_Task], title: str, n_jobs: int, in_order: bool, n_done: in
 
 
 def run_tasks(
-    function: Callable[..., T], tasks: Tasks, title: str, *, here: bool = False, n_jobs: int = 0
+    function: Callable[..., T], tasks: Tasks, title: str, *, here: bool = False, n_jobs: int = 0, threads: bool = False
 ) -> Iterator[T]:
     """Yield `function(*task)` for each task, in order.
 
     With `here`, the tasks run in this process, which suits work that takes less time than starting workers.
+    With `threads`, the local workers are threads, which suits a thread-safe function that releases Python's lock.
     """
     calls = [_Task(number, function, task) for number, task in enumerate(tasks)]
-    results = (call() for call in calls) if here else _run(calls, title, n_jobs, in_order=True)
+    results = (call() for call in calls) if here else _run(calls, title, n_jobs, threads, in_order=True)
     for _, result in results:
         yield result
 
 
 def run_resumable(
-    function: Callable[..., Arrays], tasks: Tasks, title: str, folder: Path, n_jobs: int = 0
+    function: Callable[..., Arrays], tasks: Tasks, title: str, folder: Path, n_jobs: int = 0, *, threads: bool = False
 ) -> Iterator[Arrays]:
     """Run tasks like `run_tasks`, but save each result in `folder`, and skip those whose result is already there."""
     paths = [folder / f"{number}.safetensors" for number in range(len(tasks))]
@@ -192,7 +202,7 @@ def run_resumable(
     n_done = len(tasks) - len(unfinished)
     if n_done:
         print(f"{title}: resuming, {n_done} of {len(tasks)} tasks are done", flush=True)
-    for number, result in _run(unfinished, title, n_jobs, in_order=False, n_done=n_done):
+    for number, result in _run(unfinished, title, n_jobs, threads, in_order=False, n_done=n_done):
         with staged(paths[number]) as draft:
             write_tensors(draft, result)
     return map(read_tensors, paths)

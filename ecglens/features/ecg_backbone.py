@@ -49,7 +49,8 @@ def embed_signals(signals: np.ndarray, network: EcgNetwork, backbone: EcgBackbon
     if max(backbone.stages) > len(network.stages):
         raise EcglensError(f"the ECG network has the stages 1 to {len(network.stages)}, not {max(backbone.stages)}")
     device = pick_device()
-    network = network.to(device)
+    if device.type != "cpu":  # On the CPU, other threads may be using the network.
+        network = network.to(device)
     passes = []
     with repeatable(), torch.inference_mode():
         for inputs in network_inputs(signals, backbone, cut):
@@ -66,5 +67,7 @@ def embed_study_signals(
         signals = arrays[str(backbone.source)]
         step = min(_MOST_TASK_ROWS, max(1, _TASK_VALUES // signals[0].size))
         tasks = [(signals[start : start + step], network, backbone, cut) for start in range(0, len(signals), step)]
-        for features in run_tasks(embed_signals, tasks, f"{name}.backbones.{key}", n_jobs=device_jobs()):
-            yield {key: features}
+        title, threads = f"{name}.backbones.{key}", pick_device().type == "cpu"
+        with repeatable():  # as in `embed_study`
+            for features in run_tasks(embed_signals, tasks, title, n_jobs=device_jobs(), threads=threads):
+                yield {key: features}

@@ -30,6 +30,7 @@ CHUNK = 256  # segments in one task
 _BATCH_PIXELS = 8 * 224 * 224  # Larger batches fall out of the CPU's cache.
 _MEMORY_PER_PIXEL = 2000  # bytes of a backbone's activations, for each pixel of a batch
 _NATIVE_PROBE_SIZE = 96
+_N_CACHED_BACKBONES = 3
 
 
 class _Columns(nn.Module):
@@ -60,7 +61,7 @@ def _check_own_backbone(network: nn.Module, probe: Tensor, import_path: str) -> 
         raise EcglensError(f"{import_path} must return images × features, but returned {found} for one image")
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=_N_CACHED_BACKBONES)
 @torch.no_grad()
 def _frozen_backbone(backbone_json: str, pooling: str, fc7: str, precision: str, channels_first: bool) -> Backbone:
     """Load a backbone and optimise it for inference. It is cached, so that a worker does this once."""
@@ -158,6 +159,17 @@ def feature_blocks(
     }
 
 
+def _can_share_backbones(params: EmbedParams) -> bool:
+    """Tell whether threads can use the backbones that this process has loaded.
+
+    A worker process would first spend seconds importing torch. But each GPU needs one, and a team's own code need not
+    be thread-safe.
+    """
+    return (
+        pick_device().type == "cpu" and not params.import_paths and len(params.image_backbones) <= _N_CACHED_BACKBONES
+    )
+
+
 def embed_study(
     images: Arrays, params: EmbedParams, name: str, resume: Path, view_colours: Mapping[str, int] | None = None
 ) -> Iterator[Arrays]:
@@ -179,6 +191,11 @@ def embed_study(
             keys.append(key)
             tasks.append(([channel[start : start + CHUNK] for channel in channels], *settings))
     require_resources(name, disk=disk_bytes)
+    threads = _can_share_backbones(params)
+    if not threads:
+        _frozen_backbone.cache_clear()
+    with repeatable():  # Its settings are the process's, so no thread may restore the caller's while another runs.
+        results = run_resumable(embed, tasks, name, resume, n_jobs, threads=threads)
     _frozen_backbone.cache_clear()
-    for key, result in zip(keys, run_resumable(embed, tasks, name, resume, n_jobs), strict=True):
+    for key, result in zip(keys, results, strict=True):
         yield {key: result["features"]}

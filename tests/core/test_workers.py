@@ -29,6 +29,25 @@ def test_only_unfinished_and_damaged_tasks_run_again(tmp_path):
     assert calls == [0, 1, 2, 1, 2, 3]
 
 
+def test_threads_keep_the_order_and_start_no_more_tasks_after_an_error(tmp_path, monkeypatch):
+    started = []
+
+    def task(number):
+        started.append(number)
+        time.sleep(0.05 if number % 2 else 0.1)
+        return {"number": np.array([number])}
+
+    tasks = [(number,) for number in range(100)]
+    results = run_tasks(task, tasks[:4], "test", n_jobs=2, threads=True)
+    assert [result["number"][0] for result in results] == [0, 1, 2, 3]
+    monkeypatch.setattr("ecglens.core.workers.write_tensors", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run_resumable(task, tasks, "test", tmp_path, 2, threads=True)
+    n_started = len(started)
+    time.sleep(0.3)
+    assert 4 < n_started == len(started) < 50
+
+
 @pytest.mark.parametrize("changed", ["nothing", "input/a", "ecglens/a.py", "settings"])
 def test_what_is_kept_for_resuming_is_keyed_by_inputs_parameters_and_code(tmp_path, monkeypatch, changed):
     monkeypatch.chdir(tmp_path)
