@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from ecglens.datasets.simulate import SimulateParams, simulate_patient, write_cohort
 from tests.support import serve, write_checksums
@@ -16,6 +18,13 @@ settings.load_profile("seeded")
 
 _WARM = Path(__file__).with_name("warm")
 _MIRROR = Path(os.environ["PHYSIONET_MIRROR"]).resolve() if os.environ.get("PHYSIONET_MIRROR") else None
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector off the imported libraries, and this worker's threads off the other's core."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+    threadpool_limits(1)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -59,7 +68,11 @@ def _warm_python(_offline):
     """Stages and commands start from a process that has imported the libraries, unless a test passes `env=COLD`."""
     with tempfile.TemporaryDirectory() as folder:  # pytest's own folders can be too long for a socket's name.
         command = [sys.executable, "-u", _WARM / "server.py", f"{folder}/socket"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as server, pytest.MonkeyPatch.context() as patch:
+        env = os.environ | {"OMP_NUM_THREADS": "1"}
+        with (
+            subprocess.Popen(command, stdout=subprocess.PIPE, env=env) as server,
+            pytest.MonkeyPatch.context() as patch,
+        ):
             server.stdout.readline()
             patch.setenv("WARM_PYTHON", f"{folder}/socket")
             patch.setenv("PYTHONPATH", str(_WARM))

@@ -125,7 +125,7 @@ def test_a_killed_fetch_downloads_no_finished_file_again(project, server, tmp_pa
     set_params(project, {"fetch.toydb": {"records": ["arr00", "arr02"]}})
     server.faults["arr02.dat"] = ["stall"]
     env = {"PHYSIONET_MIRROR": server.url, "ECGLENS_CACHE": str(tmp_path / "downloads")}
-    with started("dvc", "repro", "fetch@toydb", cwd=project, env=env) as process:
+    with started("dvc", "repro", "--single-item", "fetch@toydb", cwd=project, env=env) as process:
         wait_for(server.stalled.is_set, process)
     assert not (project / "data/raw/toydb").exists()
     server.asked.clear()
@@ -139,12 +139,13 @@ def test_a_killed_fetch_downloads_no_finished_file_again(project, server, tmp_pa
 def test_a_killed_stage_resumes_to_the_same_bytes(project, name):
     study, changes, outputs = SLOW[name]
     set_params(project, changes)
+    repro = ("dvc", "repro", "--single-item", f"{name}@{study}")
     stage(project, name, study)
     unbroken = digests(project, outputs, "data/predictions")
-    with started("dvc", "repro", f"{name}@{study}", cwd=project) as process:
+    with started(*repro, cwd=project) as process:
         wait_for(has_finished_a_task(project), process)
     assert not (project / outputs / study).exists()
-    assert "resuming" in run("dvc", "repro", f"{name}@{study}", cwd=project, env=COLD | {"ECGLENS_JOBS": "2"}).stdout
+    assert "resuming" in run(*repro, cwd=project, env={"ECGLENS_JOBS": "2"}).stdout
     assert digests(project, outputs, "data/predictions") == unbroken
 
 

@@ -11,6 +11,7 @@ from ecglens.core.params import dotted_items
 from tests.support import ROOT, cli, digests, load_yaml, run, run_in_one_process, set_params
 
 pytestmark = pytest.mark.xdist_group("release")
+PAPER_NETWORKS = ("beats17", "aami5", "beats5", "heart_failure")
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,8 @@ def rerun(tmp_path_factory):
             shutil.copy(ROOT / f"tests/stored/{number}/params.yaml", project)
             if number == 1:
                 set_params(project, {"classify.ventricular.sweep": [0.1]})  # or its table would not be written
+                # These tests read no score, and the parameters of format 2 train the same networks for longer.
+                set_params(project, {f"train.{study}.fit.epochs": 1 for study in PAPER_NETWORKS})
             plan = run("dvc", "repro", "--dry", "--force", cwd=project).stdout
             commands = re.findall(r"(?m)^> python -m (.+)$", plan)
             assert len(commands) >= 50
