@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError, explain
-from ecglens.core.memory import is_out_of_memory
+from ecglens.core.memory import failed_allocation
 from ecglens.importing import annotations
 from ecglens.importing.dataset import (
     CohortPlan,
@@ -134,7 +134,7 @@ def _convert_files(
                 path, folder / name, options, lead_numbers, with_annotations=with_annotations
             )
         except Exception as error:  # One damaged file must not end the import, whatever its reader raises.
-            if is_out_of_memory(error) or (isinstance(error, OSError) and error.errno in _DISK_FULL):
+            if failed_allocation(error) or (isinstance(error, OSError) and error.errno in _DISK_FULL):
                 raise
             for suffix in (".hea", ".dat") if name else ():
                 (folder / f"{name}{suffix}").unlink(missing_ok=True)

@@ -49,10 +49,14 @@ def write_record(path: Path, leads: Sequence[Lead], names: Sequence[str]) -> Sto
     fits_in_memory = leads[0].n_samples * len(leads) <= _CHUNK_VALUES
     cached = list(_read_chunks(leads)) if fits_in_memory else None
     highest, lowest, amplitudes = np.full(len(leads), np.nan), np.full(len(leads), np.nan), []
+    step, excerpts = math.ceil(leads[0].n_samples * len(leads) / _CHUNK_VALUES), []
     for chunk in cached or _read_chunks(leads):
+        excerpts.append(chunk[::step].copy())
         highest, lowest = np.fmax(highest, np.fmax.reduce(chunk)), np.fmin(lowest, np.fmin.reduce(chunk))
         valid = [column[np.isfinite(column)] for column in chunk.T]
         amplitudes += [np.ptp(np.percentile(column, [0.5, 99.5])) for column in valid if len(column)]
+    if not fits_in_memory:  # Evenly spaced samples and the extremes show a scaling as well as all samples do.
+        excerpts += [highest, lowest]
     peaks = np.fmax(highest, -lowest)
     kept = np.flatnonzero(np.isfinite(peaks)).tolist()
     if not kept:
@@ -84,7 +88,7 @@ def write_record(path: Path, leads: Sequence[Lead], names: Sequence[str]) -> Sto
         has_gaps=has_gaps,
         sha256=digest.hexdigest(),
         flat_leads=tuple(names[index] for index in kept if highest[index] == lowest[index]),
-        scaling=detect_scaling(cached[0].T[None]) if cached and not has_known_unit else None,
+        scaling=None if has_known_unit else detect_scaling(np.vstack(excerpts).T[None]),
     )
     scale = f"{np.format_float_positional(gain, trim='-')}/{'mV' if has_known_unit else 'NU'}"
     lines = [f"{path.name} {len(kept)} {np.format_float_positional(signal.rate_hz, trim='-')} {signal.n_samples}"]

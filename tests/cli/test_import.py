@@ -8,6 +8,8 @@ import pytest
 from ecglens.cli.importing import project as project_changes
 from ecglens.datasets.listing import find_records
 from ecglens.datasets.simulate import simulate_patient, write_record
+from ecglens.importing import wfdb_writer
+from ecglens.io.leads import array_lead
 from ecglens.segments.extraction import cut_study
 from ecglens.segments.params import SegmentParams
 from ecglens.segments.planning import plan_segments
@@ -156,6 +158,15 @@ def test_scaled_recordings_are_not_taken_for_millivolts(project):
         np.savez(f"../ecgs/r{number}.npz", ecg=SCALERS["minmax"](signal)[0], fs=250)
     assert "The records were scaled from 0 to 1" in import_four_records(project).stdout
     assert not load_yaml(project / "params.yaml")["embed"]["mine"]["backbones"]["ecg"]["in_millivolts"]
+
+
+@pytest.mark.parametrize("scaler", ["minmax", "zscore"])
+def test_a_scaled_recording_is_recognised_when_it_is_read_in_pieces(tmp_path, monkeypatch, scaler):
+    signal = SCALERS[scaler](simulate_patient("nsr", 1200, 0, 0).signals.T[:1])[0]
+    whole = wfdb_writer.write_record(tmp_path / "whole", [array_lead("", signal, 250, "")], ["II"])
+    monkeypatch.setattr(wfdb_writer, "_CHUNK_VALUES", 2**18)
+    pieces = wfdb_writer.write_record(tmp_path / "pieces", [array_lead("", signal, 250, "")], ["II"])
+    assert whole.scaling is not None and pieces.scaling == whole.scaling
 
 
 def test_a_table_of_events_without_labels_is_not_blamed_on_the_files(project):
