@@ -9,6 +9,7 @@ from functools import cache
 import torch
 
 from ecglens.core.errors import EcglensError
+from ecglens.core.memory import address_space_limit
 from ecglens.core.params import Precision as Precision
 from ecglens.core.workers import job_count, worker_number
 
@@ -49,6 +50,14 @@ def device_jobs() -> int:
         return job_count()
     names_one_gpu = ":" in os.environ.get("ECGLENS_DEVICE", "")
     return 1 if names_one_gpu else torch.cuda.device_count()
+
+
+def can_use_threads() -> bool:
+    """Tell whether threads can run torch's tasks, which spares each worker process the seconds of importing it.
+
+    Each GPU needs a process of its own, and threads would have to share one `ulimit -v`.
+    """
+    return pick_device().type == "cpu" and address_space_limit() is None
 
 
 @cache

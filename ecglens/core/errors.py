@@ -12,7 +12,7 @@ from types import TracebackType
 from ecglens.core.memory import (
     MIN_LIMIT_BYTES,
     address_space_limit,
-    is_out_of_memory,
+    failed_allocation,
     memory_advice,
     min_limit_with_torch,
 )
@@ -34,13 +34,13 @@ class EcglensError(Exception):
 
 def is_expected(error: BaseException) -> bool:
     """Return whether an error comes from the input or the environment, and is therefore not a bug."""
-    return isinstance(error, EcglensError | OSError) or is_out_of_memory(error)
+    return isinstance(error, EcglensError | OSError) or failed_allocation(error) is not None
 
 
 def explain(error: BaseException) -> str:
     """Return a one-line message for an error that is not a bug."""
-    if is_out_of_memory(error):
-        return f"out of memory. {memory_advice()}"
+    if failure := failed_allocation(error):
+        return f"out of memory. {memory_advice(failure)}"
     if isinstance(error, OSError):
         cause = _ADVICE_BY_ERRNO.get(error.errno or 0, error.strerror or str(error))
         return f"{error.filename}: {cause}" if error.filename else cause

@@ -4,6 +4,7 @@ Only the standard library is imported here, so that this works before the large 
 """
 
 import errno
+import os
 import re
 import sys
 from importlib.util import find_spec
@@ -49,24 +50,26 @@ def min_limit_with_torch() -> float:
     return _MIN_LIMIT_WITH_CUDA_TORCH_BYTES if has_cuda else _MIN_LIMIT_WITH_CPU_TORCH_BYTES
 
 
-def is_out_of_memory(error: BaseException | None) -> bool:
-    """Return whether an error, or one in answer to which it was raised, comes from a lack of memory."""
+def failed_allocation(error: BaseException | None) -> BaseException | None:
+    """Return the error that reports a lack of memory: this one, one in answer to which it was raised, or None."""
     while error is not None:
         if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
-            return True
+            return error
         if isinstance(error, RuntimeError | ImportError | OSError | SystemError):
             if _FAILED_ALLOCATION.search(str(error)):
-                return True
+                return error
             if address_space_limit() and _SYMPTOM_OF_LIMIT.search(str(error)):
-                return True
+                return error
         error = error.__cause__ or error.__context__
-    return False
+    return None
 
 
-def memory_advice() -> str:
+def memory_advice(failure: BaseException | None = None) -> str:
     """Return what to do about a lack of memory. Fewer workers are no help against a limit on each process."""
+    if "CUDA" in str(failure):
+        return "The GPU is full. Free it, use smaller sizes or batches, or set ECGLENS_DEVICE=cpu"
     limit = address_space_limit()
-    if limit is None:
+    if limit is None or limit > max(_ADVISED_LIMIT_BYTES, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")):
         return "Use smaller sizes, or fewer workers with ECGLENS_JOBS"
     target = f" to {size_text(_ADVISED_LIMIT_BYTES)} or more" if limit < _ADVISED_LIMIT_BYTES else ""
     return f"`ulimit -v` allows each process {size_text(limit)}, its libraries included. Raise that limit{target}"

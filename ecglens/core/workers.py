@@ -20,7 +20,7 @@ from tqdm import tqdm
 
 from ecglens.core.errors import EcglensError, exit_quickly
 from ecglens.core.files import Arrays, read_tensors, staged, write_tensors
-from ecglens.core.memory import address_space_limit, memory_advice, size_text
+from ecglens.core.memory import memory_advice, size_text
 from ecglens.core.resources import memory_bytes, require_resources
 
 T = TypeVar("T")
@@ -175,8 +175,7 @@ def _run(
     try:
         yield from tqdm(results, title, total, initial=n_done, leave=False, disable=hide_progress)
     except BrokenExecutor:
-        advice = memory_advice() if address_space_limit() else "Try ECGLENS_JOBS=1"
-        raise EcglensError(f"{title}: a worker was killed, most likely for memory. {advice}") from None
+        raise EcglensError(f"{title}: a worker was killed, most likely for memory. {memory_advice()}") from None
 
 
 def run_tasks(

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ecglens.core.device import device_jobs, pick_device, repeatable
+from ecglens.core.device import can_use_threads, device_jobs, pick_device, repeatable
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.workers import run_tasks
@@ -67,7 +67,7 @@ def embed_study_signals(
         signals = arrays[str(backbone.source)]
         step = min(_MOST_TASK_ROWS, max(1, _TASK_VALUES // signals[0].size))
         tasks = [(signals[start : start + step], network, backbone, cut) for start in range(0, len(signals), step)]
-        title, threads = f"{name}.backbones.{key}", pick_device().type == "cpu"
+        title = f"{name}.backbones.{key}"
         with repeatable():  # as in `embed_study`
-            for features in run_tasks(embed_signals, tasks, title, n_jobs=device_jobs(), threads=threads):
+            for features in run_tasks(embed_signals, tasks, title, n_jobs=device_jobs(), threads=can_use_threads()):
                 yield {key: features}

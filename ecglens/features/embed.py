@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ecglens.core.device import device_jobs, pick_device, repeatable, resolve
+from ecglens.core.device import can_use_threads, device_jobs, pick_device, repeatable, resolve
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
 from ecglens.core.import_paths import is_import_path, running_own_code
@@ -160,14 +160,8 @@ def feature_blocks(
 
 
 def _can_share_backbones(params: EmbedParams) -> bool:
-    """Tell whether threads can use the backbones that this process has loaded.
-
-    A worker process would first spend seconds importing torch. But each GPU needs one, and a team's own code need not
-    be thread-safe.
-    """
-    return (
-        pick_device().type == "cpu" and not params.import_paths and len(params.image_backbones) <= _N_CACHED_BACKBONES
-    )
+    """Tell whether threads can use the backbones that this process has loaded. A team's own need not be thread-safe."""
+    return can_use_threads() and not params.import_paths and len(params.image_backbones) <= _N_CACHED_BACKBONES
 
 
 def embed_study(

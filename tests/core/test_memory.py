@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from ecglens.core import memory, resources, workers
-from ecglens.core.errors import EcglensError, clear_exit
+from ecglens.core.errors import EcglensError, clear_exit, explain
 from ecglens.features import embed
 from ecglens.features.params import EmbedParams
 from tests.support import ROOT
@@ -45,7 +45,7 @@ def test_a_task_that_does_not_fit_alone_is_refused(machine, monkeypatch):
 def test_embed_starts_only_the_workers_that_fit_its_largest_backbone(machine, monkeypatch, tmp_path):
     started = []
 
-    def run_resumable(function, tasks, title, folder, n_jobs):
+    def run_resumable(function, tasks, title, folder, n_jobs, threads):
         started.append(n_jobs)
         return [{"features": None}] * len(tasks)
 
@@ -67,6 +67,12 @@ def test_a_failed_allocation_of_torch_is_no_traceback_and_is_not_blamed_on_the_i
                 raise EcglensError("the network does not fit its inputs") from None
             raise
     assert capsys.readouterr().err.startswith("error: out of memory.")
+
+
+def test_the_advice_names_a_full_gpu_and_not_a_limit_beyond_the_machines_memory(monkeypatch):
+    monkeypatch.setattr(memory, "address_space_limit", lambda: 1e15)
+    assert "ECGLENS_JOBS" in explain(MemoryError())
+    assert "ECGLENS_DEVICE=cpu" in explain(RuntimeError("CUDA out of memory. Tried to allocate 2.00 MiB"))
 
 
 def test_a_bug_keeps_its_traceback():
