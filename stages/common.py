@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ecglens.core.errors import clear_exit
 from ecglens.core.files import Arrays, read_arrays, read_json, read_table, write_json
@@ -32,7 +33,8 @@ def run(main: Callable[..., None]) -> None:
         require_pinned_code(Path())
         if warning := library_warning(Path(), Path(main.__code__.co_filename).stem):
             print(warning, file=sys.stderr)
-        main(*names)
+        with threadpool_limits(1):  # The rounding of a matrix product depends on the number of threads.
+            main(*names)
 
 
 def chain_folders() -> list[Path]:
