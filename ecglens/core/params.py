@@ -4,6 +4,8 @@ import difflib
 import inspect
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
@@ -170,10 +172,16 @@ def check_options(function: Callable[..., Any], options: Mapping[str, Any], key:
         raise refuse_all(faults)
 
 
+@lru_cache(maxsize=4)
+def _parsed(text: str | bytes) -> Any:
+    """Parse a text once, since a stage looks up several sections of params.yaml."""
+    return YAML(typ="safe").load(text)
+
+
 def parse_yaml(text: str | bytes, name: str) -> dict[str, Any]:
     """Parse YAML 1.2 as DVC does, so that `1e-5` is a number."""
     try:
-        tree = YAML(typ="safe").load(text)
+        tree = deepcopy(_parsed(text))
     except YAMLError as error:
         cause = " ".join(str(error).split())
         if "found unexpected ':'" in cause:
