@@ -1,9 +1,7 @@
 import gc
 import os
 import shutil
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -11,12 +9,11 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from ecglens.datasets.simulate import SimulateParams, simulate_patient, write_cohort
-from tests.support import serve, write_checksums
+from tests.support import serve, warm_server, write_checksums
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-_WARM = Path(__file__).with_name("warm")
 _MIRROR = Path(os.environ["PHYSIONET_MIRROR"]).resolve() if os.environ.get("PHYSIONET_MIRROR") else None
 
 
@@ -66,18 +63,10 @@ def _offline(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def _warm_python(_offline):
     """Stages and commands start from a process that has imported the libraries, unless a test passes `env=COLD`."""
-    with tempfile.TemporaryDirectory() as folder:  # pytest's own folders can be too long for a socket's name.
-        command = [sys.executable, "-u", _WARM / "server.py", f"{folder}/socket"]
-        env = os.environ | {"OMP_NUM_THREADS": "1"}
-        with (
-            subprocess.Popen(command, stdout=subprocess.PIPE, env=env) as server,
-            pytest.MonkeyPatch.context() as patch,
-        ):
-            server.stdout.readline()
-            patch.setenv("WARM_PYTHON", f"{folder}/socket")
-            patch.setenv("PYTHONPATH", str(_WARM))
-            yield
-            server.kill()
+    with warm_server(sys.executable) as env, pytest.MonkeyPatch.context() as patch:
+        for name, value in env.items():
+            patch.setenv(name, value)
+        yield
 
 
 @pytest.fixture(scope="session")

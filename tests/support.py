@@ -2,9 +2,11 @@
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -20,6 +22,7 @@ from ecglens.io.formats import open_recording
 from ecglens.io.leads import candidates
 
 ROOT = Path(__file__).parents[1]
+_WARM = Path(__file__).with_name("warm")
 BIN = Path(sys.executable).parent
 COLD = {"WARM_PYTHON": ""}  # A stage then starts in a process of its own. See tests/warm.
 RELEASES = ("6db8c4f", "3f69e67", "6e5d79a")  # Those that gave each project a copy of the package.
@@ -35,9 +38,28 @@ def run(*command, cwd, check=True, env=None, **options):
 
 
 def run_in_one_process(commands, project):
-    """Commands such as `stages.split beats17`, in turn. Most of a small run is otherwise Python starting."""
-    script = "import runpy, sys\nfor line in sys.argv[1:]:\n sys.argv = line.split()\n"
-    run("python", "-c", f"{script} runpy.run_module(sys.argv[0], run_name='__main__')", *commands, cwd=project)
+    """Commands such as `stages.split beats17`, in turn."""
+    run("python", "-m", "in_one_process", *commands, cwd=project)
+
+
+@contextmanager
+def warm_server(python):
+    """Yield the environment in which commands start from a process that has imported the libraries and ecglens."""
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own folders can be too long for a socket's name.
+        command = [python, "-u", _WARM / "server.py", f"{folder}/socket"]
+        env = os.environ | COLD | {"OMP_NUM_THREADS": "1"}
+        with subprocess.Popen(command, stdout=subprocess.PIPE, env=env) as server:
+            try:
+                server.stdout.readline()
+                yield {"WARM_PYTHON": f"{folder}/socket", "PYTHONPATH": str(_WARM)}
+            finally:
+                server.kill()
+
+
+def with_short_training(params_text):
+    """Train the networks of the papers for two epochs. No test reads their scores, and most tests train one again."""
+    before, train, after = re.split(r"(?ms)(^train:.*?^  holter_beats:)", params_text)
+    return before + re.sub(r"epochs: \d+", "epochs: 2", train) + after
 
 
 def cli(*arguments):

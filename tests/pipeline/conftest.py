@@ -4,11 +4,12 @@ import os
 import shutil
 import site
 import sys
+from contextlib import nullcontext
 
 import pytest
 from filelock import FileLock
 
-from tests.support import COLD, ROOT, commit, run
+from tests.support import COLD, ROOT, commit, run, warm_server, with_short_training
 
 # The wheel runs the whole demo. The git install runs one study of each kind, which is all that most tests need.
 # Its stages start as a user's do, and test_demo.py checks that they write the same bytes as the warm ones of the wheel.
@@ -34,6 +35,8 @@ def _make_demo(kind, home):
         if (ROOT / name).is_file():
             (source / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, source / name)
+    preset = source / "presets/demo.yaml"
+    preset.write_text(with_short_training(preset.read_text()))
     if kind == "wheel":
         run("python", "-m", "hatchling", "build", "--target", "wheel", cwd=source)
         _install(next(source.glob("dist/*.whl")), home)
@@ -42,7 +45,8 @@ def _make_demo(kind, home):
         commit(source)
         _install(f"git+{source.as_uri()}", home)
     command = [home / "env/bin/ecglens", "demo", "mein Projekt ä", *_STUDY_OPTIONS[kind]]
-    return run(*command, cwd=home, env={"PATH": os.defpath} | (COLD if kind == "git" else {})).stdout
+    with warm_server(home / "env/bin/python") if kind == "wheel" else nullcontext(COLD) as env:
+        return run(*command, cwd=home, env={"PATH": os.defpath} | env).stdout
 
 
 @pytest.fixture(scope="session")

@@ -219,7 +219,7 @@ def test_seeds_keeps_a_spread_that_the_report_and_compare_use(project):
     assert "seed 1" not in run("ecglens", "seeds", "beats17", cwd=project).stdout
     run("dvc", "repro", "--single-item", "report", cwd=project)
     assert "## The variance across seeds" in (project / "docs/results.md").read_text()
-    set_params(project, {"train.beats17.fit.epochs": 7})
+    set_params(project, {"train.beats17.fit.epochs": 1})
     run("dvc", "repro", cwd=project)
     assert "## The variance across seeds" not in (project / "docs/results.md").read_text()
     assert "intervals include the variance across seeds" in run("ecglens", "compare", "HEAD", cwd=project).stdout

@@ -15,7 +15,7 @@ from tests.support import BIN, COLD, digests, run, set_params
 pytestmark = pytest.mark.xdist_group("faults")
 SLOW = {  # Changes that make the stage stale, and leave time to stop it between its tasks.
     "embed": ("ventricular", {"embed.ventricular.backbones.resnet50.input_size": 128}, "data/features"),
-    "train": ("beats17", {"train.beats17.fit.epochs": 7}, "models"),
+    "train": ("beats17", {"train.beats17.fit.epochs": 3}, "models"),
 }
 
 
@@ -145,7 +145,7 @@ def test_a_killed_stage_resumes_to_the_same_bytes(project, name):
     with started(*repro, cwd=project) as process:
         wait_for(has_finished_a_task(project), process)
     assert not (project / outputs / study).exists()
-    assert "resuming" in run(*repro, cwd=project, env={"ECGLENS_JOBS": "2"}).stdout
+    assert "resuming" in run(*repro, cwd=project, env=COLD | {"ECGLENS_JOBS": "2"}).stdout
     assert digests(project, outputs, "data/predictions") == unbroken
 
 

@@ -2,16 +2,14 @@
 
 import json
 import re
-import shutil
 
 import pandas as pd
 import pytest
 
 from ecglens.core.params import dotted_items
-from tests.support import ROOT, cli, digests, load_yaml, run, run_in_one_process, set_params
+from tests.support import ROOT, cli, digests, load_yaml, run, run_in_one_process, set_params, with_short_training
 
 pytestmark = pytest.mark.xdist_group("release")
-PAPER_NETWORKS = ("beats17", "aami5", "beats5", "heart_failure")
 
 
 @pytest.fixture(scope="module")
@@ -23,11 +21,10 @@ def rerun(tmp_path_factory):
         if number not in projects:
             project = tmp_path_factory.mktemp("release")
             assert cli("init", project).exit_code == 0
-            shutil.copy(ROOT / f"tests/stored/{number}/params.yaml", project)
+            released = (ROOT / f"tests/stored/{number}/params.yaml").read_text()
+            (project / "params.yaml").write_text(with_short_training(released))
             if number == 1:
                 set_params(project, {"classify.ventricular.sweep": [0.1]})  # or its table would not be written
-                # These tests read no score, and the parameters of format 2 train the same networks for longer.
-                set_params(project, {f"train.{study}.fit.epochs": 1 for study in PAPER_NETWORKS})
             plan = run("dvc", "repro", "--dry", "--force", cwd=project).stdout
             commands = re.findall(r"(?m)^> python -m (.+)$", plan)
             assert len(commands) >= 50

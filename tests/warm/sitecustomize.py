@@ -17,7 +17,9 @@ def _command():
 
 def _is_for_the_server(module, *arguments):
     is_background_process = bool({"daemon", "queue-worker"} & set(arguments))
-    return module.startswith("stages.") or (module in ("dvc", "ecglens") and not is_background_process)
+    return module.startswith("stages.") or (
+        module in ("dvc", "ecglens", "in_one_process") and not is_background_process
+    )
 
 
 argv, first_folder = _command()
