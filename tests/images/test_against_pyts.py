@@ -23,14 +23,14 @@ SIGNALS = {
 
 @pytest.fixture(scope="module", autouse=True)
 def _compile_only_what_is_called():
-    """pyts gives numba the signatures of many functions, which takes half a minute to compile at import."""
+    """pyts gives numba signatures and asks for parallel loops, which take most of a minute to compile."""
     njit = numba.njit
 
-    def without_signatures(*arguments, **options):
-        return njit(*filter(inspect.isfunction, arguments), **options)
+    def plain_njit(*arguments, **_):
+        return njit(*filter(inspect.isfunction, arguments))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(numba, "njit", without_signatures)
+        patch.setattr(numba, "njit", plain_njit)
         importlib.import_module("pyts.image")
 
 
