@@ -25,6 +25,8 @@ ROOT = Path(__file__).parents[1]
 _WARM = Path(__file__).with_name("warm")
 BIN = Path(sys.executable).parent
 COLD = {"WARM_PYTHON": ""}  # A stage then starts in a process of its own. See tests/warm.
+# With these, glibc reuses freed memory, and a stage does not fault in fresh pages for every array.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
 RELEASES = ("6db8c4f", "3f69e67", "6e5d79a")  # Those that gave each project a copy of the package.
 
 
@@ -47,7 +49,7 @@ def warm_server(python):
     """Yield the environment in which commands start from a process that has imported the libraries and ecglens."""
     with tempfile.TemporaryDirectory() as folder:  # pytest's own folders can be too long for a socket's name.
         command = [python, "-u", _WARM / "server.py", f"{folder}/socket"]
-        env = os.environ | COLD | {"OMP_NUM_THREADS": "1"}
+        env = os.environ | COLD | {"OMP_NUM_THREADS": "1"} | _KEEP_FREED_MEMORY
         with subprocess.Popen(command, stdout=subprocess.PIPE, env=env) as server:
             try:
                 server.stdout.readline()
@@ -60,6 +62,12 @@ def with_short_training(params_text):
     """Train the networks of the papers for two epochs. No test reads their scores, and most tests train one again."""
     before, train, after = re.split(r"(?ms)(^train:.*?^  holter_beats:)", params_text)
     return before + re.sub(r"epochs: \d+", "epochs: 2", train) + after
+
+
+def small_demo_preset():
+    """The demo with short training, and with two of its ten classifiers. test_release.py runs all ten."""
+    text = with_short_training((ROOT / "presets/demo.yaml").read_text())
+    return text.replace("ventricular: {sweep:", "ventricular: {classifiers: [cubic_svm, fine_knn], sweep:")
 
 
 def cli(*arguments):

@@ -9,7 +9,7 @@ from contextlib import nullcontext
 import pytest
 from filelock import FileLock
 
-from tests.support import COLD, ROOT, commit, run, warm_server, with_short_training
+from tests.support import COLD, ROOT, commit, run, small_demo_preset, warm_server
 
 # The wheel runs the whole demo. The git install runs one study of each kind, which is all that most tests need.
 # Its stages start as a user's do, and test_demo.py checks that they write the same bytes as the warm ones of the wheel.
@@ -35,8 +35,7 @@ def _make_demo(kind, home):
         if (ROOT / name).is_file():
             (source / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, source / name)
-    preset = source / "presets/demo.yaml"
-    preset.write_text(with_short_training(preset.read_text()))
+    (source / "presets/demo.yaml").write_text(small_demo_preset())
     if kind == "wheel":
         run("python", "-m", "hatchling", "build", "--target", "wheel", cwd=source)
         _install(next(source.glob("dist/*.whl")), home)

@@ -145,7 +145,8 @@ def test_a_killed_stage_resumes_to_the_same_bytes(project, name):
     with started(*repro, cwd=project) as process:
         wait_for(has_finished_a_task(project), process)
     assert not (project / outputs / study).exists()
-    assert "resuming" in run(*repro, cwd=project, env=COLD | {"ECGLENS_JOBS": "2"}).stdout
+    start = COLD if name == "train" else {}  # A warm stage would leave its worker processes running.
+    assert "resuming" in run(*repro, cwd=project, env=start | {"ECGLENS_JOBS": "2"}).stdout
     assert digests(project, outputs, "data/predictions") == unbroken
 
 

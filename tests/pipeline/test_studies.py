@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from tests.support import ROOT, commit, digests, load_yaml, run, stages_run
+from tests.support import ROOT, commit, digests, load_yaml, run, small_demo_preset, stages_run
 
 pytestmark = [pytest.mark.xdist_group("small")]
 
@@ -20,7 +20,8 @@ def assert_dvc_is_content(project):
 def test_the_tutorial_runs_and_the_teammate_reruns_nothing(tmp_path):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
     assert "pip install" in blocks[0]  # The fixture `installed_demo` tests installing.
-    script = "echo NEXT BLOCK\n".join(blocks[1:]).replace("init my-project", "init my-project --preset demo")
+    (tmp_path / "small.yaml").write_text(small_demo_preset())
+    script = "echo NEXT BLOCK\n".join(blocks[1:]).replace("init my-project", "init my-project --preset small.yaml")
     identity = {f"GIT_{role}_{key}": "test@localhost" for role in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")}
     output = run("bash", "-eo", "pipefail", "-c", script, cwd=tmp_path, env=identity | {"DVC_PAGER": "cat"}).stdout
     _, first, branch, diff, _, teammate, views, _ = output.split("NEXT BLOCK\n")
