@@ -179,6 +179,16 @@ def import_four_records(project, labels="ABAB"):
     return import_table(project, "--labels", "record,label", [f"r{n},{label}" for n, label in enumerate(labels)])
 
 
+@pytest.mark.parametrize(
+    ("rare", "is_positive"),
+    [("Normal sinus rhythm", False), ("non-AF", False), ("sinus tachycardia", True), ("not normal", True)],
+)
+def test_the_rarer_class_is_the_positive_one_unless_it_means_nothing_found(project, rare, is_positive):
+    write_records(project, [10] * 5)
+    assert import_four_records(project, ["AF", "AF", "AF", rare, rare]).exit_code == 0
+    assert load_yaml(project / "params.yaml")["evaluate"]["mine"]["positive"] == (rare if is_positive else "AF")
+
+
 def test_an_import_is_tracked_valid_and_not_overwritten(tracked_project):
     write_records(tracked_project, [10] * 4)
     sources = digests(tracked_project.parent, "ecgs")

@@ -1,5 +1,6 @@
 """Design the study for an imported data set, as entries for the sections of `params.yaml`."""
 
+import re
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -29,6 +30,8 @@ _MAX_SEGMENTS = 15_000  # of recordings, beyond which more segments of the same 
 _MIN_SEGMENTS_PER_RECORD = 3  # that sampling leaves room for, where the labels belong to records
 # Labels that usually mean "nothing found". Of two classes, the other one is the positive class.
 _NEGATIVE_LABELS = {"n", "0", "no", "false", "negative", "normal", "norm", "sinus", "nsr", "sr", "healthy", "control"}
+_NEUTRAL_WORDS = {"rhythm", "ecg", "beat", "beats", "heartbeat"}
+_NEGATIONS = {"no", "not", "non", "without"}
 
 
 def _position(lead: str, order: tuple[str, ...]) -> int:
@@ -170,14 +173,21 @@ def _split_section(dataset: ImportedDataset, choice: ClassChoice) -> dict[str, A
     return {"protocols": own_protocols, "given_folds": True}
 
 
+def _means_nothing_found(label: str) -> bool:
+    """Return True for labels such as `Normal rhythm` and `not AF`, but not `sinus tachycardia` or `not normal`."""
+    words = [word for word in re.findall(r"[^\W_]+", label.casefold()) if word not in _NEUTRAL_WORDS]
+    if len(words) > 1 and words[0] in _NEGATIONS:
+        return not set(words[1:]) <= _NEGATIVE_LABELS
+    return bool(words) and set(words) <= _NEGATIVE_LABELS
+
+
 def _evaluate_section(dataset: ImportedDataset, choice: ClassChoice) -> dict[str, Any]:
     """Of two classes, the rarer one is the positive class, unless its name means "nothing found"."""
     section = {}
     if len(choice.names) == 2 and not choice.is_multi_label:
         common, rare = (label for label in choice.counts if label in choice.names)
-        negative_labels = _NEGATIVE_LABELS | {"other", "unlabelled"}
-        is_rare_negative = rare.casefold() in negative_labels and common.casefold() not in _NEGATIVE_LABELS
-        section["positive"] = common if is_rare_negative else rare
+        is_rare_negative = _means_nothing_found(rare) or rare.casefold() in ("other", "unlabelled")
+        section["positive"] = common if is_rare_negative and not _means_nothing_found(common) else rare
         dataset.log.notes.append(f"Sensitivity is reported for the class {section['positive']!r}.")
     if dataset.kind == "records":
         section["unit"] = "record"
