@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.measure import Row, in_turns, real_sample, real_segments
 from benchmarks.release import unpack_release
 
-_RELEASE = "3f69e67"
+_RELEASE = "6e5d79a"
 _RATE_HZ = 250
 
 
