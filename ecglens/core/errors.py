@@ -32,7 +32,7 @@ class EcglensError(Exception):
     """An error caused by bad input or a bad environment. Its message gives the cause and how to fix it."""
 
 
-def is_expected(error: BaseException) -> bool:
+def _is_expected(error: BaseException) -> bool:
     """Return whether an error comes from the input or the environment, and is therefore not a bug."""
     return isinstance(error, EcglensError | OSError) or failed_allocation(error) is not None
 
@@ -47,10 +47,15 @@ def explain(error: BaseException) -> str:
     return str(error)
 
 
+def explain_or_report_bug(error: BaseException) -> str:
+    """Return a one-line message for any error, for a batch that must go on to its other files."""
+    return explain(error) if _is_expected(error) else f"an unexpected error, which is a bug in ecglens: {error!r}"
+
+
 def _show_error(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
     """Print a message for an expected error, and a traceback for a bug."""
     _reserve.close()
-    if is_expected(error):
+    if _is_expected(error):
         print(f"error: {explain(error)}", file=sys.stderr)
     else:
         sys.__excepthook__(kind, error, traceback)
@@ -93,7 +98,7 @@ def clear_exit() -> Iterator[None]:
         raise SystemExit(130) from None
     except Exception as error:
         _reserve.close()
-        if not is_expected(error):
+        if not _is_expected(error):
             raise
         print(f"error: {explain(error)}", file=sys.stderr)
         raise SystemExit(1) from None

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from tqdm import tqdm
 
 from ecglens.core.device import device_jobs
-from ecglens.core.errors import explain, is_expected
+from ecglens.core.errors import explain_or_report_bug
 from ecglens.core.files import staged, write_json, write_table
 from ecglens.core.workers import job_count, run_tasks
 from ecglens.holter.analysis.af_notes import af_notes
@@ -128,10 +128,8 @@ def _try_job(job: Job, working_folder: Path, options: Options, n_threads: int) -
         path, folder = working_folder / job.path, working_folder / job.folder
         return Outcome(job, _analyze_file(path, folder, job.source, options, n_threads))
     except Exception as error:  # Not even a bug may stop the other files of a batch.
-        if not is_expected(error):
-            return Outcome(job, {}, f"an unexpected error, which is a bug in ecglens: {error!r}")
         is_skipped = job.is_found and isinstance(error, NoRecordingError)
-        return Outcome(job, {}, "" if is_skipped else explain(error))
+        return Outcome(job, {}, "" if is_skipped else explain_or_report_bug(error))
 
 
 def _cost_in_bytes(path: Path) -> int:

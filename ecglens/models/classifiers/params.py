@@ -110,6 +110,7 @@ class ClassifyParams(DecisionParams):
 
     def model_names(self, set_names: Sequence[str]) -> list[str]:
         """Return the models that can be the headline, each named `<feature set>/<classifier>`."""
+        # `ecglens check` calls this on unvalidated estimators, which `by_name` cannot read.
         names = dict.fromkeys([*self.classifiers, *self.estimators])
         return [f"{set_name}/{name}" for set_name in set_names for name in names]
 

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ecglens.core.errors import EcglensError, explain, is_expected
+from ecglens.core.errors import EcglensError, explain_or_report_bug
 from ecglens.core.saved import read_saved_model
 from ecglens.core.workers import job_count, run_tasks
 from ecglens.io.discovery import files_in, wfdb_header, without_extension
@@ -115,7 +115,7 @@ def _try_file(source: Source, working_folder: Path, options: Options) -> Outcome
     try:
         windows = _score_file(working_folder / source.path, source, options)
     except Exception as error:  # Not even a bug in a reader may stop the other files.
-        refusal = explain(error) if is_expected(error) else f"an unexpected error, which is a bug in ecglens: {error!r}"
+        refusal = explain_or_report_bug(error)
         no_scores = np.full((1, len(_scorer(options).decision.targets.classes)), np.nan)
         rows = _rows(options, no_scores, np.full((1, 2), np.nan), refusal)
         return Outcome(source, rows, refusal, is_recording=not isinstance(error, NoRecordingError))
