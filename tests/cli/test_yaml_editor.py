@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from ecglens.cli.project.yaml_editor import YamlEditor, edit_params
+from ecglens.core.errors import EcglensError
 from tests.support import ROOT
 
 TEXT = """\
@@ -61,6 +62,38 @@ def test_setting_a_value_changes_only_its_own_text(keys, value, old, new, line_e
 def test_removing_the_last_entry_leaves_an_empty_mapping_and_the_comments_around_it():
     found = edited(TEXT, lambda editor: editor.merge({"segment": {"a": None, "b": None, "absent": None}}))
     assert found == "# Überschrift\nseed: 0  # mine\n\nsegment: {}\n\n  # about b\n\ntrain: {}  # none yet\nselect:\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "overlay", "expected"),
+    [
+        ('r:  # all\n  - a  # first\n  # - b\n  - "c #d"\n', {"r": ["e"]}, "# first\n# - b\nr: [e]  # all\n"),
+        ("s:\n  r: [a,  # first\n      b]\n", {"s": {"r": ["c"]}}, "s:\n  # first\n  r: [c]\n"),
+        ("s: {x: 1,\n  # about y\n  y: 2}\n", {"s": {"x": None}}, "s: {\n  # about y\n  y: 2}\n"),
+        (
+            "a: &a {x: 1}\nb:\n  <<: *a  # as in a\n  y: 2\n",
+            {"a": {"x": 3}},
+            "a: &a {x: 3}\nb:\n  # as in a\n  {x: 1, y: 2}\n",
+        ),
+        ("seed: 0\n", {"mix": {"absent": None}}, "seed: 0\n"),
+        ("v: {a: 1}\n", {"v": {"labels": {"O": None}}}, "v: {a: 1, labels: {O: null}}\n"),
+    ],
+)
+def test_a_preset_keeps_the_comments_and_adds_no_section_to_remove_from(text, overlay, expected):
+    assert edited(text, lambda editor: editor.merge(overlay)) == expected
+
+
+def test_a_layout_that_cannot_be_edited_is_refused_clearly():
+    with pytest.raises(EcglensError, match="Make the change by hand"):
+        edited("a: !!map\n  x: 1\n", lambda editor: editor.remove(("a", "x")))
+
+
+def test_an_edit_keeps_the_files_permissions(tmp_path):
+    (path := tmp_path / "params.yaml").write_text("seed: 0\n")
+    path.chmod(0o660)
+    with edit_params(tmp_path) as editor:
+        editor.set(["seed"], 1)
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("seed: 1\n", 0o660)
 
 
 def test_a_copied_entry_keeps_its_comments_at_the_new_indentation():

@@ -1,13 +1,17 @@
 """Change values in a YAML file, and leave every other character as the user wrote it.
 
 Loading and dumping the file would join wrapped lines and respell numbers, so each edit replaces a piece of the text.
+The comments within a replaced value move above its key. An edit of an anchored value writes out the file's aliases.
 """
 
 import re
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from ruamel.yaml import YAMLError
 
 from ecglens.cli.project.yaml_text import Node, format_entry, format_inline, locate_nodes
 from ecglens.core.errors import EcglensError
@@ -25,6 +29,11 @@ def _unshared(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_unshared(item) for item in value]
     return value
+
+
+def _only_removes(change: Any) -> bool:
+    """Return whether a part of a preset holds nothing but nulls."""
+    return change is None or (isinstance(change, dict) and bool(change) and all(map(_only_removes, change.values())))
 
 
 class YamlEditor:
@@ -52,7 +61,7 @@ class YamlEditor:
     def text(self) -> str:
         """Return the edited text, after checking that it holds exactly the intended values."""
         if not self._text_matches_data():
-            raise EcglensError(f"{self.name} has a layout that cannot be edited safely. Make the change by hand")
+            raise self._unsafe_layout()
         return self._prefix + self._text.replace("\n", self._line_end)
 
     def write(self, path: Path) -> bool:
@@ -62,6 +71,8 @@ class YamlEditor:
             return False
         with staged(path.resolve()) as draft:
             draft.write_bytes(content)
+            if path.is_file():
+                shutil.copymode(path, draft)
         return True
 
     def get(self, keys: Keys, default: Any = None) -> Any:
@@ -113,14 +124,17 @@ class YamlEditor:
             self._splice(after_colon, stop, " {}" + self._without_anchor(self._text[after_colon:start]))
 
     def merge(self, overlay: dict[str, Any], keys: Keys = ()) -> None:
-        """Apply a preset's values: mappings are merged, null removes a key, and anything else replaces its value."""
+        """Apply a preset's values: mappings are merged, null removes a key, and anything else replaces its value.
+
+        A new mapping is written as it is given, since a null in it can be a value, as in a validation's `labels`.
+        """
         for key, value in overlay.items():
             path = (*keys, key)
             if value is None:
                 self.remove(path)
             elif isinstance(value, dict) and isinstance(self.get(path), dict):
                 self.merge(value, path)
-            else:
+            elif keys or not _only_removes(value):  # There is nothing to remove from a section that does not exist.
                 self.set(path, value)
 
     def _put(self, keys: Keys, value: Any, format_lines: Callable[[int], str]) -> None:
@@ -156,18 +170,26 @@ class YamlEditor:
             after_colon, stop = self._after_colon(key), self._line_stop(node.end)
             remark = self._without_anchor(self._text[after_colon : self._line_stop(after_colon) - 1])
             first, _, rest = format_entry("k", value, self._column(key.start)).partition("\n")
+            comments = self._comments(self._line_stop(after_colon), stop)
             self._splice(after_colon, stop, f"{first.partition(':')[2]}{remark}\n{rest}")
+            self._insert_above(key.start, comments)
         elif node.start == node.end:
             self._splice(node.start, node.end, f" {format_inline(value)}")
         else:
+            comments = self._comments(node.start, node.end)
             self._splice(node.start, node.end, format_inline(value))
+            self._insert_above(key.start, comments)
 
     def _remove_from_brackets(self, parent: Node, key: Node, node: Node) -> None:
         index = [pair[0] for pair in parent.entries].index(key)
         if len(parent.entries) == 1:
             self._splice(parent.start, parent.end, "{}")
         elif index + 1 < len(parent.entries):
-            self._splice(key.start, parent.entries[index + 1][0].start, "")
+            stop = parent.entries[index + 1][0].start
+            # A comment on a line of its own is about the next entry, so the removal ends before that line.
+            if comment := re.match(r" *,.*(?=\n\s*#)", self._text[node.end : stop]):
+                stop = node.end + comment.end()
+            self._splice(key.start, stop, "")
         elif "#" in self._text[parent.entries[index - 1][1].end : key.start]:
             # Keep the previous entry's comment. YAML allows the comma that then ends the mapping.
             self._splice(key.start, parent.end - 1, "")
@@ -184,7 +206,10 @@ class YamlEditor:
         touched = [*above, *node.walk()]
         if any(self._text.startswith(("&", "*"), own.start, own.end) or own.entry("<<") for own in touched):
             while shared := next(self._shared_values(self._root, self.data), None):
-                self._splice(*shared)
+                start, stop, replacement = shared
+                comments = self._comments(start, stop)
+                self._splice(start, stop, replacement)
+                self._insert_above(start, comments)
 
     def _shared_values(self, node: Node, value: Any) -> Iterator[tuple[int, int, str]]:
         """Yield the span of each alias and of each mapping with a merge key, and the text to put in its place."""
@@ -221,7 +246,28 @@ class YamlEditor:
         self._text, self._root = text, locate_nodes(text)
 
     def _splice(self, start: int, stop: int, replacement: str) -> None:
-        self._set_text(self._text[:start] + replacement + self._text[stop:])
+        try:
+            self._set_text(self._text[:start] + replacement + self._text[stop:])
+        except YAMLError:
+            raise self._unsafe_layout() from None
+
+    def _unsafe_layout(self) -> EcglensError:
+        return EcglensError(f"{self.name} has a layout that cannot be edited safely. Make the change by hand")
+
+    def _comments(self, start: int, stop: int) -> list[str]:
+        """Return the comments between two positions. A `#` within a key or a value starts none."""
+        scalars = [node for node in self._root.walk() if node.kind == "scalar" and start <= node.start < stop]
+        gap_starts, gap_stops = [start, *(node.end for node in scalars)], [*(node.start for node in scalars), stop]
+        gaps = (self._text[first:last] for first, last in zip(gap_starts, gap_stops, strict=True))
+        return [comment for gap in gaps for comment in re.findall("#.*", gap)]
+
+    def _insert_above(self, position: int, comments: list[str]) -> None:
+        """Put comments on lines of their own above the line of `position`, with its indentation."""
+        if comments:
+            start = self._line_start(position)
+            line = self._text[start : self._line_stop(position)]
+            indent = line.removesuffix(line.lstrip(" "))
+            self._splice(start, start, "".join(f"{indent}{comment}\n" for comment in comments))
 
     def _line_start(self, position: int) -> int:
         return self._text.rfind("\n", 0, position) + 1
