@@ -91,6 +91,24 @@ MISTAKES = [
     ({"train.vt.models.cnn.inputs": ["rastr"]}, "train.vt.models.cnn.inputs", "Did you mean 'raster'?"),
     ({"train.vt.models.cnn.protocols": ["random"]}, "train.vt.models.cnn.protocols", "the headline model needs all"),
     ({"train.vt.models.cnn.network": "networks.tiny:Net"}, "train.vt.models.cnn.network", "no file networks/tiny.py"),
+    (
+        {"train.vt.models.cnn.network": "contextual", "train.vt.fit.refit_head": 0.01},
+        "train.vt.models.cnn",
+        "ends in a linear layer",
+    ),
+    (
+        {"split.vt": {"protocols": ["patient"], "given_folds": True}, "train.vt.fit.validation_folds": [9]},
+        "train.vt.models.cnn",
+        "names fold 9, which is tested",
+    ),
+    (
+        {
+            "split.vt": {"protocols": ["patient", "validation"], "given_folds": True, "test_folds": [10]},
+            "train.vt.fit.validation_folds": [9],
+        },
+        "train.vt.models.cnn",
+        "which tests those folds too",
+    ),
     ({"train.vt.odds": {"sinsu": 2.0}}, "train.vt.odds", "Did you mean 'sinus'?"),
     ({"train.vt.reads": "features"}, "train.vt.reads", "needs embed.vt"),
     ({"split.vtt": {}}, "split.vtt", "Did you mean 'vt'?"),

@@ -92,6 +92,8 @@ def test_a_study_of_images_alone_may_test_on_any_fold(tmp_path):
         ("00008_lr", False),
         ("HR00009", False),
         ("00001", False),
+        ("HR30000", False),
+        ("00000_lr", False),
     ],
 )
 def test_an_imported_record_is_recognised_by_its_name(tmp_path, name, leaks):

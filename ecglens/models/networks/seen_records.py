@@ -21,13 +21,15 @@ from ecglens.models.inference.training_data import training_data_of
 
 # PTB-XL's own names at 100 and 500 Hz, and the names of its copy in the PhysioNet Challenges 2020 and 2021.
 _PTB_XL_NAME = re.compile(r"(?:^|/)(?:(\d{5})_[lh]r|HR(\d{5}))$", re.IGNORECASE)
+_LAST_ECG_ID = 21_837
 _LONGEST_S = 11  # PTB-XL's records last 10 s, so the samples of a longer one need not be read.
 
 
 def ecg_id(record: str) -> int | None:
     """Return the number of a record that is named like one of PTB-XL, and None for any other."""
     match = _PTB_XL_NAME.search(record)
-    return int(match[1] or match[2]) if match else None
+    number = int(match[1] or match[2]) if match else 0
+    return number if 1 <= number <= _LAST_ECG_ID else None
 
 
 @cache
