@@ -24,7 +24,7 @@ from ecglens.datasets.listing import RecordEntry
 from ecglens.features.shipped import SHIPPED_PIN
 from ecglens.models.inference.fingerprints import fingerprint, is_among
 from ecglens.models.inference.label_mapping import map_labels, rules_for_annotations, rules_for_labelled_records
-from ecglens.models.inference.lead_matching import MissingLeadError, match_leads
+from ecglens.models.inference.lead_matching import NAME_THE_LEADS, MissingLeadError, match_leads
 from ecglens.models.inference.scoring import Covariates, RecordingScorer
 from ecglens.models.networks.seen_records import is_seen
 from ecglens.models.predictions.rows import FoldScores
@@ -87,7 +87,8 @@ def _score_record(
     try:
         match = match_leads(scorer.card, record.leads)
     except MissingLeadError as error:
-        return _ScoredRecord(entry, _segments_of(record, params, _LACKS_A_LEAD), warnings=[f"left out, since {error}"])
+        cause = str(error).removesuffix(NAME_THE_LEADS)  # Only `ecglens predict` has that option.
+        return _ScoredRecord(entry, _segments_of(record, params, _LACKS_A_LEAD), warnings=[f"left out, since {cause}"])
     record = replace(record, leads=match.names, signals=match.take(record.signals))
     segments = _segments_of(record, params)
     is_kept = (segments["dropped"] == "").to_numpy()
@@ -107,9 +108,14 @@ def _score_record(
 
 
 def _score_records(
-    records: Sequence[tuple[RecordEntry, Covariates]], params: SegmentParams, folder: Path, card_text: str
+    records: Sequence[tuple[RecordEntry, Covariates]],
+    params: SegmentParams,
+    folder: Path,
+    card_text: str,
+    also_seen: bytes,
 ) -> list[_ScoredRecord]:
     scorer, known = _open_model(folder, card_text)
+    known += also_seen
     return [_score_record(entry, covariates, params, scorer, known) for entry, covariates in records]
 
 
@@ -134,8 +140,9 @@ def _refuse_training_records(scored: Sequence[_ScoredRecord], scorer: RecordingS
             learner += ", or the ECG network that it uses, which has seen PTB-XL's folds 1 to 8,"
         listed = ", ".join(repeated[:_N_LISTED]) + (" and more" if len(repeated) > _N_LISTED else "")
         raise EcglensError(
-            f"{name}: {learner} was trained on {len(repeated):,} of these {len(scored):,} records, perhaps under other "
-            f"names: {listed}. That is no external validation. Import the database again without them, with --update"
+            f"{name}: {learner} was trained or calibrated on {len(repeated):,} of these {len(scored):,} records, "
+            f"perhaps under other names: {listed}. That is no external validation. Import the database again without "
+            "them, with --update"
         )
 
 
@@ -147,18 +154,21 @@ def validate_model(
     covariates: Mapping[str, Covariates],
     model_name: str,
     name: str,
+    also_seen: bytes,
 ) -> ExternalScores:
     """Score every labelled segment of the records with the model in `folder`. Nothing is fitted or chosen.
 
     `study` holds the parameters of the model's own segments, and `covariates` the values of each record, by its name.
     `model_name` is the study's headline, and `name` is the validation's dotted name in `params.yaml`.
+    `also_seen` has the fingerprints of further records to refuse, beside those that the model lists.
     """
     entries, params = _relabelled(entries, study, labels, name)
     card_text = (folder / "model.json").read_text("utf-8")  # It tells a worker whether its model is still this one.
     scorer, _ = _open_model(folder.absolute(), card_text)
     records = [(replace(entry, path=entry.path.absolute()), covariates.get(entry.name, {})) for entry in entries]
     starts = range(0, len(records), _RECORDS_PER_TASK)
-    tasks = [(records[start : start + _RECORDS_PER_TASK], params, folder.absolute(), card_text) for start in starts]
+    shared = (params, folder.absolute(), card_text, also_seen)
+    tasks = [(records[start : start + _RECORDS_PER_TASK], *shared) for start in starts]
     is_small = len(records) < _MIN_RECORDS_FOR_WORKERS
     parts = run_tasks(_score_records, tasks, "validating", here=is_small, n_jobs=device_jobs())
     scored = [record for part in parts for record in part]

@@ -11,8 +11,9 @@ import wfdb
 from scipy.signal import resample_poly
 
 from ecglens import EcglensError
-from ecglens.core.files import read_table
+from ecglens.core.files import read_json, read_table, write_json
 from ecglens.models.inference.fingerprints import fingerprint, is_among
+from tests.stages.running import run_studies
 from tests.support import cli, digests, set_params
 
 UNSEEN = {"a": ("chf01", "failure"), "b": ("nsr03", "nsr"), "c": ("arr00", "unclear")}
@@ -56,13 +57,40 @@ def test_the_saved_model_is_scored_as_it_is_under_the_mapped_labels(clinic, tmp_
     ("records", "labels", "message"),
     [
         (UNSEEN, {"unclear": None}, "no class matches failure.*labels failure, nsr, unclear.*classes NSR, CHF"),
-        (UNSEEN | {"d": ("nsr07", "nsr")}, LABELS, "trained on 1 of these 4 records, perhaps under other names: d\\."),
+        (UNSEEN | {"d": ("nsr07", "nsr")}, LABELS, "calibrated on 1 of these 4 records, perhaps .* names: d\\."),
     ],
 )
 def test_an_unknown_label_and_a_renamed_training_record_are_refused(clinic, tmp_path, records, labels, message):
     with pytest.raises(EcglensError, match=message):
         validate(clinic, tmp_path, records, labels)
     assert not (tmp_path / "project/metrics/site.json").exists()
+
+
+def test_a_warning_is_kept_for_the_page(clinic, tmp_path):
+    source = shutil.copytree(clinic, tmp_path / "source")
+    card = read_json(source / "models/clinic/model.json")
+    del card["training_data"]
+    write_json(source / "models/clinic/model.json", card)
+    project = validate(source, tmp_path, UNSEEN, LABELS)
+    assert "does not say which records trained it" in (project / "metrics/site/warnings.csv").read_text()
+
+
+def test_a_record_of_a_networks_validation_folds_is_refused(clinic, tmp_path):
+    source = shutil.copytree(clinic, tmp_path / "source")
+    folds = {"chf01": 3, "nsr03": 3, "nsr07": 2}
+    names = [path.stem for path in sorted((source / "data/raw/simulated").glob("*.hea"))]
+    rows = "".join(f"{name},any,{folds.get(name, 1)}\n" for name in names)
+    (source / "data/raw/simulated/labels.csv").write_text(f"record,label,fold\n{rows}")
+    network = {
+        "reads": "segments",
+        "fit": {"epochs": 1, "validation_folds": [2]},
+        "models": {"cnn": {"network": "signal_cnn", "inputs": ["signals"]}},
+    }
+    changes = {section: {} for section in ("encode", "embed", "select", "classify")}
+    set_params(source, changes | {"train": {"clinic": network}, "evaluate.clinic.headline": "cnn"})
+    run_studies(source, ["clinic"], ["segment", "split", "train"])
+    with pytest.raises(EcglensError, match=r"calibrated on 1 of these 4 records, perhaps under other names: d\."):
+        validate(source, tmp_path, UNSEEN | {"d": ("nsr07", "nsr")}, LABELS)
 
 
 def test_a_fingerprint_knows_its_recording_in_any_unit_and_polarity_and_no_other(sinus):
