@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,11 +14,15 @@ from ecglens.core.files import write_json, write_table
 from ecglens.evaluation.card.model_card import MODEL_CARD, write_model_card
 from ecglens.evaluation.pages.fonts import missing_font_warning
 from ecglens.evaluation.plots.common import save_figure
+from ecglens.evaluation.report.methods import describe_methods
+from ecglens.evaluation.report.notes import StudyNotes
+from ecglens.evaluation.report.study_results import StudyResults
 from ecglens.evaluation.scores.cohort import Cohort
 from ecglens.evaluation.scores.outputs import write_scores
 from ecglens.evaluation.scores.params import EvaluateParams
 from stages import report
 from tests.evaluation.predictions import binary_predictions, make_predictions, run_evaluate
+from tests.support import ROOT, load_yaml
 
 HEADLINE, BASELINE = "selected/forest", "baseline/logistic_regression"
 EVALUATE = {"headline": HEADLINE, "baseline": BASELINE, "positive": "AF", "unit": "record"}
@@ -37,7 +42,7 @@ SECTIONS = {
     "split": {"protocols": ["patient"], "folds": 2},
     "encode": {"size": 64, "views": {"trace": {"encodings": {"trace": {}}}, "fields": {"encodings": {"gasf": {}}}}},
     "embed": {"backbones": {"resnet18": {"model": "timm/resnet18.a1_in1k"}, "net": {"model": "ecg_network"}}},
-    "select": {"keep": 0.5},
+    "select": {},
     "classify": {
         "estimators": {"forest": {"class": "sklearn.ensemble:ExtraTreesClassifier", "tune": {"max_depth": [2, 6]}}}
     },
@@ -69,6 +74,7 @@ def make_project(project):
     cohort = Cohort(records.assign(outcome=["kept"] * 298 + ["flat line"] * 2, segments=1), covariates)
     external = own_predictions(noise=0.3, protocol="external", seed=1)[:298]
     write_scores("site", external, EvaluateParams(**EVALUATE), CARD, cohort, validates="own")
+    write_table(project / "metrics/site/warnings.csv", pd.DataFrame({"warning": ["3 of 298 records: no lead name"]}))
     params = json.loads((project / "params.yaml").read_text()) | {key: {"own": own} for key, own in SECTIONS.items()}
     write_json(project / "params.yaml", params | {"validate": {"site": {"study": "own", "labels": {"A": "AF"}}}})
     report.main()
@@ -102,6 +108,7 @@ def test_an_external_score_stands_beside_its_studys(project):
         assert re.search(rf"\| inter-patient \| 300 \| 300 \|.* {internal} ", page)
         assert re.search(rf"\| external: site \| 298 \| 298 \|.* {external} ", page)
     assert "| left out: flat line | 2 | 2 |" in page and "A was counted as AF" in page
+    assert "> Warning: 3 of 298 records: no lead name." in page and "of 298 patients, the model has" in page
 
 
 @pytest.mark.parametrize(
@@ -115,6 +122,7 @@ def test_an_external_score_stands_beside_its_studys(project):
         "| test | (all) | 300 | 300 | 300 | median 49.5 (34.75 to 64.25) |",
         "| ECG network alone | net/forest |",
         "read at 100 Hz and band-pass filtered from 0.5 to 40 Hz, and cut into windows of 10 s",
+        "The 50% of the image features with the highest entropy",
         "A grid (max_depth = [2, 6]) was searched",
         "by 2-fold cross-validation (300 patients)",
         "- Platt 1999. ",
@@ -123,6 +131,36 @@ def test_an_external_score_stands_beside_its_studys(project):
 )
 def test_the_page_says_what_a_paper_needs(project, expected):
     assert expected in (project / "docs/results/own.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "headline", "expected"),
+    [
+        ("ptbxl_full", "ecg_network", ["PTB-XL (Wagner et al. 2020), through PhysioNet", "NORM = 3"]),
+        (
+            "holter_beats",
+            "full",
+            ["classes N, S, V, F and Q", "Noise Stress Test", "other leads", "mean of the networks"],
+        ),
+        ("holter_vtvf", "full", ["VT/VF = 4", "output for noise counted as other", "simulated VT and VF"]),
+        ("holter_af", "full", ["2007), only the annotations were used", "(Wagner et al. 2020) were also trained"]),
+        ("ventricular_multiview", "view_trace/cubic_svm", ["drawn in the view trace."]),
+    ],
+)
+def test_the_methods_name_all_that_a_built_in_study_reads_and_does(project, name, headline, expected):
+    study = StudyResults.read("paper", project / "metrics", StudyNotes(), load_yaml(ROOT / "params.yaml"))
+    text = describe_methods(replace(study, name=name, description=study.description | {"headline": headline})).text
+    assert [phrase for phrase in expected if phrase not in text] == []
+
+
+def test_an_operating_point_does_not_set_an_auroc_beside_a_published_accuracy(project):
+    def measure(notes):
+        study = StudyResults.read("own", project / "metrics", notes, json.loads((project / "params.yaml").read_text()))
+        return study.measure, study.validations[0].measure
+
+    assert measure(StudyNotes()) == ("auroc", "auroc")
+    for protocol in ("random", "patient"):
+        assert measure(StudyNotes(published=0.9, published_protocol=protocol)) == ("accuracy", "accuracy")
 
 
 def test_a_class_of_few_patients_is_marked_and_has_no_interval(project):

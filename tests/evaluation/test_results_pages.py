@@ -92,7 +92,7 @@ def test_a_baseline_that_is_behind_is_not_called_ahead(project):
 def test_images_that_add_nothing_to_the_descriptors_are_named(project, alone, is_named):
     models = {"view_trace/svm": (71, 31), "descriptors/svm": (80, alone), "combined/svm": (92, 60)}
     run_evaluate(project, "views", with_accuracies(models), headline="combined/svm")
-    assert (f"with descriptors in views ({alone}.0 against 60.0)" in summary(project)) == is_named
+    assert (f"all features together in views ({alone}.0 against 60.0)" in summary(project)) == is_named
 
 
 def test_studies_on_different_rows_are_not_ranked(project):

@@ -74,13 +74,14 @@ def _study_chapter(study: StudyResults, plots: Path) -> Chapter:
         sentences.append(
             "Only the intra-patient protocol ran, so these scores do not show what new patients would get."
         )
+    warnings = [f"Warning: {row['warning']}." for row in study.rows("warnings")]
     tables = study_tables(study)
     return Chapter(
         name=study.name,
         title=study.name,
         text=" ".join(filter(None, sentences)).strip(),
         tables={noted.caption: noted.table for noted in tables},
-        caveat=study.notes.caveat,
+        caveat=" ".join([study.notes.caveat, *warnings]).strip(),
         pictures=study_pictures(study, plots),
         is_simulated=study.is_simulated,
         result=result_in_words(study),

@@ -143,7 +143,7 @@ def subgroups(study: StudyResults) -> NotedTable:
         if row["protocol"] == study.main_protocol
     ]
     note = "A quantity is cut at its quartiles. Among many subgroups, some differ by chance."
-    note += " A score of 0 or 100 has no interval, because every resample repeats it. That does not make it certain."
+    note += " A score of 0 or 100 may have no interval, if every resample repeats it. That does not make it certain."
     if study.units == "patients":
         note += " A patient has the covariates of their first record."
     if any(str(row["group"]).endswith(TOO_FEW_MARK) for row in rows):

@@ -74,7 +74,8 @@ class StudyResults:
         study = cls(name, folder, description, read_table(folder / "models.csv"), notes, reproduces_paper, parameters)
         for database, section in (parameters.get("validate") or {}).items():
             if section["study"] == name:
-                validation = cls.read(database, metrics, StudyNotes(measure=notes.measure), {})
+                # Without the parameters, this call looks for no validations of the validation.
+                validation = cls.read(database, metrics, StudyNotes(), {})
                 study.validations.append(replace(validation, validated=study, parameters=parameters))
         return study
 
@@ -144,11 +145,16 @@ class StudyResults:
     @property
     def measure(self) -> str:
         """The column of the metric that the report leads with."""
+        if self.validated:
+            return self.validated.measure
+        if self.notes.measure:
+            return self.notes.measure
+        if self.reproduces_paper or self.notes.published is not None:
+            return self.targets.leading_measure  # The published score beside ours is in this metric.
         # An operating point gives up accuracy on purpose, and a team's own classes are seldom balanced.
-        study = self.validated or self
-        is_imported = study.is_own and study.description.get("baseline")
+        is_imported = self.is_own and self.description.get("baseline")  # `ecglens import` adds a baseline.
         is_accuracy_unfair = is_imported or (self.folder / "operating_point.csv").is_file()
-        return self.notes.measure or ("auroc" if is_accuracy_unfair else self.targets.leading_measure)
+        return "auroc" if is_accuracy_unfair else self.targets.leading_measure
 
     @property
     def measure_title(self) -> str:

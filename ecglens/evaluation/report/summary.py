@@ -84,12 +84,12 @@ def _marked(name: str, is_simulated: bool) -> str:
     return f"{name} (SIMULATED)" if is_simulated else name
 
 
-def _external_cell(studies: list[StudyResults]) -> dict[str, str]:
+def _external_cell(studies: list[StudyResults], measure: str) -> dict[str, str]:
     cells = [
         f"{bracketed(*score)} on {_marked(validation.name, validation.is_simulated)}"
         for study in studies
         for validation in study.validations
-        if (score := validation.score(study.headline, "external"))
+        if (score := validation.score(study.headline, "external", measure))
     ]
     return {PROTOCOLS["external"]: "; ".join(cells) or MISSING}
 
@@ -105,7 +105,7 @@ def _paper_row(task: Task) -> dict[str, str]:
     for method in intra:
         pair = [intra[method], inter[method]]
         row[method] = " / ".join(percent(score.value if score else None) for score in pair) if any(pair) else MISSING
-    return row | _external_cell([study for study in (task.original, task.multiview) if study])
+    return row | _external_cell([study for study in (task.original, task.multiview) if study], task.first.measure)
 
 
 def _study_row(study: StudyResults) -> dict[str, str]:
@@ -118,7 +118,7 @@ def _study_row(study: StudyResults) -> dict[str, str]:
     for protocol in TEST_PROTOCOLS:
         score = study.score(study.headline, protocol)
         row[PROTOCOLS[protocol]] = bracketed(*score) if score else MISSING
-    return row | _external_cell([study])
+    return row | _external_cell([study], study.measure)
 
 
 def _summary_table(caption: str, rows: list[tuple[dict[str, str], StudyResults]]) -> SummaryTable:
@@ -153,8 +153,9 @@ def result_in_words(study: StudyResults) -> str:
     is_shown = (study.models["model"] == study.headline) & (study.models["protocol"] == protocol)
     (row,) = study.models[is_shown].to_dict("records")
     tested = study.description["tested"][protocol]
-    who = "patients that it was also trained on" if protocol == "random" else "patients that it never saw"
-    size = f"{tested['patients']:,} {who}"
+    size = f"{tested['patients']:,} patients"
+    if protocol != "external":  # Nothing tells whether a patient of another site has also visited the first.
+        size += " that it was also trained on" if protocol == "random" else " that it never saw"
     if study.units != "patients":
         size = f"{tested[study.units]:,} {study.units} of {size}"
     titles = {"auroc": "an AUROC", "sensitivity": "a sensitivity", "specificity": "a specificity"}
@@ -234,7 +235,7 @@ def _descriptor_finding(studies: list[StudyResults]) -> list[str]:
         if alone and combined and not study.is_simulated:
             comparisons.append(_Comparison(study.name, float(percent(alone.value)), float(percent(combined.value))))
     if no_gain := [comparison for comparison in comparisons if comparison.first >= comparison.second]:
-        claim = "On new patients, the descriptors alone score at least as well as images with descriptors"
+        claim = "On new patients, the descriptors alone score at least as well as all features together"
         return [f"{claim} in {_listed(no_gain)}."]
     return []
 
