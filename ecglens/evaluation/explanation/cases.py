@@ -71,7 +71,7 @@ def _context_of(record: AnnotatedRecord, lead: str, sample: int, cut: CutParams)
 
 def _wrong_rows(rows: pd.DataFrame, model: StudyModel) -> pd.DataFrame:
     """Return the errors. The `confidence` of each is its highest false score, or else one minus its lowest true one."""
-    wrong = rows[rows["label"] != rows["predicted"]]
+    wrong = rows[rows["label"] != rows["predicted"]].copy()  # With many classes, pandas would warn of fragmentation.
     is_true, is_predicted = (model.targets.membership(wrong[column]) for column in ("label", "predicted"))
     # A class that is reported as another has no column.
     scores = wrong.reindex(columns=[f"score_{name}" for name in model.classes], fill_value=0).to_numpy(float)
