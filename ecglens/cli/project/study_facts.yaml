@@ -15,22 +15,22 @@ download_mb:  # What `fetch` reads of each database, in millions of bytes, count
   ptb-xl: 60
   ptb-xl-full: 548
 
-# `minutes` is the rough time on 2 cores, without the download. A Holter study's includes training the detector.
+# `minutes` is the rough time on 2 cores in float32, without the download. A Holter study's includes the detector.
 # The whole demo leaves out the studies that have `in_demo: false`.
 studies:
-  ventricular: {minutes: 7, about: VT/VF or sinus rhythm}
+  ventricular: {minutes: 9, about: VT/VF or sinus rhythm}
   ventricular_multiview: {minutes: 2, about: "VT/VF or sinus rhythm, several images"}
-  beats17: {minutes: 6, about: 17 classes of beat and rhythm}
+  beats17: {minutes: 7, about: 17 classes of beat and rhythm}
   beats17_multiview: {minutes: 2, about: "17 classes, several images", in_demo: false}
-  aami5: {minutes: 7, about: the 5 AAMI beat classes}
+  aami5: {minutes: 9, about: the 5 AAMI beat classes}
   aami5_multiview: {minutes: 2, about: "the 5 AAMI classes, several images"}
-  beats5: {minutes: 6, about: 5 kinds of beat}
+  beats5: {minutes: 10, about: 5 kinds of beat}
   beats5_multiview: {minutes: 2, about: "5 kinds of beat, several images", in_demo: false}
-  heart_failure: {minutes: 10, about: "arrhythmia, heart failure or normal"}
+  heart_failure: {minutes: 16, about: "arrhythmia, heart failure or normal"}
   heart_failure_multiview: {minutes: 2, about: "heart failure, several images", in_demo: false}
-  ptbxl: {minutes: 4, about: "5 diagnoses from 12 leads, 1-D CNN"}
-  ptbxl_multiview: {minutes: 2, about: "5 diagnoses from 12 leads, images"}
-  ptbxl_full: {minutes: 20, about: "75 diagnoses, on all of PTB-XL", in_demo: false}
-  holter_beats: {minutes: 8, about: "Holter tool: N, S or V beats"}
-  holter_vtvf: {minutes: 8, about: "Holter tool: VT/VF episodes"}
-  holter_af: {minutes: 8, about: "Holter tool: atrial fibrillation"}
+  ptbxl: {minutes: 8, about: "5 diagnoses from 12 leads, 1-D CNN"}
+  ptbxl_multiview: {minutes: 3, about: "5 diagnoses from 12 leads, images"}
+  ptbxl_full: {minutes: 13, about: "75 diagnoses, on all of PTB-XL", in_demo: false}
+  holter_beats: {minutes: 15, about: "Holter tool: N, S or V beats"}
+  holter_vtvf: {minutes: 15, about: "Holter tool: VT/VF episodes"}
+  holter_af: {minutes: 14, about: "Holter tool: atrial fibrillation"}
