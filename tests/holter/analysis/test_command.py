@@ -56,7 +56,10 @@ def test_the_shipped_weights_are_the_locked_ones():
             {"md5": hashlib.md5(path.read_bytes()).hexdigest(), "relpath": path.name}
             for path in sorted((SHIPPED / name).iterdir())
         ]
-        assert locked[f"models/{name}"] == hashlib.md5(json.dumps(files).encode()).hexdigest() + ".dir"
+        # `ship` leaves the model card behind, so the folder that it reads and the one that it writes differ.
+        ship = {entry["path"]: entry["md5"] for key in ("deps", "outs") for entry in stages[f"ship@{name}"][key]}
+        assert ship[f"models/{name}"] == locked[f"models/{name}"]
+        assert ship[f"ecglens/weights/{name}"] == hashlib.md5(json.dumps(files).encode()).hexdigest() + ".dir"
 
 
 def test_every_form_of_one_signal_gives_the_same_beats(tmp_path, sinus):
