@@ -57,7 +57,11 @@ def test_the_saved_model_is_scored_as_it_is_under_the_mapped_labels(clinic, tmp_
     ("records", "labels", "message"),
     [
         (UNSEEN, {"unclear": None}, "no class matches failure.*labels failure, nsr, unclear.*classes NSR, CHF"),
-        (UNSEEN | {"d": ("nsr07", "nsr")}, LABELS, "calibrated on 1 of these 4 records, perhaps .* names: d\\."),
+        (
+            UNSEEN | {"d": ("nsr07", "nsr")},
+            LABELS,
+            "trained or calibrated on 1 of these 4 records, perhaps under other names: d\\.",
+        ),
     ],
 )
 def test_an_unknown_label_and_a_renamed_training_record_are_refused(clinic, tmp_path, records, labels, message):
