@@ -176,9 +176,7 @@ class YamlEditor:
         elif node.start == node.end:
             self._splice(node.start, node.end, f" {format_inline(value)}")
         else:
-            comments = self._comments(node.start, node.end)
-            self._splice(node.start, node.end, format_inline(value))
-            self._insert_above(key.start, comments)
+            self._splice_keeping_comments(node.start, node.end, format_inline(value), above=key.start)
 
     def _remove_from_brackets(self, parent: Node, key: Node, node: Node) -> None:
         index = [pair[0] for pair in parent.entries].index(key)
@@ -207,9 +205,7 @@ class YamlEditor:
         if any(self._text.startswith(("&", "*"), own.start, own.end) or own.entry("<<") for own in touched):
             while shared := next(self._shared_values(self._root, self.data), None):
                 start, stop, replacement = shared
-                comments = self._comments(start, stop)
-                self._splice(start, stop, replacement)
-                self._insert_above(start, comments)
+                self._splice_keeping_comments(start, stop, replacement, above=start)
 
     def _shared_values(self, node: Node, value: Any) -> Iterator[tuple[int, int, str]]:
         """Yield the span of each alias and of each mapping with a merge key, and the text to put in its place."""
@@ -250,6 +246,12 @@ class YamlEditor:
             self._set_text(self._text[:start] + replacement + self._text[stop:])
         except YAMLError:
             raise self._unsafe_layout() from None
+
+    def _splice_keeping_comments(self, start: int, stop: int, replacement: str, above: int) -> None:
+        """Replace a span, and move its comments above the line of the position `above`."""
+        comments = self._comments(start, stop)
+        self._splice(start, stop, replacement)
+        self._insert_above(above, comments)
 
     def _unsafe_layout(self) -> EcglensError:
         return EcglensError(f"{self.name} has a layout that cannot be edited safely. Make the change by hand")
