@@ -154,7 +154,6 @@ stages:
     do:
       cmd: python -m stages.validate ${key}
       deps: [stages/validate.py, data/code/validate.txt, networks, "models/${item.study}",
-             "data/segments/${item.study}/segments.csv", "data/lists/segment.${item.study}.csv",
              "data/lists/validate.${key}.csv", "data/lists/covariates.${key}.csv", "data/lists/imports.${key}.json"]
       params: ["validate.${key}", "segment.${item.study}", "evaluate.${item.study}"]
       metrics:

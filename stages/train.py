@@ -10,23 +10,23 @@ import pandas as pd
 
 from ecglens.core.device import pick_device, resolve
 from ecglens.core.errors import EcglensError
-from ecglens.core.files import Arrays, staged, write_table
+from ecglens.core.files import RECORD_COLUMNS, Arrays, staged, write_table
 from ecglens.core.import_paths import import_path_fault, warn_of_untracked_imports
 from ecglens.core.params import load_params, load_seed, look_up
 from ecglens.core.saved import save_model
 from ecglens.core.targets import Targets, targets_of
 from ecglens.evaluation.card.model_card import write_model_card
 from ecglens.features.stored import stored_backbone_weights
-from ecglens.models.inference.training_data import describe_training_data
+from ecglens.models.inference.training_data import VALIDATION_KEY, describe_training_data
 from ecglens.models.networks.folds import FoldResult, train_study
 from ecglens.models.networks.inputs import DROP_LEADS, shapes_of
-from ecglens.models.networks.loop import FitParams, curve_table, unpack_weights
+from ecglens.models.networks.loop import curve_table, unpack_weights
 from ecglens.models.networks.params import TrainParams
 from ecglens.models.networks.study_rows import Rows, lead_masks
 from ecglens.models.predictions.decision import Decision
 from ecglens.models.predictions.held_out import Outputs
 from ecglens.models.predictions.rows import FoldScores, merge_classes
-from ecglens.segments.splits.fits import Fit, list_fits
+from ecglens.segments.splits.fits import list_fits
 from stages import common
 
 
@@ -86,17 +86,17 @@ def _model_card(
     return card
 
 
-def _learned_rows(table: pd.DataFrame, final_fit: Fit, settings: FitParams) -> pd.DataFrame:
-    """Return the rows that the saved model's weights are trained on."""
-    learned = table.iloc[final_fit.train]
-    if settings.validation_folds:
-        return learned[~learned["given_fold"].isin(settings.validation_folds)]
-    return learned
+def _split_off_folds(rows: pd.DataFrame, validation_folds: list[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows that train the saved model's weights, and those in its `validation_folds`."""
+    if not validation_folds:
+        return rows, rows.iloc[:0]
+    is_held_out = rows["given_fold"].isin(validation_folds)
+    return rows[~is_held_out], rows[is_held_out]
 
 
 def _own_rows(study: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Return the rows that are plain segments of the study's own records, and not copies or what `mix` has added."""
-    return rows[rows["view"] == 0].merge(common.segment_table(study)[["database", "record"]].drop_duplicates())
+    return rows[rows["view"] == 0].merge(common.segment_table(study)[RECORD_COLUMNS].drop_duplicates())
 
 
 def main(study: str) -> None:
@@ -131,7 +131,8 @@ def main(study: str) -> None:
         staged(Path("models", study), folder=True) as model_folder,
         staged(Path("plots", study, "learning.csv")) as curves_path,
     ):
-        learned = _learned_rows(table, folds[-1], params.fit_of(headline, name))
+        final_rows = table.iloc[folds[-1].train]
+        learned, held_out = _split_off_folds(final_rows, params.fit_of(headline, name).validation_folds)
         predictions: list[pd.DataFrame] = []
         curves = []
         for trained in train_study(arrays, rows, folds, params, headline, seed, name, resume):
@@ -141,6 +142,7 @@ def main(study: str) -> None:
             if weights := unpack_weights(trained.result):
                 card = _model_card(trained, recipe, params, arrays, segment_arrays) | plan.to_card()
                 card |= describe_training_data(_own_rows(study, learned), recipe, common.RAW)
+                card |= describe_training_data(_own_rows(study, held_out), recipe, common.RAW, VALIDATION_KEY)
                 save_model(model_folder, card, weights | stored_backbone_weights(common.data(params.reads, study)))
         all_predictions = pd.concat(predictions, ignore_index=True)
         write_table(predictions_path, all_predictions)

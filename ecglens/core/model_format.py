@@ -13,7 +13,7 @@ FORMAT_VERSION = 4
 _ANY_KEY = "*"  # stands for the keys that users name themselves, such as their backbones
 
 # These keys only describe a model. They change no score, so an older ecglens may ignore them.
-_DESCRIPTIVE_KEYS = {"training_data", "training_rows_kept", "kind_of_score"}
+_DESCRIPTIVE_KEYS = {"training_data", "validation_data", "training_rows_kept", "kind_of_score"}
 
 # Everything that a reader of format 2 understands. This describes released code, so never add to it.
 # A dictionary lists the allowed keys, a set the allowed names, and a type the allowed type. `object` allows any value.

@@ -62,6 +62,7 @@ def test_a_study_with_a_validation_fold_saves_the_model_that_it_scored(tmp_path,
 
     card = read_json(tmp_path / "models/s/model.json")
     assert card["training_data"]["n_records"] == 40 and card["optional_leads"]
+    assert card["validation_data"]["n_records"] == 20
     assert (tmp_path / "models/s/MODEL_CARD.md").is_file()
     predictions = read_table(tmp_path / "data/predictions/s.csv").set_index("model")
     assert set(predictions["kind_of_score"]) == {"calibrated"}

@@ -1,6 +1,6 @@
 """Write the scores and the plots of a study, or of an external validation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,16 +37,19 @@ def write_scores(
     cohort: Cohort,
     *,
     validates: str | None = None,
+    warnings: Sequence[str] = (),
 ) -> None:
     """Write `metrics/<name>.json`, `metrics/<name>/` and the plots in `plots/<name>/`, and print the main scores.
 
     `card` is the model's `model.json`, or the recipe of its segments. In an external validation, `validates` names the
-    study whose model made the predictions, and `params` are that study's.
+    study whose model made the predictions, and `params` are that study's. `warnings` are kept for the report's page.
     """
     if validates is not None:
         params = params.model_copy(update={"baseline": None})  # Only the headline model is saved.
     evaluation = Evaluation(predictions, params, f"evaluate.{validates or name}", kind_of_targets(card))
     tables, summary = _tables(evaluation, card, cohort), evaluation.summary()
+    if warnings:
+        tables["warnings"] = pd.DataFrame({"warning": warnings})
     mark = {"data": "SIMULATED"} if card["simulated"] else {}
     description = {"simulated": card["simulated"], **evaluation.description(), "validates": validates}
     description["without_patients"] = [key for key, own in cohort.imports.items() if own.get("n_patients", 0) is None]

@@ -21,7 +21,7 @@ from ecglens.core.saved import read_saved_model
 from ecglens.core.workers import job_count, run_tasks
 from ecglens.io.discovery import files_in, wfdb_header, without_extension
 from ecglens.io.leads import NoRecordingError
-from ecglens.models.inference.lead_matching import are_unnamed
+from ecglens.models.inference.lead_matching import MissingLeadError, are_unnamed
 from ecglens.models.inference.recordings import read_recording
 
 if TYPE_CHECKING:
@@ -99,7 +99,12 @@ def _score_file(path: Path, source: Source, options: Options) -> "WindowScores":
                 f"--lead-names has {len(options.lead_names)} names, and it has {len(recording.leads)} leads"
             )
         recording = replace(recording, leads=list(options.lead_names))
-    return _scorer(options).score_recording(recording, source.covariates)
+    try:
+        return _scorer(options).score_recording(recording, source.covariates)
+    except MissingLeadError as error:
+        if not are_unnamed(recording.leads):
+            raise
+        raise MissingLeadError(f"{error}. If you know which leads these are, name them with --lead-names") from None
 
 
 def _rows(options: Options, scores: np.ndarray, times_s: np.ndarray, warning: str) -> dict[str, np.ndarray]:

@@ -24,8 +24,9 @@ from ecglens.datasets.listing import RecordEntry
 from ecglens.features.shipped import SHIPPED_PIN
 from ecglens.models.inference.fingerprints import fingerprint, is_among
 from ecglens.models.inference.label_mapping import map_labels, rules_for_annotations, rules_for_labelled_records
-from ecglens.models.inference.lead_matching import NAME_THE_LEADS, MissingLeadError, match_leads
+from ecglens.models.inference.lead_matching import MissingLeadError, match_leads
 from ecglens.models.inference.scoring import Covariates, RecordingScorer
+from ecglens.models.inference.training_data import seen_fingerprints
 from ecglens.models.networks.seen_records import is_seen
 from ecglens.models.predictions.rows import FoldScores
 from ecglens.segments.params import SegmentParams
@@ -60,7 +61,7 @@ class _ScoredRecord:
 def _open_model(folder: Path, card_text: str) -> tuple[RecordingScorer, bytes]:
     """Return a model, and the fingerprints of the records that it learned from."""
     scorer = RecordingScorer(read_saved_model(folder), allow_code=True)  # The project's own code has trained it.
-    return scorer, scorer.training_data.fingerprint_bytes if scorer.training_data else b""
+    return scorer, seen_fingerprints(scorer.card)
 
 
 def _has_ecg_network(scorer: RecordingScorer) -> bool:
@@ -87,8 +88,7 @@ def _score_record(
     try:
         match = match_leads(scorer.card, record.leads)
     except MissingLeadError as error:
-        cause = str(error).removesuffix(NAME_THE_LEADS)  # Only `ecglens predict` has that option.
-        return _ScoredRecord(entry, _segments_of(record, params, _LACKS_A_LEAD), warnings=[f"left out, since {cause}"])
+        return _ScoredRecord(entry, _segments_of(record, params, _LACKS_A_LEAD), warnings=[f"left out, since {error}"])
     record = replace(record, leads=match.names, signals=match.take(record.signals))
     segments = _segments_of(record, params)
     is_kept = (segments["dropped"] == "").to_numpy()
@@ -108,14 +108,9 @@ def _score_record(
 
 
 def _score_records(
-    records: Sequence[tuple[RecordEntry, Covariates]],
-    params: SegmentParams,
-    folder: Path,
-    card_text: str,
-    also_seen: bytes,
+    records: Sequence[tuple[RecordEntry, Covariates]], params: SegmentParams, folder: Path, card_text: str
 ) -> list[_ScoredRecord]:
     scorer, known = _open_model(folder, card_text)
-    known += also_seen
     return [_score_record(entry, covariates, params, scorer, known) for entry, covariates in records]
 
 
@@ -154,20 +149,18 @@ def validate_model(
     covariates: Mapping[str, Covariates],
     model_name: str,
     name: str,
-    also_seen: bytes,
 ) -> ExternalScores:
     """Score every labelled segment of the records with the model in `folder`. Nothing is fitted or chosen.
 
     `study` holds the parameters of the model's own segments, and `covariates` the values of each record, by its name.
     `model_name` is the study's headline, and `name` is the validation's dotted name in `params.yaml`.
-    `also_seen` has the fingerprints of further records to refuse, beside those that the model lists.
     """
     entries, params = _relabelled(entries, study, labels, name)
     card_text = (folder / "model.json").read_text("utf-8")  # It tells a worker whether its model is still this one.
     scorer, _ = _open_model(folder.absolute(), card_text)
     records = [(replace(entry, path=entry.path.absolute()), covariates.get(entry.name, {})) for entry in entries]
     starts = range(0, len(records), _RECORDS_PER_TASK)
-    shared = (params, folder.absolute(), card_text, also_seen)
+    shared = (params, folder.absolute(), card_text)
     tasks = [(records[start : start + _RECORDS_PER_TASK], *shared) for start in starts]
     is_small = len(records) < _MIN_RECORDS_FOR_WORKERS
     parts = run_tasks(_score_records, tasks, "validating", here=is_small, n_jobs=device_jobs())

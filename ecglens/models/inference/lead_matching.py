@@ -12,7 +12,6 @@ from ecglens.core.errors import EcglensError
 from ecglens.io.lead_selection import STANDARD_LEADS, standard_names
 
 _UNNAMED = re.compile(r"ECG\d*")  # what `standard_names` calls a lead whose name does not say which one it is
-NAME_THE_LEADS = ". If you know which leads these are, name them with --lead-names"
 _UNNAMED_ORDERS = {1: ("I",), len(STANDARD_LEADS): STANDARD_LEADS}  # by number of leads. Handhelds record lead I.
 
 
@@ -94,12 +93,10 @@ def match_leads(card: Mapping[str, Any], names: Sequence[str]) -> LeadMatch:
     match = _match_channels if card["segment"].get("channels") else _match_one_lead
     try:
         return match(card, names)
-    except MissingLeadError as error:
-        if not are_unnamed(names):
-            raise
-        if usual_names := _UNNAMED_ORDERS.get(len(names)):
+    except MissingLeadError:
+        if are_unnamed(names) and (usual_names := _UNNAMED_ORDERS.get(len(names))):
             with suppress(MissingLeadError):
                 found = match(card, usual_names)
                 assumed = f"the leads have no standard names, and were read as {', '.join(usual_names)}"
                 return replace(found, warnings=[assumed, *found.warnings])
-        raise MissingLeadError(f"{error}{NAME_THE_LEADS}") from None
+        raise

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecglens.core.files import RECORD_COLUMNS
 from ecglens.core.params import ParamsSection, validate
 from ecglens.core.workers import run_tasks
 from ecglens.datasets.database import read_record
 from ecglens.datasets.listing import RecordEntry
 from ecglens.models.inference.fingerprints import fingerprint
 
-CARD_KEY = "training_data"
+TRAINING_KEY = "training_data"
+VALIDATION_KEY = "validation_data"  # the records of a network's `validation_folds`, which chose its decision and epoch
 CHECK_THE_UNIT = "check the unit"
 _COLUMNS = ["database", "record", "patient", "label", "lead"]
 _PIECE_S = 2  # long enough to hold a beat
@@ -29,7 +31,7 @@ _MIN_RECORDS_FOR_WORKERS = 2000
 
 
 class TrainingData(ParamsSection):
-    """The key `training_data` of `model.json`.
+    """The key `training_data` or `validation_data` of `model.json`.
 
     `rates_hz` holds the lowest and highest sampling rate of the records, before resampling. `amplitudes` holds the
     1st and 99th percentile of `amplitude` over the records, in their unit. `fingerprints` is in Base64.
@@ -46,9 +48,15 @@ class TrainingData(ParamsSection):
         return base64.b64decode(self.fingerprints)
 
 
-def training_data_of(card: Mapping[str, Any]) -> TrainingData | None:
+def training_data_of(card: Mapping[str, Any], key: str = TRAINING_KEY) -> TrainingData | None:
     """Return what a model's card says about its training data. Models of releases before 0.4 say nothing."""
-    return validate(TrainingData, card[CARD_KEY], CARD_KEY) if CARD_KEY in card else None
+    return validate(TrainingData, card[key], key) if key in card else None
+
+
+def seen_fingerprints(card: Mapping[str, Any]) -> bytes:
+    """Return the fingerprints of all records that trained or calibrated a model."""
+    parts = [training_data_of(card, key) for key in (TRAINING_KEY, VALIDATION_KEY)]
+    return b"".join(part.fingerprint_bytes for part in parts if part)
 
 
 def amplitude(signals: np.ndarray, rate_hz: float) -> float:
@@ -73,12 +81,14 @@ def _measure_records(
     return measured
 
 
-def describe_training_data(rows: pd.DataFrame, recipe: Mapping[str, Any], raw: Path) -> dict[str, Any]:
-    """Return the entry that a model's card gains, or nothing if no training record has a signal.
+def describe_training_data(
+    rows: pd.DataFrame, recipe: Mapping[str, Any], raw: Path, key: str = TRAINING_KEY
+) -> dict[str, Any]:
+    """Return the entry that a model's card gains under `key`, or nothing if none of the records has a signal.
 
     `rows` are the rows of `segments.csv` that the saved model learned from, and `raw` is the folder of the databases.
     """
-    firsts = rows.drop_duplicates(["database", "record"])
+    firsts = rows.drop_duplicates(RECORD_COLUMNS)
     records = [
         (RecordEntry(database, name, patient, raw.absolute() / database / name, label), lead)
         for database, name, patient, label, lead in firsts[_COLUMNS].itertuples(index=False)
@@ -99,7 +109,7 @@ def describe_training_data(rows: pd.DataFrame, recipe: Mapping[str, Any], raw: P
         amplitudes=[float(f"{height:.3g}") for height in np.percentile(heights, _USUAL_PERCENTILES)],
         fingerprints=base64.b64encode(sorted_prints).decode(),
     )
-    return {CARD_KEY: described.model_dump()}
+    return {key: described.model_dump()}
 
 
 def _amplitude_warning(height: float, known: TrainingData | None) -> str | None:

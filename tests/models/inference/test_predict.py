@@ -217,3 +217,14 @@ def test_predict_proba_warns_of_what_is_no_familiar_ecg(clinic, signals, change,
     signals = signals[:, :: 250 // rate]
     with pytest.warns(UserWarning, match=message):
         ecglens.load_model(clinic / "models/clinic").predict_proba([signals, change(signals)], rate)
+
+
+def test_only_the_command_advises_its_flag_for_unnamed_leads(clinic, signals, tmp_path):
+    three_leads = signals[[0, 1, 0]]
+    (tmp_path / "new").mkdir()
+    np.save(tmp_path / "new/bare.npy", three_leads)
+    write_csv(tmp_path / "new/good.csv", {"MLII": signals[0], "V1": signals[1]})
+    table = predict(clinic / "models/clinic", tmp_path / "new", "--rate", 250)
+    assert table.loc["bare", "warning"].endswith("name them with --lead-names")
+    with pytest.raises(ecglens.EcglensError, match=r"needs the lead MLII, V1, and there is only ECG1, ECG2, ECG3$"):
+        ecglens.load_model(clinic / "models/clinic").predict_proba([three_leads], 250, leads=["ECG1", "ECG2", "ECG3"])
