@@ -15,8 +15,9 @@ from ecglens.core.errors import EcglensError, clear_exit
 from ecglens.core.files import read_table, staged, write_json
 from ecglens.core.params import look_up
 from ecglens.core.saved import SavedModel, read_saved_model, save_model
-from ecglens.features.ecg_network import CROP_SAMPLES, DENOISE, LEADS, RATE_HZ
+from ecglens.features.ecg_network import CROP_SAMPLES, DENOISE, RATE_HZ
 from ecglens.features.shipped import SHIPPED_PIN
+from ecglens.io.lead_selection import STANDARD_LEADS
 from ecglens.models.networks.seen_records import ecg_id
 
 STUDY = "ptbxl_full"
@@ -30,7 +31,7 @@ def _require_expected_recipe(saved: SavedModel, project: Path) -> None:
     segment, params = saved.card["segment"], project / "params.yaml"
     found_and_expected = {
         "segment": ([segment[key] for key in ("rate", "denoise", "scale")], [RATE_HZ, DENOISE, "none"]),
-        "channels": (segment["channels"], list(LEADS)),
+        "channels": (segment["channels"], list(STANDARD_LEADS)),
         "crop": (saved.card["network"]["options"].get("crop"), CROP_SAMPLES),
         "augment.drop_leads": (saved.card.get("optional_leads"), True),
         "validation_folds": (look_up(f"train.{STUDY}.fit.validation_folds", params), [_VALIDATION_FOLD]),

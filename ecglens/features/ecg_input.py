@@ -6,8 +6,9 @@ import numpy as np
 
 from ecglens.core.errors import EcglensError
 from ecglens.core.files import Arrays
-from ecglens.features.ecg_network import CROP_SAMPLES, DENOISE, LEADS, RATE_HZ
+from ecglens.features.ecg_network import CROP_SAMPLES, DENOISE, RATE_HZ
 from ecglens.features.params import UNKNOWN_LEAD, EcgBackboneParams, input_fault, source_of
+from ecglens.io.lead_selection import STANDARD_LEADS
 from ecglens.segments.descriptors.surroundings import SURROUNDINGS_S
 from ecglens.segments.params import CutParams
 from ecglens.signals.denoising import preprocess
@@ -24,9 +25,9 @@ def standard_leads(names: Sequence[str]) -> list[str]:
 
     Twelve leads without one standard name, as in an array without titles, are taken to be in the standard order.
     """
-    by_lower_case = {lead.casefold(): lead for lead in LEADS}
+    by_lower_case = {lead.casefold(): lead for lead in STANDARD_LEADS}
     leads = [by_lower_case.get(name.casefold().removeprefix("ml"), UNKNOWN_LEAD) for name in names]
-    return list(LEADS) if leads == [UNKNOWN_LEAD] * len(LEADS) else leads
+    return list(STANDARD_LEADS) if leads == [UNKNOWN_LEAD] * len(STANDARD_LEADS) else leads
 
 
 def _amplitudes(signals: np.ndarray) -> np.ndarray:
@@ -76,9 +77,9 @@ def _in_lead_slots(signals: np.ndarray, read_as: Sequence[str]) -> list[np.ndarr
             standard[lead] = number
     inputs = []
     for number_by_lead in filter(None, [standard, *others]):
-        slots = np.zeros((len(signals), len(LEADS), signals.shape[2]), np.float32)
+        slots = np.zeros((len(signals), len(STANDARD_LEADS), signals.shape[2]), np.float32)
         for lead, number in number_by_lead.items():
-            slots[:, LEADS.index(lead)] = signals[:, number]
+            slots[:, STANDARD_LEADS.index(lead)] = signals[:, number]
         inputs.append(slots)
     return inputs
 

@@ -1,7 +1,7 @@
 """The ECG network: a small residual 1-D CNN, and its shipped weights, which were trained on PTB-XL.
 
-The shipped weights read the 12 `LEADS` in that order, in mV at `RATE_HZ`, filtered by the denoiser `DENOISE`. A missing
-lead is all zeros. `docs/models/` holds their model card.
+The shipped weights read the 12 `STANDARD_LEADS` in that order, in mV at `RATE_HZ`, filtered by the denoiser `DENOISE`.
+A missing lead is all zeros. `docs/models/` holds their model card.
 """
 
 from collections.abc import Sequence
@@ -16,9 +16,7 @@ from ecglens.core.files import Arrays, read_json
 from ecglens.core.saved import SavedModel, read_saved_model
 from ecglens.features.shipped import SHIPPED_PIN
 from ecglens.features.signal_layers import MeanAndMaxPool, ResidualStage, stem_block
-from ecglens.io.lead_selection import STANDARD_LEADS
 
-LEADS = STANDARD_LEADS
 RATE_HZ = 100
 DENOISE = "bandpass"
 CROP_SAMPLES = 384  # the length that the shipped weights were trained on

@@ -9,8 +9,9 @@ from ecglens.core.errors import EcglensError
 from ecglens.core.params import validate
 from ecglens.features.ecg_backbone import embed_signals
 from ecglens.features.ecg_input import network_inputs, standard_leads, with_input_decided
-from ecglens.features.ecg_network import LEADS, EcgNetwork
+from ecglens.features.ecg_network import EcgNetwork
 from ecglens.features.params import EcgBackboneParams, EmbedParams
+from ecglens.io.lead_selection import STANDARD_LEADS
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.params import CutParams
 from ecglens.signals.scaling import minmax
@@ -52,14 +53,14 @@ def test_leads_go_to_their_places_by_name_and_each_other_lead_passes_alone():
 
 
 def test_twelve_unnamed_leads_are_taken_in_the_standard_order():
-    assert standard_leads([f"ECG{number}" for number in range(1, 13)]) == list(LEADS)
+    assert standard_leads([f"ECG{number}" for number in range(1, 13)]) == list(STANDARD_LEADS)
     assert standard_leads(["ECG1", "ECG2"]) == ["unknown", "unknown"]
 
 
 @pytest.mark.parametrize("gain", [1e-3, 200, 1000])
 def test_signals_in_another_unit_are_recognised_and_scaled(gain):
     signals = waves(100, 4, 3) * np.array([[1], [2], [0]], np.float32) + 0.37
-    (found,) = inputs_of(gain * signals, 100, LEADS[:3])
+    (found,) = inputs_of(gain * signals, 100, STANDARD_LEADS[:3])
     np.testing.assert_allclose(np.ptp(found[0, :3], axis=1), [0.8, 1.6, 0], atol=0.03)
 
 
@@ -86,7 +87,7 @@ def test_a_window_of_any_length_gives_the_same_columns(n_samples):
 
 def test_a_long_window_gets_the_mean_of_its_crops():
     signals = np.random.default_rng(0).normal(0, 0.2, (2, 12, 768)).astype(np.float32)
-    cut = CutParams(rate=100, length=768, channels=list(LEADS), denoise="bandpass")
+    cut = CutParams(rate=100, length=768, channels=list(STANDARD_LEADS), denoise="bandpass")
     found = embed_signals(signals, NETWORK, decided({"signals": signals}, cut, take=["logits"]), cut)
     with torch.no_grad():
         expected = sum(NETWORK(torch.tensor(signals[:, :, start : start + 384])) for start in (0, 192, 384)) / 3

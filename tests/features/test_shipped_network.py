@@ -15,7 +15,8 @@ from ecglens.datasets.download import Downloader
 from ecglens.datasets.ptbxl import SUPERCLASSES, describe_records
 from ecglens.datasets.remote import RemoteDatabase
 from ecglens.features import ecg_network
-from ecglens.features.ecg_network import CROP_SAMPLES, DENOISE, LEADS, RATE_HZ, read_shipped_model
+from ecglens.features.ecg_network import CROP_SAMPLES, DENOISE, RATE_HZ, read_shipped_model
+from ecglens.io.lead_selection import STANDARD_LEADS
 from tests.support import ROOT, load_yaml
 
 
@@ -24,7 +25,7 @@ def test_the_shipped_model_is_that_of_its_study_and_suits_the_backbone():
     card, params = saved.card, load_yaml(ROOT / "params.yaml")
     assert card["classes"] == [rule["name"] for rule in params["segment"][card["study"]]["classes"]]
     assert card["network"] == params["train"][card["study"]]["models"]["ecg_network"]
-    assert [card["segment"][key] for key in ("channels", "rate", "denoise")] == [list(LEADS), RATE_HZ, DENOISE]
+    assert [card["segment"][key] for key in ("channels", "rate", "denoise")] == [list(STANDARD_LEADS), RATE_HZ, DENOISE]
     assert card["network"]["options"]["crop"] == CROP_SAMPLES
     assert card["optional_leads"] and len(card["thresholds"]) == len(card["calibration"]["slopes"]) == 75
     assert card["training_data"]["n_records"] == 17_418  # folds 1 to 8
