@@ -12,6 +12,7 @@ from ecglens.checks.sections import model_of
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import validate
 from ecglens.features.entropy import ECG_NETWORK
+from ecglens.models.classifiers.feature_sets import model_names, set_names
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.params import ARTEFACT, NOISE, CutParams
 
@@ -103,18 +104,13 @@ def classifier_models(params: Parameters, study: str) -> list[str] | None:
     """Return the names of the models of `classify` that can be the headline."""
     if study not in params.mapping("classify") or feature_names(params, study) is None:
         return None
-    from ecglens.models.classifiers.params import ClassifyParams
     from ecglens.models.classifiers.presets import CLASSIFIERS
 
     classifiers = params.strings("classify", study, "classifiers")
     if not set(classifiers) <= set(CLASSIFIERS):
         return None
-    # Only these keys matter here, so a fault in another one does not hide a wrong headline.
-    classify = ClassifyParams.model_construct(
-        classifiers=classifiers,
-        estimators=params.mapping("classify", study, "estimators"),
-        descriptors=params.strings("classify", study, "descriptors"),
-        covariates=params.strings("classify", study, "covariates"),
-    )
-    backbones, networks = _backbone_names(params, study)
-    return classify.model_names(classify.set_names(backbones, list(params.mapping("encode", study, "views")), networks))
+    # The section is not validated here, so that a fault in another key does not hide a wrong headline.
+    classifiers = list(dict.fromkeys([*classifiers, *params.mapping("classify", study, "estimators")]))
+    has_descriptors = any(params.strings("classify", study, key) for key in ("descriptors", "covariates"))
+    (backbones, networks), views = _backbone_names(params, study), list(params.mapping("encode", study, "views"))
+    return model_names(set_names(backbones, views, networks, has_descriptors=has_descriptors), classifiers)

@@ -67,31 +67,26 @@ def _check_protocols(params: Parameters, study: str, name: str) -> Iterator[Faul
         yield Fault(key, cause)
 
 
-def _check_fit(params: Parameters, study: str, name: str) -> Iterator[Fault]:
-    """Yield the faults of a model's training settings that would otherwise show only after it has been trained."""
-    key, model = f"train.{study}.models.{name}", params.mapping("train", study, "models", name)
-    fit = params.mapping("train", study, "fit") | as_mapping(model.get("fit"))
-    if fit.get("refit_head") and model.get("network") == "contextual":
-        yield Fault(key, "`refit_head` needs a network that ends in a linear layer, and `contextual` does not")
-
-    split, held_out = params.mapping("split", study), fit.get("validation_folds")
-    if not isinstance(held_out, list) or split.get("given_folds") is not True or split.get("test"):
+def _check_validation_folds(params: Parameters, study: str) -> Iterator[Fault]:
+    """Yield a fault for each model that would hold out a tested fold, which would show only after its training."""
+    train, split = validated(params, "train", study), validated(params, "split", study)
+    if not (train and split and split.given_folds) or split.test:
         return
-    protocols = as_strings(model.get("protocols")) or as_strings(split.get("protocols")) or _DEFAULT_PROTOCOLS
-    test_folds = split.get("test_folds") or held_out  # Without `test_folds`, every fold is tested.
-    tested = [fold for fold in held_out if isinstance(test_folds, list) and fold in test_folds]
-    if tested and "patient" in protocols:
-        advice = f"Set split.{study}.test_folds to other folds"
-        yield Fault(key, f"`validation_folds` names fold {tested[0]}, which is tested. {advice}")
-    elif held_out and "validation" in protocols:
-        yield Fault(key, "`validation_folds` cannot go with the protocol `validation`, which tests those folds too")
+    for name, model in train.models.items():
+        key, protocols = f"train.{study}.models.{name}", model.protocols or split.protocols
+        held_out = train.fit_of(name, f"train.{study}").validation_folds
+        tested = [fold for fold in held_out if fold in split.test_folds] if split.test_folds else held_out
+        if tested and "patient" in protocols:
+            advice = f"Set split.{study}.test_folds to other folds"
+            yield Fault(key, f"`validation_folds` names fold {tested[0]}, which is tested. {advice}")
+        elif held_out and "validation" in protocols:
+            yield Fault(key, "`validation_folds` cannot go with the protocol `validation`, which tests those folds too")
 
 
 def _check_network(params: Parameters, study: str, name: str, arrays: list[str] | None) -> Iterator[Fault]:
     key, model = f"train.{study}.models.{name}", params.mapping("train", study, "models", name)
     yield from _not_among(f"{key}.inputs", as_strings(model.get("inputs")), arrays)
     yield from _check_protocols(params, study, name)
-    yield from _check_fit(params, study, name)
     network = model.get("network")
     if isinstance(network, str) and is_import_path(network) and (cause := import_path_fault(network, params.project)):
         yield Fault(f"{key}.network", cause)
@@ -102,6 +97,7 @@ def _check_training(params: Parameters, study: str) -> Iterator[Fault]:
     arrays = array_names(params, study, str(train.get("reads")))
     for name in as_mapping(train.get("models")):
         yield from _check_network(params, study, name, arrays)
+    yield from _check_validation_folds(params, study)
 
     classes, merged = class_names(params, study), as_mapping(train.get("report_as"))
     yield from _not_among(f"{section}.report_as", as_strings([*merged, *merged.values()]), classes)

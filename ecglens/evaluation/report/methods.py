@@ -4,13 +4,15 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ecglens.core.params import dotted_items, validate
-from ecglens.datasets.catalogue import describe_database, published_name
+from ecglens.datasets.catalogue import published_name
+from ecglens.datasets.fetch import FetchParams
 from ecglens.datasets.listing import databases_of
 from ecglens.evaluation.pages.formatting import join_words
 from ecglens.evaluation.report import works
 from ecglens.evaluation.report.study_results import StudyResults
 from ecglens.evaluation.scores.bootstrap import N_RESAMPLES
 from ecglens.features.entropy import SelectParams
+from ecglens.models.classifiers.feature_sets import VIEW_PREFIX
 from ecglens.segments.params import SegmentParams
 
 _DENOISING = {"none": "", "bandpass": " and band-pass filtered from 0.5 to 40 Hz"}
@@ -46,17 +48,13 @@ def _sources(selectors: Sequence[str]) -> str:
     return join_words([cited.get(name, f"the data set {name}") for name in names])
 
 
-def _has_signals(database: str, fetch: Mapping[str, Any]) -> bool:
-    chosen = fetch.get("signals")
-    return describe_database(database).signals if chosen is None else bool(chosen)
-
-
 def _data(study: StudyResults) -> list[str]:
     segment = validate(SegmentParams, study.section("segment"), f"segment.{study.name}")
     databases, fetched = databases_of(segment.records), study.parameters.get("fetch") or {}
     is_from_physionet = any(published_name(name) in works.DATABASES for name in databases)
     via = ", through PhysioNet (Goldberger et al. 2000)" if is_from_physionet else ""
-    without_signals = [name for name in databases if not _has_signals(name, fetched.get(name) or {})]
+    fetch_params = {name: validate(FetchParams, fetched.get(name) or {}, f"fetch.{name}") for name in databases}
+    without_signals = [name for name, fetch in fetch_params.items() if not fetch.has_signals(name)]
     if segment.channels:
         leads = f"The leads {join_words(segment.channels)} were"
     else:
@@ -89,7 +87,7 @@ def _images(study: StudyResults) -> str:
 
     if views := encode.get("views"):
         # The headline may read a single view.
-        views = {name: view for name, view in views.items() if feature_set == f"view_{name}"} or views
+        views = {name: view for name, view in views.items() if feature_set == VIEW_PREFIX + name} or views
         drawn = [name if name == encodings(view) else f"{name} ({encodings(view)})" for name, view in views.items()]
         drawing = f"in the {'views' if drawn[1:] else 'view'} {join_words(drawn)}"
     elif encode.get("encodings"):
@@ -123,7 +121,7 @@ def _classifier(study: StudyResults) -> list[str]:
         backbones = [feature_set]
     elif feature_set == "descriptors":
         backbones = []
-    elif feature_set == "images" or feature_set.startswith("view_"):
+    elif feature_set == "images" or feature_set.startswith(VIEW_PREFIX):
         backbones = [backbone for backbone in backbones if backbone not in study.ecg_networks]
     reads_images = bool(set(backbones) - set(study.ecg_networks))
     sentences = [_images(study) if reads_images else "", _backbones(study, backbones)]

@@ -12,8 +12,8 @@ from ecglens.core.targets import Targets, targets_of
 from ecglens.evaluation.pages.formatting import PROTOCOLS, measure_name, rows_by_protocol
 from ecglens.evaluation.report.notes import StudyNotes
 from ecglens.evaluation.report.wording import WORDING, Wording
+from ecglens.models.classifiers.feature_sets import VIEW_PREFIX
 
-_VIEW_PREFIX = "view_"
 _COMBINATIONS = {
     "fused": "all images",
     "selected": "all images, selected by entropy",
@@ -178,9 +178,9 @@ class StudyResults:
         classifier = self.headline.partition("/")[2]
         names = [model.partition("/")[0] for model in self.models["model"].unique() if model.endswith(f"/{classifier}")]
         sets = [
-            FeatureSet(f"{name.removeprefix(_VIEW_PREFIX)} alone", "view", f"{name}/{classifier}")
+            FeatureSet(f"{name.removeprefix(VIEW_PREFIX)} alone", "view", f"{name}/{classifier}")
             for name in names
-            if name.startswith(_VIEW_PREFIX)
+            if name.startswith(VIEW_PREFIX)
         ]
         if not sets and "images" not in names:
             return []

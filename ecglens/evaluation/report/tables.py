@@ -21,6 +21,7 @@ from ecglens.evaluation.report.paper_tables import NotedTable
 from ecglens.evaluation.report.study_results import StudyResults
 from ecglens.evaluation.scores.estimates import MIN_PATIENTS_FOR_INTERVAL
 from ecglens.evaluation.scores.metrics import MEASURES
+from ecglens.models.classifiers.feature_sets import BASELINE, COMPARISON_PREFIXES, VIEW_PREFIX
 
 
 def _protocols(study: StudyResults) -> dict[str, str]:
@@ -62,7 +63,7 @@ def _classifier_grid(study: StudyResults) -> pd.DataFrame:
     cells: dict[str, dict[str, str]] = {}
     for model in study.models["model"].unique():
         features, _, classifier = model.partition("/")
-        if not features.startswith(("top_", "control_", "view_")) and features != "baseline":
+        if not features.startswith((VIEW_PREFIX, *COMPARISON_PREFIXES)) and features != BASELINE:
             scores = [study.score(model, protocol) for protocol in _protocols(study)]
             cell = " / ".join(percent(score.value if score else None) for score in scores)
             if model in study.notes.models:

@@ -14,7 +14,7 @@ A model is named `<feature set>/<classifier>`, and the sets are:
 - `baseline`: RR statistics and the beat's samples
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ from ecglens.core.files import Arrays
 BASELINE = "baseline"
 COVARIATES = "~covariates"  # the name of their block among the descriptors, which sorts it last
 SETS_WITH_DESCRIPTORS = ("descriptors", "combined")
+VIEW_PREFIX = "view_"
+COMPARISON_PREFIXES = ("top_", "control_")  # of the sets that only test the selection
 _NO_COLUMNS = np.empty(0, int)
 
 
@@ -94,12 +96,34 @@ class Fusion:
         return FeatureSet(np.concatenate([np.sort(image_columns), network, descriptors]), np.repeat(weights, counts))
 
 
+def set_names(
+    backbones: Sequence[str], views: Sequence[str], networks: Sequence[str], *, has_descriptors: bool
+) -> list[str]:
+    """Return the names of the sets that every classifier is fitted to, and that can be the headline's.
+
+    `backbones` are the names of the image backbones, and `networks` those under which the ECG network is listed.
+    """
+    names = [VIEW_PREFIX + view for view in views] if views and backbones else sorted(backbones)
+    names += sorted(networks)
+    if backbones and networks:
+        names.append("images")
+    names += ["fused", "selected"]
+    if has_descriptors:
+        names += SETS_WITH_DESCRIPTORS
+    return names
+
+
+def model_names(sets: Sequence[str], classifiers: Collection[str]) -> list[str]:
+    """Return the name of the model for each feature set with each classifier."""
+    return [f"{set_name}/{classifier}" for set_name in sets for classifier in classifiers]
+
+
 def sets_by_origin(blocks: Blocks, views: Sequence[str]) -> dict[str, FeatureSet]:
     """Return the columns of each view, or of each image backbone in a study without views, and of the ECG network."""
     columns = blocks.columns_by_block("images")
     if views and columns:
         columns = {
-            f"view_{view}": np.concatenate([own for name, own in columns.items() if name.startswith(f"{view}.")])
+            VIEW_PREFIX + view: np.concatenate([own for name, own in columns.items() if name.startswith(f"{view}.")])
             for view in views
         }
     return {name: FeatureSet(own) for name, own in (columns | blocks.columns_by_block("network")).items()}

@@ -23,8 +23,6 @@ from ecglens.models.predictions.decision import Decision
 from ecglens.models.predictions.rows import FoldScores
 from ecglens.segments.splits.fits import FINAL, Fit
 
-_RESERVED_PREFIXES = ("top_", "control_")
-
 
 class FinalModel(NamedTuple):
     """The headline model as it is saved: its entries of `model.json`, and its arrays."""
@@ -68,23 +66,25 @@ class Grid:
         return trials
 
     def _set_names(self) -> list[str]:
-        return self.params.set_names(list(self.data.blocks.images), self.views, list(self.data.blocks.network))
+        backbones, networks = list(self.data.blocks.images), list(self.data.blocks.network)
+        has_descriptors = bool(self.params.descriptors or self.params.covariates)
+        return feature_sets.set_names(backbones, self.views, networks, has_descriptors=has_descriptors)
 
     def _require_distinct_names(self) -> None:
         set_names = self._set_names()
         set_names += [feature_sets.BASELINE] if self.params.baseline else []
         for backbone in feature_sets.sets_by_origin(self.data.blocks, self.views):
-            if set_names.count(backbone) > 1 or backbone.startswith(_RESERVED_PREFIXES):
+            if set_names.count(backbone) > 1 or backbone.startswith(feature_sets.COMPARISON_PREFIXES):
                 raise EcglensError(f"a backbone cannot be called {backbone!r}, which names a feature set")
 
     def _jobs_that_fit(self, n_folds: int) -> int:
         n_rows, n_columns = len(self.data.table), self.data.blocks.n_columns
-        n_jobs, linear_bytes = min(job_count(), n_folds), 12 * n_columns**2 + 24 * n_rows * n_columns
-        if not any(classifier_named(own.classifier).needs_training_rows for own in self.params.by_name.values()):
-            return jobs_that_fit(self.name, n_jobs, linear_bytes)
-        require_resources(self.name, memory=linear_bytes)
+        n_jobs, task_bytes = min(job_count(), n_folds), 12 * n_columns**2 + 24 * n_rows * n_columns
+        require_resources(self.name, memory=task_bytes)  # If this much does not fit, no other classifier would help.
+        if any(classifier_named(own.classifier).needs_training_rows for own in self.params.by_name.values()):
+            task_bytes += 13 * n_rows**2
         try:
-            return jobs_that_fit(self.name, n_jobs, linear_bytes + 13 * n_rows**2)
+            return jobs_that_fit(self.name, n_jobs, task_bytes)
         except EcglensError as error:
             raise EcglensError(f"{error}, or the classifier `logistic_regression`, which needs far less") from None
 
@@ -125,7 +125,7 @@ class Grid:
         `rankings` has each fold's image columns in order of entropy, and `resume` keeps the finished folds.
         """
         self._require_distinct_names()
-        models = self.params.model_names(self._set_names())
+        models = feature_sets.model_names(self._set_names(), self.params.by_name)
         if self.headline not in models:
             listed = ", ".join(models)
             raise EcglensError(f"the headline {self.headline!r} is not one of the models of {self.name}: {listed}")

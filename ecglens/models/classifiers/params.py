@@ -1,4 +1,4 @@
-"""The `classify` section of `params.yaml`, and the names of the models that it produces."""
+"""The `classify` section of `params.yaml`."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -11,7 +11,6 @@ from ecglens.core.import_paths import check_own_options, is_import_path
 from ecglens.core.params import Fault, Name, Natural, ParamsSection, Positive, check_options, not_one_of, one_of, refuse
 from ecglens.features.entropy import Amount
 from ecglens.models.classifiers.estimators import build_estimator
-from ecglens.models.classifiers.feature_sets import SETS_WITH_DESCRIPTORS
 from ecglens.models.classifiers.presets import CLASSIFIERS
 from ecglens.models.classifiers.tuning import Candidates
 from ecglens.models.predictions.decision import DecisionParams
@@ -94,25 +93,6 @@ class ClassifyParams(DecisionParams):
         """The estimators that are not built in, by the key that names each."""
         paths = {f"estimators.{name}.class": estimator.class_name for name, estimator in self.estimators.items()}
         return {key: path for key, path in paths.items() if path not in CLASSIFIERS}
-
-    def set_names(self, backbones: Sequence[str], views: Sequence[str], networks: Sequence[str] = ()) -> list[str]:
-        """Return the feature sets that every classifier is fitted to.
-
-        `backbones` are the names of the image backbones, and `networks` those under which the ECG network is listed.
-        """
-        origins = [f"view_{view}" for view in views] if views and backbones else sorted(backbones)
-        origins += sorted(networks)
-        derived = ["images"] if backbones and networks else []
-        derived += ["fused", "selected"]
-        if self.descriptors or self.covariates:
-            derived += SETS_WITH_DESCRIPTORS
-        return origins + derived
-
-    def model_names(self, set_names: Sequence[str]) -> list[str]:
-        """Return the models that can be the headline, each named `<feature set>/<classifier>`."""
-        # `ecglens check` calls this on unvalidated estimators, which `by_name` cannot read.
-        names = dict.fromkeys([*self.classifiers, *self.estimators])
-        return [f"{set_name}/{name}" for set_name in set_names for name in names]
 
     def estimator_faults(self, section: str) -> list[Fault]:
         """Import each estimator, and return what is wrong with its class or with its options."""

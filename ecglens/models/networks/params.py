@@ -42,6 +42,8 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "signal_cnn": signal_cnn,
     "ecg_network": ecg_network,
 }
+# These cannot take `refit_head`. Whether a team's own network can shows only once it has been trained.
+_WITHOUT_LINEAR_HEAD = ("contextual",)
 
 
 def _check_network_name(name: str) -> str:
@@ -128,8 +130,11 @@ class TrainParams(DecisionParams):
             faults += list_faults(FitParams, self._merged_fit(model), f"models.{model}.fit")
         if faults:
             raise refuse_all(faults)
-        for model in self.models:
+        for model, settings in self.models.items():
             self._check_decision_of(model)
+            if settings.network in _WITHOUT_LINEAR_HEAD and self.fit_of(model, "train").refit_head:
+                cause = f"`refit_head` needs a network that ends in a linear layer, and `{settings.network}` does not"
+                raise refuse(f"models.{model}", cause)
         return self
 
     def _check_decision_of(self, model: str) -> None:
