@@ -79,7 +79,7 @@ def _model_card(
     if "members" in trained.result:
         card["members"] = int(trained.result["members"])
     card |= Decision.from_arrays(targets_of(recipe), trained.result).to_card()
-    if model.inputs == ["signals"] and params.fit_of(trained.model, "train").augment.get(DROP_LEADS):
+    if params.fit_of(trained.model, "train").augment.get(DROP_LEADS):
         card["optional_leads"] = True
     if not needs_descriptors(model.inputs, recipe, segment_arrays):
         card["segment"].pop("describe", None)  # Applying the model then skips computing them.

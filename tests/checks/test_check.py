@@ -109,6 +109,7 @@ MISTAKES = [
         "train.vt.models.cnn",
         "which tests those folds too",
     ),
+    ({"train.vt.fit.augment": {"drop_leads": 0.4}}, "train.vt.models.cnn", "needs `inputs: [signals]`"),
     ({"train.vt.odds": {"sinsu": 2.0}}, "train.vt.odds", "Did you mean 'sinus'?"),
     ({"train.vt.reads": "features"}, "train.vt.reads", "needs embed.vt"),
     ({"split.vtt": {}}, "split.vtt", "Did you mean 'vt'?"),

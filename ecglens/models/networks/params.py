@@ -25,7 +25,7 @@ from ecglens.core.targets import MultiLabel, Targets
 from ecglens.models.networks.contextual import contextual
 from ecglens.models.networks.custom import build_custom_network
 from ecglens.models.networks.fusion import fusion
-from ecglens.models.networks.inputs import Shapes
+from ecglens.models.networks.inputs import DROP_LEADS, Shapes
 from ecglens.models.networks.loop import FitParams
 from ecglens.models.networks.papers import deep_cnn, feature_lstm, finetuned, raster_cnn, raster_rnn
 from ecglens.models.networks.signal_cnn import ecg_network, signal_cnn
@@ -130,12 +130,19 @@ class TrainParams(DecisionParams):
             faults += list_faults(FitParams, self._merged_fit(model), f"models.{model}.fit")
         if faults:
             raise refuse_all(faults)
-        for model, settings in self.models.items():
+        for model in self.models:
             self._check_decision_of(model)
-            if settings.network in _WITHOUT_LINEAR_HEAD and self.fit_of(model, "train").refit_head:
-                cause = f"`refit_head` needs a network that ends in a linear layer, and `{settings.network}` does not"
-                raise refuse(f"models.{model}", cause)
+            self._check_fit_suits_network(model)
         return self
+
+    def _check_fit_suits_network(self, model: str) -> None:
+        network, inputs, fit = self.models[model].network, self.models[model].inputs, self.fit_of(model, "train")
+        if fit.refit_head and network in _WITHOUT_LINEAR_HEAD:
+            cause = f"`refit_head` needs a network that ends in a linear layer, and `{network}` does not"
+            raise refuse(f"models.{model}", cause)
+        if fit.augment.get(DROP_LEADS) and inputs != ["signals"]:
+            cause = f"`{DROP_LEADS}` needs `inputs: [signals]`, since only those are made of leads"
+            raise refuse(f"models.{model}", cause)
 
     def _check_decision_of(self, model: str) -> None:
         if not (self.calibrate or self.operating_point):
