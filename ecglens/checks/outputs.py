@@ -12,7 +12,7 @@ from ecglens.checks.sections import model_of
 from ecglens.core.errors import EcglensError
 from ecglens.core.params import validate
 from ecglens.features.entropy import ECG_NETWORK
-from ecglens.models.classifiers.feature_sets import model_names, set_names
+from ecglens.models.classifiers.feature_sets import model_names, names_of_sets
 from ecglens.segments.cutting import cut_segments
 from ecglens.segments.params import ARTEFACT, NOISE, CutParams
 
@@ -113,4 +113,4 @@ def classifier_models(params: Parameters, study: str) -> list[str] | None:
     classifiers = list(dict.fromkeys([*classifiers, *params.mapping("classify", study, "estimators")]))
     has_descriptors = any(params.strings("classify", study, key) for key in ("descriptors", "covariates"))
     (backbones, networks), views = _backbone_names(params, study), list(params.mapping("encode", study, "views"))
-    return model_names(set_names(backbones, views, networks, has_descriptors=has_descriptors), classifiers)
+    return model_names(names_of_sets(backbones, views, networks, has_descriptors=has_descriptors), classifiers)

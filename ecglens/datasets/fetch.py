@@ -47,10 +47,6 @@ class FetchParams(ParamsSection):
             raise ValueError(f"is {value!r}, but should be a list of records, or `all`")
         return TypeAdapter(list[RelativePath]).validate_python(value, strict=True)
 
-    def has_signals(self, database: str) -> bool:
-        """Tell whether the signals are fetched too, and not only the annotations."""
-        return describe_database(database).signals if self.signals is None else self.signals
-
 
 class FetchParamsError(EcglensError):
     """A key of `fetch.<database>` does not suit that database. `fault` holds the key and the cause."""
@@ -184,7 +180,7 @@ def fetch_database(source: Downloader, database: str, params: FetchParams, folde
     records = _choose_records(remote, database, params)
     annotated = annotated_records(database, params, records)
     annotators = known.annotators if params.annotators is None else params.annotators
-    signals = params.has_signals(database)
+    signals = known.signals if params.signals is None else params.signals
     table = _describe_records(remote, database, params, records)
     local_names = dict(zip(table["source"], table["record"], strict=True))
 

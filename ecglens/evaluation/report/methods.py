@@ -4,8 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ecglens.core.params import dotted_items, validate
-from ecglens.datasets.catalogue import published_name
-from ecglens.datasets.fetch import FetchParams
+from ecglens.datasets.catalogue import describe_database, published_name
 from ecglens.datasets.listing import databases_of
 from ecglens.evaluation.pages.formatting import join_words
 from ecglens.evaluation.report import works
@@ -48,13 +47,17 @@ def _sources(selectors: Sequence[str]) -> str:
     return join_words([cited.get(name, f"the data set {name}") for name in names])
 
 
+def _has_signals(database: str, fetch: Mapping[str, Any]) -> bool:
+    chosen = fetch.get("signals")  # The entry is not read as `FetchParams`, since the simulator's has other keys.
+    return describe_database(database).signals if chosen is None else bool(chosen)
+
+
 def _data(study: StudyResults) -> list[str]:
     segment = validate(SegmentParams, study.section("segment"), f"segment.{study.name}")
     databases, fetched = databases_of(segment.records), study.parameters.get("fetch") or {}
     is_from_physionet = any(published_name(name) in works.DATABASES for name in databases)
     via = ", through PhysioNet (Goldberger et al. 2000)" if is_from_physionet else ""
-    fetch_params = {name: validate(FetchParams, fetched.get(name) or {}, f"fetch.{name}") for name in databases}
-    without_signals = [name for name, fetch in fetch_params.items() if not fetch.has_signals(name)]
+    without_signals = [name for name in databases if not _has_signals(name, fetched.get(name) or {})]
     if segment.channels:
         leads = f"The leads {join_words(segment.channels)} were"
     else:

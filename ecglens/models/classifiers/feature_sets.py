@@ -26,7 +26,7 @@ BASELINE = "baseline"
 COVARIATES = "~covariates"  # the name of their block among the descriptors, which sorts it last
 SETS_WITH_DESCRIPTORS = ("descriptors", "combined")
 VIEW_PREFIX = "view_"
-COMPARISON_PREFIXES = ("top_", "control_")  # of the sets that only test the selection
+COMPARISON_PREFIXES = ("top_", "control_")  # of the sets that only test the selection by entropy
 _NO_COLUMNS = np.empty(0, int)
 
 
@@ -96,7 +96,7 @@ class Fusion:
         return FeatureSet(np.concatenate([np.sort(image_columns), network, descriptors]), np.repeat(weights, counts))
 
 
-def set_names(
+def names_of_sets(
     backbones: Sequence[str], views: Sequence[str], networks: Sequence[str], *, has_descriptors: bool
 ) -> list[str]:
     """Return the names of the sets that every classifier is fitted to, and that can be the headline's.

@@ -68,7 +68,7 @@ class Grid:
     def _set_names(self) -> list[str]:
         backbones, networks = list(self.data.blocks.images), list(self.data.blocks.network)
         has_descriptors = bool(self.params.descriptors or self.params.covariates)
-        return feature_sets.set_names(backbones, self.views, networks, has_descriptors=has_descriptors)
+        return feature_sets.names_of_sets(backbones, self.views, networks, has_descriptors=has_descriptors)
 
     def _require_distinct_names(self) -> None:
         set_names = self._set_names()
@@ -80,7 +80,7 @@ class Grid:
     def _jobs_that_fit(self, n_folds: int) -> int:
         n_rows, n_columns = len(self.data.table), self.data.blocks.n_columns
         n_jobs, task_bytes = min(job_count(), n_folds), 12 * n_columns**2 + 24 * n_rows * n_columns
-        require_resources(self.name, memory=task_bytes)  # If this much does not fit, no other classifier would help.
+        require_resources(self.name, memory=task_bytes)  # Even `logistic_regression` needs this much.
         if any(classifier_named(own.classifier).needs_training_rows for own in self.params.by_name.values()):
             task_bytes += 13 * n_rows**2
         try:

@@ -59,7 +59,7 @@ class _ScoredRecord:
 
 @lru_cache(maxsize=1)
 def _open_model(folder: Path, card_text: str) -> tuple[RecordingScorer, bytes]:
-    """Return a model, and the fingerprints of the records that it learned from."""
+    """Return a model, and the fingerprints of the records that trained or calibrated it."""
     scorer = RecordingScorer(read_saved_model(folder), allow_code=True)  # The project's own code has trained it.
     return scorer, seen_fingerprints(scorer.card)
 

@@ -16,7 +16,7 @@ from ecglens.datasets.listing import RecordEntry
 from ecglens.models.inference.fingerprints import fingerprint
 
 TRAINING_KEY = "training_data"
-VALIDATION_KEY = "validation_data"  # the records of a network's `validation_folds`, which chose its decision and epoch
+VALIDATION_KEY = "validation_data"  # the records in a network's `validation_folds`, which are held out of training
 CHECK_THE_UNIT = "check the unit"
 _COLUMNS = ["database", "record", "patient", "label", "lead"]
 _PIECE_S = 2  # long enough to hold a beat
@@ -86,7 +86,7 @@ def describe_training_data(
 ) -> dict[str, Any]:
     """Return the entry that a model's card gains under `key`, or nothing if none of the records has a signal.
 
-    `rows` are the rows of `segments.csv` that the saved model learned from, and `raw` is the folder of the databases.
+    `rows` are the rows of `segments.csv` to describe, and `raw` is the folder of the databases.
     """
     firsts = rows.drop_duplicates(RECORD_COLUMNS)
     records = [

@@ -42,7 +42,7 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "signal_cnn": signal_cnn,
     "ecg_network": ecg_network,
 }
-# These cannot take `refit_head`. Whether a team's own network can shows only once it has been trained.
+# These cannot take `refit_head`. For a team's own network, that shows only after training.
 _WITHOUT_LINEAR_HEAD = ("contextual",)
 
 
@@ -141,7 +141,7 @@ class TrainParams(DecisionParams):
             cause = f"`refit_head` needs a network that ends in a linear layer, and `{network}` does not"
             raise refuse(f"models.{model}", cause)
         if fit.augment.get(DROP_LEADS) and inputs != ["signals"]:
-            cause = f"`{DROP_LEADS}` needs `inputs: [signals]`, since only those are made of leads"
+            cause = f"`{DROP_LEADS}` needs `inputs: [signals]`. Override `augment` in this model's `fit`"
             raise refuse(f"models.{model}", cause)
 
     def _check_decision_of(self, model: str) -> None:
